@@ -1,0 +1,1 @@
+"""The functional level: the rule itself, on numpy arrays."""

@@ -1,0 +1,54 @@
+"""The `paper` profile: the algorithm of Gorodecky and Sousa, as docs/paper.md reads it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mx_pymtl.formats import SCALE_NAN, Format
+from mx_pymtl.options import Numerics
+
+SCALE_INFINITY = 0xFE
+_SPECIAL = 255
+
+Integers = NDArray[np.int32]
+
+
+def encode(
+    words: NDArray[np.uint32], numerics: Numerics
+) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+    """The scales and codes of blocks of FP32 bits, a block to a row."""
+    element, bits = numerics.element, words.view(np.int32)
+    sign, exponent, fraction = bits >> 31 & 1, bits >> 23 & 0xFF, bits & 0x7F_FFFF
+    special = exponent == _SPECIAL
+
+    largest = np.where(special, 0, exponent).max(axis=1)
+    scales = np.maximum(largest - element.paper_emax, 0)
+    distance = scales[:, None] + element.paper_emax - exponent
+    if element.is_integer:
+        magnitudes = np.where(exponent == 0, 0, _integer(distance, fraction))
+    else:
+        magnitudes = _float(distance, fraction, element)
+    magnitudes[special] = 0
+
+    if numerics.nonfinite == "propagate":
+        has_special, has_nan = special.any(axis=1), (special & (fraction != 0)).any(axis=1)
+        if element.is_integer:
+            scales[has_special], magnitudes[has_special] = SCALE_NAN, 0
+        else:
+            infinity = ((1 << element.exponent_bits) - 1) << element.mantissa_bits
+            nan = infinity | max((1 << element.mantissa_bits) - 2, 1)
+            scales[has_special], magnitudes[has_special] = SCALE_INFINITY, infinity
+            scales[has_nan], magnitudes[has_nan] = SCALE_NAN, nan
+    return scales.astype(np.uint8), (sign << element.magnitude_bits | magnitudes).astype(np.uint8)
+
+
+def _float(distance: Integers, fraction: Integers, element: Format) -> Integers:
+    top_field, bits = (1 << element.exponent_bits) - 2, element.mantissa_bits
+    field = top_field - distance
+    mantissa = ((fraction >> (22 - bits)) + 1) >> 1
+    largest = ((top_field + 1) << bits) - 1
+    return np.where(field < 0, 0, np.minimum((field << bits) + mantissa, largest))
+
+
+def _integer(distance: Integers, fraction: Integers) -> Integers:
+    halves = (1 << 23 | fraction) >> (16 + np.clip(distance, 0, 8))
+    return np.minimum((halves + 1) >> 1, 127)

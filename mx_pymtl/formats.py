@@ -1,0 +1,88 @@
+"""Element formats and input types, as data."""
+
+from dataclasses import dataclass
+
+import ml_dtypes
+import numpy as np
+
+SCALE_BITS = 8
+SCALE_BIAS = 127
+SCALE_NAN = 255
+
+
+@dataclass(frozen=True)
+class Format:
+    """An element format. INT8 counts as one exponent bit: the 1 of 1.xxxxxx."""
+
+    name: str
+    exponent_bits: int
+    mantissa_bits: int
+    bias: int
+    emax: int
+    largest_code: int
+
+    @property
+    def is_integer(self) -> bool:
+        return self.name == "int8"
+
+    @property
+    def magnitude_bits(self) -> int:
+        return self.exponent_bits + self.mantissa_bits
+
+    @property
+    def bits(self) -> int:
+        return 1 + self.magnitude_bits
+
+    @property
+    def largest_mantissa(self) -> int:
+        return self.largest_code % (1 << self.mantissa_bits)
+
+    @property
+    def paper_emax(self) -> int:
+        """The paper reserves the all-ones exponent field in every format."""
+        return (1 << (self.exponent_bits - 1)) - 1
+
+
+@dataclass(frozen=True)
+class InputType:
+    """An IEEE-style binary float."""
+
+    name: str
+    exponent_bits: int
+    fraction_bits: int
+    dtype: np.dtype
+
+    @property
+    def bits(self) -> int:
+        return 1 + self.exponent_bits + self.fraction_bits
+
+    @property
+    def bias(self) -> int:
+        return (1 << (self.exponent_bits - 1)) - 1
+
+    @property
+    def word(self) -> np.dtype:
+        """The unsigned integer type that holds one value's bits."""
+        return np.dtype(f"u{self.bits // 8}")
+
+
+FORMATS = {
+    fmt.name: fmt
+    for fmt in (
+        Format("e5m2", 5, 2, bias=15, emax=15, largest_code=0x7B),
+        Format("e4m3", 4, 3, bias=7, emax=8, largest_code=0x7E),
+        Format("e3m2", 3, 2, bias=3, emax=4, largest_code=0x1F),
+        Format("e2m3", 2, 3, bias=1, emax=2, largest_code=0x1F),
+        Format("e2m1", 2, 1, bias=1, emax=2, largest_code=0x07),
+        Format("int8", 1, 6, bias=1, emax=0, largest_code=0x7F),
+    )
+}
+
+INPUT_TYPES = {
+    kind.name: kind
+    for kind in (
+        InputType("fp32", 8, 23, np.dtype(np.float32)),
+        InputType("bf16", 8, 7, np.dtype(ml_dtypes.bfloat16)),
+        InputType("fp16", 5, 10, np.dtype(np.float16)),
+    )
+}

@@ -1,0 +1,21 @@
+"""One source, sink and comparison for every level, and for your own variant.
+
+The Hypothesis strategies are in `mx_pymtl.harness.strategies`.
+"""
+
+from mx_pymtl.harness.compare import Mismatch, check
+from mx_pymtl.harness.corners import corner_blocks
+from mx_pymtl.harness.levels import LEVELS, simulate
+from mx_pymtl.harness.stimulus import Stimulus, Trace
+from mx_pymtl.verilog.emit import VerilogSource
+
+__all__ = [
+    "LEVELS",
+    "Mismatch",
+    "Stimulus",
+    "Trace",
+    "VerilogSource",
+    "check",
+    "corner_blocks",
+    "simulate",
+]

@@ -1,0 +1,105 @@
+"""Blocks that reach the hard cases, which uniform random bits almost never do.
+
+A block is a top exponent, distances below it, and fractions on and beside each tie, with zeros,
+subnormals, NaN and infinity mixed in. Each choice is simplest at 0, so Hypothesis can shrink it.
+"""
+
+from random import Random
+
+import numpy as np
+
+from mx_pymtl.fl.blocks import Words
+from mx_pymtl.harness.stimulus import Stimulus
+from mx_pymtl.options import Design, Numerics
+
+
+def corner_block(random: Random, numerics: Numerics) -> list[int]:
+    """One block of input bits."""
+    kind, size = numerics.input, numerics.block_size
+    special = (1 << kind.exponent_bits) - 1
+    top = _top_exponent(random, numerics)
+    # A lone largest value makes every bit of its path through the maximum matter.
+    crowded = random.randrange(2)
+    words = [_finite(random, numerics, top, crowded) for _ in range(size)]
+    leader = top << kind.fraction_bits | _fraction(random, numerics, kind.fraction_bits)
+    words[random.randrange(size)] = leader
+    mood = random.randrange(16)
+    if mood == 13:
+        words = [0] * size
+    for _ in range(max(mood - 13, 0)):
+        payload = (1 << random.randrange(kind.fraction_bits)) * random.randrange(2)
+        words[random.randrange(size)] = special << kind.fraction_bits | payload
+    signs = random.getrandbits(size)
+    return [word | (signs >> lane & 1) << (kind.bits - 1) for lane, word in enumerate(words)]
+
+
+def corner_blocks(numerics: Numerics, count: int, seed: int = 0) -> Words:
+    """`count` blocks, the same ones for the same seed."""
+    random = Random(seed)
+    blocks = [corner_block(random, numerics) for _ in range(count)]
+    return np.array(blocks, numerics.input.word).reshape(count, numerics.block_size)
+
+
+def with_stalls(design: Design, blocks: Words, seed: int = 0) -> Stimulus:
+    """`blocks`, with bursts, idle cycles, back-pressure and tlast that follow from the seed."""
+    random = Random(seed)
+    # The lengths share no factor, so that the patterns meet in every alignment.
+    source, sink, last = (random.choices((0, 0, 0, 0, 0, 1, 1, 3), k=n) for n in (61, 47, 13))
+    sink[-1] = design.latency + 2
+    return Stimulus(
+        blocks, source_delays=tuple(source), sink_delays=tuple(sink), last=tuple(map(bool, last))
+    )
+
+
+def _reach(numerics: Numerics) -> int:
+    """A distance at which every element has rounded to zero."""
+    element = numerics.element
+    return element.emax + element.bias + element.mantissa_bits + 2
+
+
+def _top_exponent(random: Random, numerics: Numerics) -> int:
+    highest = (1 << numerics.input.exponent_bits) - 2
+    choice = random.randrange(6)
+    if choice < 2:
+        return random.randint(0, highest)
+    if choice == 2:
+        return highest - random.randrange(3)
+    # Near the bottom the scale clamps, and subnormal inputs show.
+    limit = _reach(numerics) if choice == 3 else numerics.element.emax + 1
+    return random.randint(0, min(limit, highest))
+
+
+def _finite(random: Random, numerics: Numerics, top: int, crowded: int) -> int:
+    bits = numerics.input.fraction_bits
+    choice = random.randrange(12)
+    if choice == 0:
+        return 0
+    if choice == 1:
+        exponent = random.randint(0, top)
+    elif choice == 2:
+        # One exponent bit away from a near value: far, but only just visibly so.
+        near = max(top - random.randrange(_reach(numerics)), 0)
+        exponent = near & ~(1 << random.randrange(numerics.input.exponent_bits))
+    else:
+        exponent = top - random.randint(1 - crowded, _reach(numerics))
+    if exponent > 0:
+        return exponent << bits | _fraction(random, numerics, bits)
+    leading = random.randrange(bits) if choice % 2 else random.randrange(numerics.element.bias + 3)
+    width = max(bits - 1 - leading, 0)
+    return 1 << width | _fraction(random, numerics, width)
+
+
+def _fraction(random: Random, numerics: Numerics, width: int) -> int:
+    """`width` bits that end on, or just beside, a point where some rounding changes."""
+    kept = min(random.randint(0, numerics.element.mantissa_bits + 1), width)
+    below = width - kept
+    # All ones above a tie is where rounding carries and saturates.
+    head = random.randrange(1 << kept) if random.randrange(4) < 3 else (1 << kept) - 1
+    choice = random.randrange(8) if below else 0
+    if choice < 2:
+        tail = 0
+    elif choice < 5:
+        tail = 1 << random.randrange(below)
+    else:
+        tail = (1, (1 << below) - 1, random.randrange(1 << below))[choice - 5]
+    return head << below | tail

@@ -1,0 +1,37 @@
+"""Hypothesis strategies for blocks and whole stimuli."""
+
+import numpy as np
+from hypothesis import strategies as st
+
+from mx_pymtl.harness.corners import corner_block, corner_blocks
+from mx_pymtl.harness.stimulus import Stimulus
+from mx_pymtl.options import Design, Numerics
+
+
+def blocks(numerics: Numerics) -> st.SearchStrategy[list[int]]:
+    """One block of input bits, aimed at the hard cases. A failing one shrinks toward zeros."""
+    return st.randoms(use_true_random=False).map(lambda random: corner_block(random, numerics))
+
+
+@st.composite
+def stimuli(draw: st.DrawFn, design: Design, bulk: int = 4) -> Stimulus:
+    """A block or two that Hypothesis draws value by value, then `bulk` more from a drawn seed.
+
+    Seeded blocks cost far less to draw, so raise `bulk` at the quick levels.
+    """
+    numerics = design.numerics
+    drawn = draw(
+        st.lists(blocks(numerics), min_size=1, max_size=2 if numerics.block_size <= 32 else 1)
+    )
+    seed = draw(st.integers(0, 2**32))
+    # Seed 0 stands for no bulk, which is where a failure shrinks to if it can.
+    seeded = corner_blocks(numerics, bulk if seed else 0, seed)
+    delay = st.just(0) | st.integers(0, 2) | st.integers(0, design.latency + 3)
+    delays = st.lists(delay, min_size=1, max_size=7).map(tuple)
+    return Stimulus(
+        np.concatenate([np.array(drawn, numerics.input.word), seeded]),
+        source_delays=draw(delays),
+        sink_delays=draw(delays),
+        last=tuple(draw(st.lists(st.booleans(), min_size=1, max_size=5))),
+        reset_after=draw(st.just(0) | st.integers(0, 2 * design.latency + 3)),
+    )

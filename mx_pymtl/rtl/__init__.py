@@ -1,0 +1,1 @@
+"""The register-transfer level. It shares format data with `fl`, and no arithmetic."""

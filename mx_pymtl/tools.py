@@ -1,0 +1,40 @@
+"""Running external programs, with short errors."""
+
+import os
+import subprocess
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from mx_pymtl.errors import ToolError
+
+
+def run_tool(
+    label: str,
+    command: Sequence[str | Path],
+    folder: Path | None = None,
+    *,
+    env: Mapping[str, str] | None = None,
+    timeout: float | None = None,
+) -> str:
+    """What `command` printed. It runs without a shell, so its arguments stay text."""
+    try:
+        done = subprocess.run(
+            command,
+            cwd=folder,
+            env={**os.environ, **(env or {})},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            errors="replace",
+            timeout=timeout,
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        raise ToolError(f"{label} ran out of time") from None
+    except OSError as error:
+        raise ToolError(f"cannot run {label}: {error.strerror}") from None
+    if done.returncode:
+        lines = done.stdout.strip().splitlines() or [f"exit status {done.returncode}"]
+        cause = next((line for line in lines if "error" in line.lower()), lines[-1])
+        raise ToolError(f"{label} failed: {cause.strip()[:300]}")
+    return done.stdout

@@ -1,0 +1,1 @@
+"""Out of Python: SystemVerilog text, its companion files, and its Verilator build."""

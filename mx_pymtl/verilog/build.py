@@ -1,0 +1,113 @@
+"""One cached Verilator build for each Verilog text, imported through PyMTL3's import pass."""
+
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from pymtl3 import Component
+from pymtl3.passes.backends.verilog import (
+    VerilogPlaceholderPass,
+    VerilogTranslationPass,
+    VerilogVerilatorImportPass,
+)
+from pymtl3.passes.backends.verilog.VerilogPlaceholderConfigs import VerilogPlaceholderConfigs
+
+from mx_pymtl.cache import cache_entry, digest
+from mx_pymtl.options import Design
+from mx_pymtl.verilog.emit import VerilogSource, generated
+from mx_pymtl.verilog.modules import separate_elaboration
+from mx_pymtl.verilog.shell import Shell, shell_verilog
+from mx_pymtl.verilog.verilator import toolchain
+
+_LOOP = files("mx_pymtl.verilog").joinpath("loop.cpp").read_text()
+# Registers start at random values, so that a missing reset shows.
+_VERILATE = ("--cc", "-O3", "-Wno-fatal", "--no-timing", "--x-initial", "unique")
+
+
+@dataclass(frozen=True)
+class Build:
+    """A shared library that holds both PyMTL3's port wrapper and the native loop."""
+
+    library: Path
+    component_class: type[Component]
+
+    def component(self) -> Component:
+        """A new instance, with the ports of `Shell`."""
+        with _inside(self.library.parent):
+            return self.component_class()
+
+
+@lru_cache(maxsize=256)
+def build(design: Design, source: VerilogSource | None = None) -> Build:
+    """Build `source`, which has the ports of `design`; by default, the generated Verilog."""
+    versions = toolchain().versions + version("pymtl3")
+    source = source or generated(design)
+    shell_text = shell_verilog(design, source.top, "shell")
+    key = digest(source.text, shell_text, _LOOP, versions, *_VERILATE)
+    # The loader reuses a library by its name, so each text gets its own.
+    name = f"mx_{key}"
+
+    with cache_entry("verilator", key) as folder, _inside(folder):
+        Path("converter.sv").write_text(source.text, errors="surrogateescape")
+        Path("shell.sv").write_text(shell_verilog(design, source.top, name))
+        Path("loop.cpp").write_text(
+            f"#define MODEL V{name}\n#define WORD uint{design.numerics.input.bits}_t\n"
+            f"#define LANES {design.lanes}\n{_LOOP}"
+        )
+        with separate_elaboration():
+            imported = _ImportPass()(_marked_shell(design, name))
+    return Build(folder / f"lib{name}_v.so", type(imported))
+
+
+def _marked_shell(design: Design, name: str) -> Component:
+    """The shell, marked as PyMTL3's translation pass would leave it."""
+    shell = Shell(design)
+    shell.elaborate()
+    shell.set_metadata(VerilogPlaceholderPass.enable, True)
+    shell.set_metadata(VerilogPlaceholderPass.placeholder_config, VerilogPlaceholderConfigs(shell))
+    shell.set_metadata(VerilogTranslationPass.translated_top_module, name)
+    shell.set_metadata(VerilogTranslationPass.translated_filename, "shell.sv")
+    shell.set_metadata(VerilogVerilatorImportPass.enable, True)
+    shell.set_metadata(VerilogVerilatorImportPass.vl_xinit, "rand")
+    return shell
+
+
+class _ImportPass(VerilogVerilatorImportPass):
+    """PyMTL3 writes the wrappers. Our toolchain builds them, with no shell and no variables."""
+
+    def is_cached(self, component: Component, config: Any) -> tuple[bool, str, dict[str, str]]:
+        return Path(config.get_shared_lib_path()).exists(), "import.json", {}
+
+    def create_verilator_model(self, _m: Component, _ph: Any, config: Any, cached: bool) -> None:
+        if not cached:
+            shutil.rmtree(config.vl_mk_dir, ignore_errors=True)
+            top = ["--top-module", config.translated_top_module, "--Mdir", config.vl_mk_dir]
+            toolchain().verilate([*_VERILATE, *top, "converter.sv", "shell.sv"], Path.cwd())
+
+    def create_shared_lib(self, _m: Component, _ph: Any, config: Any, cached: bool) -> None:
+        if not cached:
+            folder = Path.cwd()
+            model = sorted((folder / config.vl_mk_dir).glob("*.cpp"))
+            sources = [*model, folder / config.get_c_wrapper_path(), folder / "loop.cpp"]
+            toolchain().link(sources, folder / config.get_shared_lib_path())
+            shutil.rmtree(config.vl_mk_dir)
+
+
+@contextmanager
+def _inside(folder: Path) -> Iterator[None]:
+    """The import pass reads, writes and imports in the current folder."""
+    previous, search_path = Path.cwd(), list(sys.path)
+    os.chdir(folder)
+    try:
+        yield
+    finally:
+        os.chdir(previous)
+        sys.path[:] = search_path

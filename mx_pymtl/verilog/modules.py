@@ -1,0 +1,227 @@
+"""Print an elaborated PyMTL3 component tree as SystemVerilog modules.
+
+PyMTL3's own back ends give unpacked array ports or undriven wires, hashed module names and
+local paths. This one keeps PyMTL3's front end and type checker, and prints lists as packed
+arrays, repeated instances as generate loops, and only the control ports that a module uses.
+"""
+
+import inspect
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from pymtl3 import Component, InPort, Interface, OutPort, Wire
+from pymtl3.dsl import Const, Signal
+from pymtl3.dsl.NamedObject import NamedObject
+from pymtl3.passes.backends.generic.structural.StructuralTranslatorL1 import gen_connections
+
+from mx_pymtl.verilog.statements import bit_range, indent, literal, update_blocks
+
+_CONTROLS = ("clk", "reset", "advance")
+
+
+@dataclass(frozen=True)
+class Module:
+    name: str
+    ports: tuple[str, ...]
+    text: str
+
+
+@dataclass(frozen=True)
+class _Net:
+    """A signal, or a list of them, under its Verilog name."""
+
+    name: str
+    kind: type
+    width: int
+    shape: tuple[int, ...]
+
+    def declaration(self, prefix: str = "", copies: tuple[int, ...] = ()) -> str:
+        sizes = (*copies, *self.shape, *([self.width] if self.width > 1 else []))
+        ranges = "".join(f"[{size - 1}:0]" for size in sizes)
+        return " ".join(filter(None, ["logic", ranges, prefix + self.name]))
+
+
+def print_modules(top: Component, prefix: str) -> list[Module]:
+    """One module for each distinct component, named `prefix_...`; that of `top` comes last."""
+    with separate_elaboration():
+        top.elaborate()
+    printer = _Printer(top, prefix)
+    printer.module(top)
+    return list(printer.modules.values())
+
+
+@contextmanager
+def separate_elaboration() -> Iterator[None]:
+    """Elaborate one design in the middle of another: PyMTL3 keeps that state on a class."""
+    names = ("__setattr__", "_elaborate_stack")
+    outer = {name: vars(NamedObject)[name] for name in names if name in vars(NamedObject)}
+    try:
+        yield
+    finally:
+        for name, value in outer.items():
+            setattr(NamedObject, name, value)
+
+
+def instance(module: str, name: str, connections: dict[str, str]) -> list[str]:
+    ports = [f".{port}({signal})" for port, signal in connections.items()]
+    line = f"{module} {name} ({', '.join(ports)});"
+    return [line] if len(line) < 96 else [f"{module} {name} (", *indent(comma_lines(ports)), ");"]
+
+
+def comma_lines(items: list[str]) -> list[str]:
+    return [f"{item}," for item in items[:-1]] + items[-1:]
+
+
+class _Printer:
+    def __init__(self, top: Component, prefix: str) -> None:
+        self.top = top
+        self.prefix = prefix
+        self.connections = gen_connections(top)
+        self.modules: dict[str, Module] = {}
+        self.variants = defaultdict(set)
+        for component in top.get_all_components():
+            self.variants[type(component)].add(_arguments(component))
+
+    def module(self, component: Component) -> Module:
+        key = f"{type(component)}{_arguments(component)}"
+        if key not in self.modules:
+            self.modules[key] = self._print(component)
+        return self.modules[key]
+
+    def _name(self, component: Component) -> str:
+        words = re.sub("(?<=[a-z])(?=[A-Z])", "_", type(component).__name__).lower()
+        name = f"{self.prefix}_{words.removesuffix('_rtl')}"
+        if len(self.variants[type(component)]) > 1:
+            # Variants differ by their sizes, or failing that, by their role.
+            sizes = component._dsl.args
+            numeric = all(isinstance(size, int) for size in sizes)
+            name += "_" + (
+                "x".join(f"{n:d}" for n in sizes) if numeric else component.get_field_name()
+            )
+        assert all(module.name != name for module in self.modules.values()), name
+        return name
+
+    def _print(self, component: Component) -> Module:
+        drivers = {
+            _local_name(reader, component): _local_name(writer, component)
+            for writer, reader in self.connections[component]
+        }
+        nets = list(_nets(component))
+        wires = [f"{net.declaration()};" for net in nets if net.kind is Wire]
+        paragraphs = []
+        for name, children in vars(component).items():
+            if not name.startswith("_") and isinstance(_first(children), Component):
+                paragraphs.append(self._instances(name, children, drivers, wires))
+        paragraphs += [*update_blocks(component, self.top), list(_assignments(drivers))]
+        body = "\n\n".join("\n".join(indent(lines)) for lines in [wires, *paragraphs] if lines)
+
+        ports = [
+            net
+            for net in nets
+            if net.kind is not Wire
+            and (net.name not in _CONTROLS or re.search(rf"(?<![.\w]){net.name}\b", body))
+        ]
+        ports.sort(key=lambda net: net.name not in _CONTROLS[:2])
+        declarations = [
+            f"{'input ' if net.kind is InPort else 'output'} {net.declaration()}" for net in ports
+        ]
+        name = self._name(component)
+        comment = [f"// {line}".strip() for line in (inspect.getdoc(component) or "").splitlines()]
+        lines = [*comment, f"module {name} (", *indent(comma_lines(declarations)), ");", body]
+        return Module(name, tuple(net.name for net in ports), "\n".join([*lines, "endmodule\n"]))
+
+    def _instances(
+        self, name: str, children: Any, drivers: dict[str, str], wires: list[str]
+    ) -> list[str]:
+        """Instantiate a child or a list of equal ones. Takes their inputs out of `drivers`."""
+        module = self.module(_first(children))
+        copies = (len(children),) if isinstance(children, list) else ()
+        indices = [f"[{i}]" for i in range(copies[0])] if copies else [""]
+        nets = {net.name: net for net in _nets(_first(children))}
+        for port in set(_CONTROLS) - set(module.ports):
+            for index in indices:
+                drivers.pop(f"{name}_{port}{index}", None)
+        connections = {}
+        for port in module.ports:
+            wire = f"{name}_{port}"
+            targets, find = indices, _common_source
+            if nets[port].shape and not copies:
+                targets, find = [f"[{i}]" for i in range(nets[port].shape[0])], _whole_list
+            if source := find([drivers.get(wire + index) for index in targets]):
+                connections[port] = source
+                for index in targets:
+                    del drivers[wire + index]
+            else:
+                connections[port] = wire + ("[i]" if copies else "")
+                wires.append(f"{nets[port].declaration(f'{name}_', copies)};")
+        if not copies:
+            return instance(module.name, name, connections)
+        loop = f"for (genvar i = 0; i < {copies[0]}; i++) begin : {name}"
+        return [loop, *indent(instance(module.name, "unit", connections)), "end"]
+
+
+def _common_source(sources: list[str | None]) -> str | None:
+    """One expression in `i` that gives each of `sources`, if there is one."""
+    first = sources[0]
+    if first is None or all(source == first for source in sources):
+        return first
+    pattern = first.replace("[0]", "[i]", 1)
+    fits = all(source == pattern.replace("[i]", f"[{i}]") for i, source in enumerate(sources))
+    return pattern if fits else None
+
+
+def _whole_list(sources: list[str | None]) -> str | None:
+    """The list whose members, in order, are `sources`, if there is one."""
+    name = (sources[0] or "").removesuffix("[0]")
+    return name if sources == [f"{name}[{i}]" for i in range(len(sources))] else None
+
+
+def _assignments(drivers: dict[str, str]) -> Iterator[str]:
+    """The remaining connections; a list that is connected lane for lane takes one line."""
+    groups: dict[str, dict[str, str]] = defaultdict(dict)
+    for target in sorted(drivers, key=_natural):
+        groups[target.partition("[")[0]][target] = drivers[target]
+    for name, group in groups.items():
+        if len(group) > 1 and _whole_list([*group]) and (whole := _whole_list([*group.values()])):
+            yield f"assign {name} = {whole};"
+        else:
+            yield from (f"assign {target} = {source};" for target, source in group.items())
+
+
+def _natural(name: str) -> list[str]:
+    return [part.zfill(8) for part in re.split(r"(\d+)", name)]
+
+
+def _arguments(component: Component) -> str:
+    return repr((component._dsl.args, component._dsl.kwargs))
+
+
+def _first(member: Any) -> Any:
+    return member[0] if isinstance(member, list) and member else member
+
+
+def _nets(owner: Component | Interface, prefix: str = "") -> Iterator[_Net]:
+    for name, member in vars(owner).items():
+        first = _first(member)
+        if name.startswith("_"):
+            continue
+        if isinstance(first, Interface):
+            yield from _nets(first, f"{prefix}{name}_")
+        elif isinstance(first, InPort | OutPort | Wire):
+            shape = (len(member),) if isinstance(member, list) else ()
+            yield _Net(prefix + name, type(first), first.get_type().nbits, shape)
+
+
+def _local_name(signal: Signal | Const, host: Component) -> str:
+    """How the module of `host` refers to `signal`: `s.a[3].b[0:4]` is `a_b[3][3:0]`."""
+    if isinstance(signal, Const):
+        return literal(signal._dsl.Type.nbits, int(signal._dsl.const))
+    if bits := signal._dsl.slice:
+        whole = signal.get_parent_object()
+        return _local_name(whole, host) + bit_range(bits.start, bits.stop, whole.get_type().nbits)
+    path = repr(signal).removeprefix(f"{host!r}.")
+    return re.sub(r"\[\d+]", "", path).replace(".", "_") + "".join(re.findall(r"\[\d+]", path))
