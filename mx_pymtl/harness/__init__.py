@@ -3,7 +3,7 @@
 The Hypothesis strategies are in `mx_pymtl.harness.strategies`.
 """
 
-from mx_pymtl.harness.compare import Mismatch, check
+from mx_pymtl.harness.compare import MismatchError, check
 from mx_pymtl.harness.corners import corner_blocks
 from mx_pymtl.harness.levels import LEVELS, simulate
 from mx_pymtl.harness.stimulus import Stimulus, Trace
@@ -11,7 +11,7 @@ from mx_pymtl.verilog.emit import VerilogSource
 
 __all__ = [
     "LEVELS",
-    "Mismatch",
+    "MismatchError",
     "Stimulus",
     "Trace",
     "VerilogSource",

@@ -22,7 +22,7 @@ _LABELS = {
 }
 
 
-class Mismatch(AssertionError):
+class MismatchError(AssertionError):
     """A level differs from `quantize` in its bits, or from another level in its cycles."""
 
 
@@ -89,7 +89,7 @@ def check(
     *,
     line_trace: bool = False,
 ) -> None:
-    """Raise Mismatch unless every level gives the right bits, all in the same cycles."""
+    """Raise MismatchError unless every level gives the right bits, all in the same cycles."""
     traces: dict[str, Trace] = {}
     for level in levels:
         traces[unique_name(level, traces)] = simulate(
@@ -98,7 +98,7 @@ def check(
     if not traces:
         raise UsageError("there is no level to check")
     if report := Comparison(design, stimulus, traces).first_mismatch():
-        raise Mismatch(report)
+        raise MismatchError(report)
 
 
 def unique_name(level: Level, taken: Iterable[str]) -> str:

@@ -59,9 +59,13 @@ def _reach(numerics: Numerics) -> int:
 
 def _top_exponent(random: Random, numerics: Numerics) -> int:
     highest = (1 << numerics.input.exponent_bits) - 2
-    choice = random.randrange(6)
+    choice = random.randrange(7)
     if choice < 2:
         return random.randint(0, highest)
+    if choice == 6:
+        # Beside a multiple of a power of two, distances borrow through many bits.
+        edge = random.randint(0, highest) & -(8 << random.randrange(4))
+        return min(max(edge + random.randint(-2, 1), 0), highest)
     if choice == 2:
         return highest - random.randrange(3)
     # Near the bottom the scale clamps, and subnormal inputs show.
@@ -80,6 +84,9 @@ def _finite(random: Random, numerics: Numerics, top: int, crowded: int) -> int:
         # One exponent bit away from a near value: far, but only just visibly so.
         near = max(top - random.randrange(_reach(numerics)), 0)
         exponent = near & ~(1 << random.randrange(numerics.input.exponent_bits))
+    elif choice == 3:
+        # A distance that wraps round to a near one in a subtractor that is too short.
+        exponent = top - (4 << random.randrange(6)) + random.randint(-2, 2)
     else:
         exponent = top - random.randint(1 - crowded, _reach(numerics))
     if exponent > 0:

@@ -21,7 +21,7 @@ class ShiftStep(Component):
     """Shifts right by `step` unless told to stay. A sticky last bit keeps what falls off."""
 
     def construct(s, width: int, step: int, sticky: int) -> None:
-        lost = step + 1
+        lost = min(step + 1, width)
         s.stay = InPort()
         s.given = InPort(width)
         s.result = OutPort(width)
@@ -72,7 +72,7 @@ class FloatAlign(Component):
         s.full = OutPort()
         s.shows = Wire()
         s.normal = Wire()
-        s.subnormal = Wire()
+        s.lowered = Wire(width)
         s.whole = Wire(width)
         s.below = Wire(field_bits + 1)
 
@@ -86,7 +86,6 @@ class FloatAlign(Component):
             s.whole @= concat(Bits1(1), s.significand[0:lead]) if flushes else s.significand
             s.below @= concat(~s.place[field_bits], s.place[0:field_bits]) | 3
             s.normal @= s.shows & s.place[field_bits]
-            s.subnormal @= s.shows & reduce_and(s.below)
             if sticky:
                 s.shifter.significand @= s.whole[1:width] | zext(s.whole[0], lead)
             else:
@@ -100,9 +99,8 @@ class FloatAlign(Component):
                 & ((s.place[0:field_bits] & top) == top)
                 & ((s.whole[low:lead] & largest) == largest)
             )
-            s.aligned @= (s.whole if s.normal else 0) | (
-                zext(s.shifter.shifted, width) if s.subnormal else 0
-            )
+            s.lowered @= zext(s.shifter.shifted, width) if reduce_and(s.below) else 0
+            s.aligned @= (s.whole if s.place[field_bits] else s.lowered) if s.shows else 0
 
 
 class IntegerAlign(Component):

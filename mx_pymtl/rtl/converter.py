@@ -15,7 +15,7 @@ class ConverterRTL(Component):
         s.recv = ValuesIfc(design)
         s.send = ElementsIfc(design)
 
-        s.datapath = Datapath(design, True)
+        s.datapath = Datapath(design, tagged=True)
         s.datapath.advance //= s.recv.rdy
         s.datapath.valid_in //= s.recv.val
         s.datapath.last_in //= s.recv.last

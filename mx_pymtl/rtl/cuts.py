@@ -41,8 +41,13 @@ class Cuts:
     lift: int = 0
 
     @property
-    def largest(self) -> int:
-        return sum(cycles for _, cycles in self.tree)
+    def front(self) -> int:
+        """Registers before the largest key is known."""
+        return self.unpack + sum(cycles for _, cycles in self.tree)
+
+    @property
+    def back(self) -> int:
+        return self.scale + self.element.total
 
 
 def place_cuts(design: Design) -> Cuts:

@@ -21,7 +21,7 @@ class Datapath(Component):
         """With `tagged`, a valid and a last bit travel beside each beat."""
         numerics, count = design.numerics, design.lanes
         layout, cuts = Layout(numerics), place_cuts(design)
-        front, back = cuts.unpack + cuts.largest, cuts.scale + cuts.element.total
+        front, back = cuts.front, cuts.back
         s.advance = InPort()
         s.values = [InPort(numerics.input.bits) for _ in range(count)]
         s.scale = OutPort(SCALE_BITS)

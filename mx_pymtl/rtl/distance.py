@@ -7,7 +7,6 @@ from pymtl3 import (
     OutPort,
     Wire,
     concat,
-    mk_bits,
     reduce_and,
     update,
     zext,
@@ -49,13 +48,12 @@ class Distance(Component):
 
         if riders:
             s.fraction = InPort(riders + 1)
-            Zeros = mk_bits(riders)
 
             @update
             def subtract_and_round() -> None:
                 s.sum @= (
                     concat(Bits1(0), s.exponent[0:low], s.fraction[1 : riders + 1])
-                    + concat(~s.reference, Zeros(0))
+                    + concat(~s.reference, zext(Bits1(0), riders))
                     + zext(s.fraction[0], width)
                 )
 
@@ -68,5 +66,8 @@ class Distance(Component):
         @update
         def compare_groups() -> None:
             s.in_group @= s.exponent[low:EXPONENT_BITS] | ~s.group
-            s.in_group_below @= (s.exponent[low:EXPONENT_BITS] == s.group_below) & ~s.negative
+            # If the offset carried out of the reference, the group below is out of reach.
+            s.in_group_below @= (
+                (s.exponent[low:EXPONENT_BITS] == s.group_below) & ~s.negative & ~s.reference[low]
+            )
             s.near @= reduce_and(s.in_group) if s.sum[carry] else s.in_group_below

@@ -2,9 +2,7 @@
 
 from collections.abc import Callable
 
-from pymtl3 import Component, InPort, OutPort, Wire, concat, reduce_or, update, zext
-
-_LUT_INPUTS = 6
+from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, reduce_or, update, zext
 
 
 class Table(Component):
@@ -37,15 +35,13 @@ def table(index_bits: int, entry_bits: int, rule: Callable[[int], int]) -> Table
 
 
 class AnySet(Component):
-    """Whether any bit is set. A wide OR joins its LUTs on a carry chain, at no cost."""
+    """Whether any bit is set. In a wide OR, a carry chain joins three full LUTs for free."""
 
     def construct(s, width: int) -> None:
         s.bits = InPort(width)
         s.found = OutPort()
-        groups = width // _LUT_INPUTS
-        grouped = groups * _LUT_INPUTS
 
-        if groups < 2:
+        if width < 15:
 
             @update
             def plain() -> None:
@@ -53,23 +49,19 @@ class AnySet(Component):
 
             return
 
-        sum_bits = groups + 1
-        s.group = [Wire(_LUT_INPUTS) for _ in range(groups)]
-        s.clear = Wire(groups)
-        s.sum = Wire(sum_bits)
-        s.rest = Wire(max(width - grouped, 1))
-        s.unused = Wire(groups)
-        for i, group in enumerate(s.group):
-            group //= s.bits[i * _LUT_INPUTS : (i + 1) * _LUT_INPUTS]
-        s.rest //= s.bits[grouped:width] if width > grouped else 0
-        s.unused //= s.sum[0:groups]
+        chained = min(width, 18)
+        s.sum = Wire(4)
+        s.rest = Wire(max(width - chained, 1))
+        s.unused = Wire(3)
+        s.rest //= s.bits[chained:width] if width > chained else 0
+        s.unused //= s.sum[0:3]
 
         @update
-        def chained() -> None:
-            for i in range(groups):
-                s.clear[i] @= s.group[i] == 0
-            s.sum @= zext(s.clear, sum_bits) + 1
-            s.found @= ~s.sum[groups] | reduce_or(s.rest)
+        def carry() -> None:
+            s.sum @= (
+                concat(Bits1(0), s.bits[0:6] == 0, s.bits[6:12] == 0, s.bits[12:chained] == 0) + 1
+            )
+            s.found @= ~s.sum[3] | reduce_or(s.rest)
 
 
 class Trim(Component):

@@ -7,7 +7,6 @@ from pymtl3 import (
     OutPort,
     Wire,
     concat,
-    mk_bits,
     reduce_and,
     sext,
     update,
@@ -132,7 +131,6 @@ class PaperEncoder(Component):
         s.clipped = Wire(width)
         s.number = Wire(width)
         s.marker = Wire(width)
-        Magnitude = mk_bits(width)
         above = mantissa_bits + 1
 
         # A carry into the all-ones field leaves a zero mantissa: step back to the code before.
@@ -145,5 +143,5 @@ class PaperEncoder(Component):
                 s.rounded[0:mantissa_bits] | sext(s.full, mantissa_bits),
             )
             s.number @= s.clipped if s.shows else 0
-            s.marker @= Magnitude(nan) if s.is_nan else Magnitude(infinity)
+            s.marker @= nan if s.is_nan else infinity
             s.code @= concat(s.sign, s.number if s.finite else s.marker)

@@ -114,7 +114,7 @@ def to_verilog(design: Design, name: str = DEFAULT_NAME) -> str:
     check_name(name)
     if name in (port.name for port in top_ports(design)):
         raise UsageError(f"name {name!r} is one of the converter's ports; choose another")
-    core = ConverterRTL(design) if design.interface == "axis" else Datapath(design, False)
+    core = ConverterRTL(design) if design.interface == "axis" else Datapath(design, tagged=False)
     *parts, inner = print_modules(core, name)
     return "\n".join(
         [

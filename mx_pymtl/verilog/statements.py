@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from pymtl3 import Component
-from pymtl3.passes.rtlir import BehavioralRTLIR as ir
+from pymtl3.passes import rtlir
 from pymtl3.passes.rtlir import BehavioralRTLIRGenPass, BehavioralRTLIRTypeCheckPass
-from pymtl3.passes.rtlir import RTLIRType as types
 
+ir = rtlir.BehavioralRTLIR
 Node = Any
 
 _SYMBOLS = {
@@ -114,7 +114,8 @@ def _expression(node: Node) -> str:
             return "".join(_reference(node))
         case ir.Slice():
             low, high = _constant(node.lower), _constant(node.upper)
-            assert low is not None and high is not None
+            if low is None or high is None:
+                raise NotImplementedError("a slice must have constant bounds")
             return _expression(node.value) + bit_range(low, high, _width(node.value))
         case ir.Concat():
             return "{" + ", ".join(map(_expression, node.values)) + "}"
@@ -163,7 +164,7 @@ def _reference(node: Node) -> tuple[str, str]:
     """A signal's name and selectors: `s.a[i].b[j]` is `a_b` and `[i][j]`."""
     if isinstance(node, ir.Index):
         name, selectors = _reference(node.value)
-        if not isinstance(node.value.Type, types.Array) and _width(node.value) == 1:
+        if not isinstance(node.value.Type, rtlir.RTLIRType.Array) and _width(node.value) == 1:
             return name, selectors
         return name, f"{selectors}[{_index(node.idx)}]"
     if isinstance(node.value, ir.Base):

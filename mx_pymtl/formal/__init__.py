@@ -1,0 +1,1 @@
+"""Proofs on the emitted Verilog: Yosys lowers it to gates, and CaDiCaL decides."""

@@ -1,0 +1,110 @@
+// What the specification says of one lane, given the scale that the converter chose.
+//
+// It judges an answer and computes none. A block is right if every lane has `scale_allowed` and
+// `element_right`, and at least one lane has `scale_needed`: the scale is the least that will do.
+// property.py puts the design's parameters in front of this text.
+
+module lane_property (
+  input  logic [INPUT_EXPONENT+INPUT_FRACTION:0] value,
+  input  logic [7:0] scale,
+  input  logic [K+R:0] code,
+  output logic scale_allowed,
+  output logic scale_needed,
+  output logic element_right
+);
+  localparam F = INPUT_FRACTION;
+  localparam INPUT_BIAS = 2 ** (INPUT_EXPONENT - 1) - 1;
+
+  // The input is exactly significand * 2^(exponent - 127 - F).
+  wire sign = value[INPUT_EXPONENT+F];
+  wire [INPUT_EXPONENT-1:0] field = value[F+:INPUT_EXPONENT];
+  wire [F-1:0] fraction = value[F-1:0];
+  wire special = &field;
+  wire is_nan = special && fraction != 0;
+  wire [F:0] significand = field != 0 ? {1'b1, fraction} : FLUSH ? 0 : {1'b0, fraction};
+  wire signed [11:0] exponent = (field != 0 ? field : 1) + (127 - INPUT_BIAS);
+
+  // The same value as normal * 2^(order - 127 - F), where 2^F <= normal unless it is zero.
+  logic [F:0] normal;
+  logic [4:0] zeros;
+  always @* begin
+    {normal, zeros} = 0;
+    for (int i = 0; i <= F; i++) begin
+      if (significand[i]) {normal, zeros} = {significand << (F - i), 5'(F - i)};
+    end
+  end
+  wire signed [11:0] order = exponent - zeros;
+  wire signed [11:0] wide_scale = scale;
+
+  // The magnitude that a code stands for, in units of the format's smallest step.
+  localparam WIDTH = 2 ** K + R + 2;
+  function automatic [WIDTH-1:0] worth(input [K+R:0] magnitude);
+    worth = magnitude >> R == 0 ? magnitude : {1'b1, magnitude[R-1:0]} << (magnitude[K+R:R] - 1'b1);
+  endfunction
+
+  // The input over the scale, in quarters of that step. The last bit is set if any below it is,
+  // which keeps every comparison with a whole or a half step exact.
+  localparam EXACT = WIDTH + 2;
+  wire signed [11:0] shift = order - wide_scale + (BIAS + R + 1);
+  wire [EXACT+F-1:0] scaled = normal << shift[5:0];
+  wire [EXACT-1:0] quarters =
+      normal == 0 ? 0 :
+      shift < 0 ? 1 :
+      shift >= EXACT ? {EXACT{1'b1}} :
+      scaled[F+:EXACT] | (scaled[F-1:0] != 0);
+
+  wire twos_complement = INTEGER && !PAPER;
+  wire [K+R:0] magnitude = twos_complement && code[K+R] ? -code : code[K+R-1:0];
+  wire sign_right = code[K+R] == (sign && !(twos_complement && magnitude == 0));
+
+  // No code is nearer than this one, and a tie went the right way.
+  wire [EXACT-1:0] here = worth(magnitude) << 2;
+  wire [EXACT-1:0] above = worth(magnitude + 1'b1) << 2;
+  wire [EXACT-1:0] below = worth(magnitude - 1'b1) << 2;
+  wire [EXACT-1:0] tie_above = (here + above) >> 1, tie_below = (here + below) >> 1;
+  wire even = !magnitude[0];
+  wire beats_above = magnitude == LARGEST || (
+      TOWARD_ZERO ? quarters < above :
+      quarters < tie_above || (quarters == tie_above && TIES_TO_EVEN && even));
+  wire beats_below = magnitude == 0 || (
+      TOWARD_ZERO ? quarters >= here :
+      quarters > tie_below || (quarters == tie_below && (even || !TIES_TO_EVEN)));
+  wire rounded_right = magnitude <= LARGEST && beats_above && beats_below;
+
+  logic signed [11:0] wanted;
+  logic magnitude_right;
+  assign scale_allowed = wide_scale >= wanted;
+  assign scale_needed = wide_scale <= wanted || scale == 0;
+  assign element_right = sign_right && magnitude_right;
+
+  if (!PAPER) begin : ocp
+    // f = normal / 2^F is held against the scale rule's threshold.
+    wire up = RULE_RCEIL ? normal > (2 ** R + LARGEST % 2 ** R) << (F - R) :
+              RULE_EVEN ? normal >= 2 ** (F + 1) - 2 ** (F - R - 1) :
+              RULE_CEIL && normal > 2 ** F;
+    wire signed [11:0] unclamped = order + up - EMAX;
+    assign wanted = special ? 255 : normal == 0 ? 0 : unclamped > 254 ? 12'sd254 : unclamped;
+    assign magnitude_right = scale == 255 ? magnitude == 0 : rounded_right;
+
+  end else begin : paper
+    // E is the FP32 exponent field. An FP16 subnormal is normal there, and the others are not.
+    wire signed [11:0] e = normal == 0 || order < 0 ? 0 : order;
+    wire [F-1:0] bits = e == 0 ? fraction : normal[F-1:0];
+    assign wanted = !special ? e - EMAX : SKIP ? 0 : is_nan || INTEGER ? 255 : 254;
+
+    // Codes are consecutive numbers along field.fraction, so half up is: within half a step.
+    wire signed [11:0] element_field = 2 ** K - 2 - (wide_scale + EMAX - e);
+    wire [K+R+1:0] halves = {element_field[K:0], bits[F-1-:R+1]};
+    wire float_right = element_field < 0 ? magnitude == 0 :
+        magnitude <= LARGEST && halves + 1 >= magnitude << 1 &&
+        (halves <= magnitude << 1 || magnitude == LARGEST);
+
+    localparam INFINITY = (2 ** K - 1) * 2 ** R;
+    localparam NAN = INFINITY + (R == 1 ? 1 : 2 ** R - 2);
+    assign magnitude_right =
+        scale == 255 ? magnitude == (INTEGER ? 0 : NAN) :
+        scale == 254 && !INTEGER ? magnitude == INFINITY :
+        special || (INTEGER && e == 0) ? magnitude == 0 :
+        INTEGER ? rounded_right : float_right;
+  end
+endmodule

@@ -1,0 +1,67 @@
+"""Deciding claims about gates, with the CaDiCaL solver."""
+
+import time
+from collections.abc import Sequence
+
+from mx_pymtl.errors import ToolError
+from mx_pymtl.formal.gates import FALSE, Gates, invert
+
+# The solver cannot be interrupted, so it runs in slices and the clock is read between them.
+_CONFLICTS_PER_SLICE = 20_000
+
+
+class Solver:
+    """Holds the gates that its claims depend on, and the claims proved so far."""
+
+    def __init__(self, gates: Gates, deadline: float) -> None:
+        from pysat.solvers import Cadical195
+
+        self.gates, self.deadline = gates, deadline
+        self._solver = Cadical195()
+        self._variables = {FALSE: 1}
+        self._solver.add_clause([-1])
+        self._model: list[int] = []
+
+    def can_be(self, literal: int) -> bool:
+        """Whether some input makes `literal` true. If so, `value` reads that input."""
+        if literal == FALSE:
+            return False
+        assumption = self._encode(literal)
+        while time.monotonic() < self.deadline:
+            self._solver.conf_budget(_CONFLICTS_PER_SLICE)
+            answer = self._solver.solve_limited(assumptions=[assumption])
+            if answer is not None:
+                self._model = self._solver.get_model() if answer else []
+                return bool(answer)
+        raise ToolError("the solver ran out of time: not proved; raise --timeout")
+
+    def proves(self, claim: int) -> bool:
+        """Whether `claim` is true for every input. If so, later claims may lean on it."""
+        if self.can_be(invert(claim)):
+            return False
+        self._solver.add_clause([self._encode(claim)])
+        return True
+
+    def value(self, word: Sequence[int]) -> int:
+        """The value of `word` under the last input found. Bits that did not matter are 0."""
+        known: dict[int, int] = {FALSE: 0}
+        for node in self.gates.cone([literal >> 1 for literal in word], known):
+            if operands := self.gates.operands[node]:
+                a, b = (known[literal >> 1] ^ literal & 1 for literal in operands)
+                known[node] = a & b
+            else:
+                variable = self._variables.get(node, len(self._model) + 1)
+                known[node] = int(variable <= len(self._model) and self._model[variable - 1] > 0)
+        return sum((known[literal >> 1] ^ literal & 1) << bit for bit, literal in enumerate(word))
+
+    def _encode(self, literal: int) -> int:
+        for node in self.gates.cone([literal >> 1], self._variables):
+            gate = self._variables[node] = len(self._variables) + 1
+            if operands := self.gates.operands[node]:
+                a, b = map(self._signed, operands)
+                self._solver.append_formula([[-gate, a], [-gate, b], [gate, -a, -b]])
+        return self._signed(literal)
+
+    def _signed(self, literal: int) -> int:
+        variable = self._variables[literal >> 1]
+        return -variable if literal & 1 else variable
