@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import KW_ONLY, asdict, dataclass
+from itertools import product
 from numbers import Integral
 from typing import Any
 
@@ -77,6 +78,19 @@ class Numerics:
     def emax(self) -> int:
         """The exponent of the largest element in this profile."""
         return self.element.paper_emax if self.is_paper else self.element.emax
+
+
+def every_numerics() -> list[Numerics]:
+    """Every combination of the options, at the default block size."""
+    choices: list[dict[str, Any]] = [
+        {"scale_rule": rule, "rounding": rounding, "flush_subnormals": flush}
+        for rule, rounding, flush in product(SCALE_RULES, ROUNDINGS, (False, True))
+    ]
+    choices += [{"profile": "paper", "nonfinite": reading} for reading in NONFINITE]
+    return [
+        Numerics(name, input_type=kind, **choice)
+        for kind, choice, name in product(INPUT_TYPES, choices, FORMATS)
+    ]
 
 
 @dataclass(frozen=True, init=False)

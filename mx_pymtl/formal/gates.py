@@ -73,7 +73,7 @@ class Gates:
         return total
 
     def cone(self, roots: list[int], done: Container[int]) -> list[int]:
-        """The nodes under the nodes `roots`, short of those that are `done`. Operands come first."""
+        """The nodes under the nodes `roots`, short of those that are `done`, operands first."""
         found, pending = set(), list(roots)
         while pending:
             node = pending.pop()

@@ -84,7 +84,7 @@ class Stream:
         return lanes if self._holds(*claims) else None
 
     def full_rate_trace(self) -> tuple[str, str]:
-        """For each cycle after reset with both ends willing, whether a beat goes in and comes out."""
+        """For each cycle from reset, both ends willing: whether a beat goes in, and comes out."""
         state, taken, given = self._after_reset(), "", ""
         willing = {**_RUNNING, "s_axis_tvalid": [TRUE], "m_axis_tready": [TRUE]}
         for _ in range(self.design.latency + 2 * self.design.beats + 2):
@@ -94,7 +94,7 @@ class Stream:
         return taken, given
 
     def _valid_claims(self, state: Word, steps: int) -> list[int]:
-        """For each step, that valid and the beat count are right if no beat came before the first."""
+        """For each step, that valid and the count are right if no beat came before the first."""
         gates, beats = self.gates, self.design.beats
         offered = [*gates.free_word(steps), *[FALSE] * steps]
         completes, claims = [FALSE] * 2 * steps, []

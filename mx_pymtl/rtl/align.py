@@ -55,7 +55,10 @@ class Shifter(Component):
 
 
 class FloatAlign(Component):
-    """A float element before rounding: its exponent field less one, and its significand."""
+    """A float element before rounding: its exponent field less one, and its significand.
+
+    `full` marks an element that is already the largest, and so must not round up.
+    """
 
     def construct(s, numerics: Numerics) -> None:
         layout, field_bits = Layout(numerics), numerics.element.exponent_bits
@@ -76,7 +79,8 @@ class FloatAlign(Component):
         s.whole = Wire(width)
         s.below = Wire(field_bits + 1)
 
-        # A subnormal element is 1 to 4 places below the smallest normal one.
+        # `place` is {normal, field - 1}. A subnormal element lies in the four places below
+        # field 1, where `below` is all ones; lower still, nothing shows.
         s.shifter = Shifter(lead, 2, sticky)
         s.shifter.place //= s.place[0:2]
 

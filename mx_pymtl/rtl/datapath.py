@@ -31,7 +31,8 @@ class Datapath(Component):
         connect_lanes([unit.advance for unit in s.unpack], [s.advance] * count)
         connect_lanes([unit.value for unit in s.unpack], s.values)
 
-        s.largest_exponent = LargestExponent(count, layout.key_bits, cuts.tree)
+        # A list, since PyMTL3's own translator would put an empty tuple in a module's name.
+        s.largest_exponent = LargestExponent(count, layout.key_bits, list(cuts.tree))
         s.largest_exponent.advance //= s.advance
         keys = delayed_lanes(s, "key_reg", [unit.key for unit in s.unpack], cuts.unpack)
         connect_lanes(s.largest_exponent.keys, keys)

@@ -1,16 +1,6 @@
 """How far below the top exponent an input lies."""
 
-from pymtl3 import (
-    Bits1,
-    Component,
-    InPort,
-    OutPort,
-    Wire,
-    concat,
-    reduce_and,
-    update,
-    zext,
-)
+from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, reduce_and, update, zext
 
 from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.layout import EXPONENT_BITS, Layout

@@ -23,6 +23,7 @@ class Gather(Component):
         s.largest = OutPort(key_bits)
         s.lanes_out = [OutPort(lane_bits) for _ in range(lanes)]
 
+        # `complete` marks the slots that hold beats of a whole block.
         s.count = Wire(clog2(beats))
         s.running = Wire(key_bits)
         s.complete = Wire(beats)

@@ -65,7 +65,7 @@ class Level(Component):
 class LargestExponent(Component):
     """Step 1: the largest of the keys, through a tree with registers between its levels."""
 
-    def construct(s, count: int, width: int, levels: tuple[tuple[int, int], ...]) -> None:
+    def construct(s, count: int, width: int, levels: list[tuple[int, int]]) -> None:
         """Each of `levels` is a fan-in, and the number of registers after it."""
         s.advance = InPort()
         s.keys = [InPort(width) for _ in range(count)]

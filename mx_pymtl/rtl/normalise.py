@@ -108,5 +108,5 @@ class WidenHalf(Component):
             s.normalise.wide @= concat(s.field != 0, s.half[0:10], Bits15(0))
 
         @update
-        def join() -> None:
+        def assemble() -> None:
             s.exponent @= s.rebias.entry | s.sunk.entry

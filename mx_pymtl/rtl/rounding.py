@@ -1,17 +1,6 @@
 """The last phase of an element: rounding, saturation and the sign."""
 
-from pymtl3 import (
-    Bits1,
-    Component,
-    InPort,
-    OutPort,
-    Wire,
-    concat,
-    reduce_and,
-    sext,
-    update,
-    zext,
-)
+from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, reduce_and, sext, update, zext
 
 from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.layout import Layout
@@ -105,12 +94,13 @@ class IntegerRounder(Component):
                 s.code @= concat(s.sign, s.magnitude + zext(s.round.up, 7))
 
         else:
+            s.inverted = Wire(8)
+
             # -(m + up) is ~m + ~up, so one adder both rounds and negates.
             @update
             def twos_complement() -> None:
-                s.code @= concat(s.sign, s.magnitude ^ sext(s.sign, 7)) + zext(
-                    s.round.up ^ s.sign, 8
-                )
+                s.inverted @= concat(s.sign, s.magnitude ^ sext(s.sign, 7))
+                s.code @= s.inverted + zext(s.round.up ^ s.sign, 8)
 
 
 class PaperEncoder(Component):

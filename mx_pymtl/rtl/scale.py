@@ -11,7 +11,7 @@ from mx_pymtl.rtl.parts import table
 class SharedScale(Component):
     """Step 2: the scale of a block, from its largest key.
 
-    The elements get the top exponent in the form that Distance takes, so that they do not
+    The elements get the top exponent split for measuring distances, so that they do not
     wait for the subtraction that gives the scale.
     """
 
@@ -35,6 +35,7 @@ class SharedScale(Component):
         s.decrement.index //= s.rule.top[low:EXPONENT_BITS]
         s.group_below //= s.decrement.entry
 
+        # See Layout.distance_offset.
         s.low_bits = Wire(low + 1)
         s.low_bits[0:low] //= s.rule.top[0:low]
         s.low_bits[low] //= 0

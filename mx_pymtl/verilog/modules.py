@@ -94,7 +94,7 @@ class _Printer:
 
     def _name(self, component: Component) -> str:
         words = re.sub("(?<=[a-z])(?=[A-Z])", "_", type(component).__name__).lower()
-        name = f"{self.prefix}_{words.removesuffix('_rtl')}"
+        name = f"{self.prefix}_{'core' if component is self.top else words}"
         if len(self.variants[type(component)]) > 1:
             # Variants differ by their sizes, or failing that, by their role.
             sizes = component._dsl.args
