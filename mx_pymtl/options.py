@@ -75,6 +75,18 @@ class Numerics:
         return self.profile == "paper"
 
     @property
+    def has_paper_floats(self) -> bool:
+        """The paper's float elements have no subnormals, and reserve the all-ones field."""
+        return self.is_paper and not self.element.is_integer
+
+    @property
+    def largest_code(self) -> int:
+        element = self.element
+        if self.has_paper_floats:
+            return (1 << element.magnitude_bits) - (1 << element.mantissa_bits) - 1
+        return element.largest_code
+
+    @property
     def emax(self) -> int:
         """The exponent of the largest element in this profile."""
         return self.element.paper_emax if self.is_paper else self.element.emax
@@ -123,6 +135,12 @@ class Design:
         object.__setattr__(self, "lanes", int(lanes))
         object.__setattr__(self, "interface", interface)
 
+    @classmethod
+    def from_options(cls, **options: Any) -> "Design":
+        """A design from the keywords of both classes: the inverse of `options`."""
+        own = {key: options.pop(key) for key in ("stages", "lanes", "interface") if key in options}
+        return cls(Numerics(**options), **own)
+
     @property
     def beats(self) -> int:
         """Beats in a block."""
@@ -132,6 +150,10 @@ class Design:
     def latency(self) -> int:
         """Cycles from a beat's entry to its exit, when nothing stalls or idles."""
         return self.stages + (self.beats if self.beats > 1 else 0)
+
+    @property
+    def can_stall(self) -> bool:
+        return self.interface == "axis" or not self.stages
 
     def options(self) -> dict[str, Any]:
         """Every option by its keyword."""

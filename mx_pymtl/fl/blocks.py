@@ -33,7 +33,7 @@ def decode_blocks(scales: Bytes, codes: Bytes, numerics: Numerics) -> NDArray[np
     factors[scales == SCALE_NAN] = np.nan
     elements = element_values(numerics).take(codes)
     values = elements * factors[:, None]
-    if numerics.is_paper and not numerics.element.is_integer:
+    if numerics.has_paper_floats:
         infinite = scales == paper.SCALE_INFINITY
         negative = codes[infinite] >> numerics.element.magnitude_bits
         values[infinite] = np.where(negative, -np.inf, np.inf)

@@ -26,7 +26,7 @@ def encode(
     if element.is_integer:
         magnitudes = np.where(exponent == 0, 0, _integer(distance, fraction))
     else:
-        magnitudes = _float(distance, fraction, element)
+        magnitudes = np.minimum(_float(distance, fraction, element), numerics.largest_code)
     magnitudes[special] = 0
 
     if numerics.nonfinite == "propagate":
@@ -45,8 +45,7 @@ def _float(distance: Integers, fraction: Integers, element: Format) -> Integers:
     top_field, bits = (1 << element.exponent_bits) - 2, element.mantissa_bits
     field = top_field - distance
     mantissa = ((fraction >> (22 - bits)) + 1) >> 1
-    largest = ((top_field + 1) << bits) - 1
-    return np.where(field < 0, 0, np.minimum((field << bits) + mantissa, largest))
+    return np.where(field < 0, 0, (field << bits) + mantissa)
 
 
 def _integer(distance: Integers, fraction: Integers) -> Integers:

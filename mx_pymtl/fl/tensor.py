@@ -85,9 +85,13 @@ class MxTensor:
     axis: int | None
     shape: tuple[int, ...]
 
+    @property
+    def blocking(self) -> Blocking:
+        return Blocking(self.shape, self.axis, self.numerics.block_size)
+
     def dequantize(self, dtype: DTypeLike = np.float32) -> NDArray[np.floating]:
         """The values, in the original shape. In float32, one rounded up to 2^128 is infinite."""
-        blocking = Blocking(self.shape, self.axis, self.numerics.block_size)
+        blocking = self.blocking
         scales, codes = blocking.split_scales(self.scales), blocking.split(self.codes)
         values = np.empty(codes.shape, dtype)
         with np.errstate(over="ignore"):

@@ -32,8 +32,6 @@ class Counterexample:
 
 def property_source(numerics: Numerics) -> VerilogSource:
     element, kind = numerics.element, numerics.input
-    paper_largest = (1 << element.magnitude_bits) - (1 << element.mantissa_bits) - 1
-    has_paper_floats = numerics.is_paper and not element.is_integer
     parameters = {
         "INPUT_EXPONENT": kind.exponent_bits,
         "INPUT_FRACTION": kind.fraction_bits,
@@ -41,7 +39,7 @@ def property_source(numerics: Numerics) -> VerilogSource:
         "R": element.mantissa_bits,
         "BIAS": element.bias,
         "EMAX": numerics.emax,
-        "LARGEST": paper_largest if has_paper_floats else element.largest_code,
+        "LARGEST": numerics.largest_code,
         "INTEGER": element.is_integer,
         "PAPER": numerics.is_paper,
         "SKIP": numerics.nonfinite == "skip",

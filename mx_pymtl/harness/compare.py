@@ -61,13 +61,13 @@ class Comparison:
         if beat >= len(inputs):
             return f"{culprit} gave a beat after the last block"
 
-        place, index = f"block {block}", (beat,)
+        place, index = f"block {block}", [beat]
         words = inputs[block * self.design.beats :][: self.design.beats].ravel()
         if field == "codes":
             lane = int(np.argmax(self.traces[culprit].codes[beat] != expected.codes[beat]))
             position = part * self.design.lanes + lane
             place += f", lane {position}, input {describe_value(words[position], self.design)}"
-            index = (beat, lane)
+            index.append(lane)
         values = ", ".join(
             f"{name} {_show(getattr(trace, field), index, field)}"
             for name, trace in traces.items()

@@ -68,8 +68,7 @@ def plan_runs(design: Design, stimulus: Stimulus) -> list[Run]:
             raise UsageError(f"delays must be one or more counts of cycles; got {delays}")
     values = np.ascontiguousarray(blocks).view(kind.word).reshape(-1, design.lanes)
     last = np.resize(np.array(stimulus.last, np.uint8), len(values))
-    can_stall = design.interface == "axis" or not design.stages
-    sink_delays = stimulus.sink_delays if can_stall else (0,)
+    sink_delays = stimulus.sink_delays if design.can_stall else (0,)
     drain = design.latency + 2
     # Generous, so that a user's slower design passes and only a hung one is cut off.
     pace = 4 + max(stimulus.source_delays) + max(sink_delays)

@@ -90,7 +90,7 @@ def _phases(design: Design) -> list[str]:
         layout.has_tie_break or numerics.input_type == "fp16" or numerics.nonfinite == "skip"
     )
     levels = design.lanes.bit_length() - 1 + (design.beats > 1)
-    shifts = not (layout.is_ranked or layout.has_paper_floats)
+    shifts = not (layout.is_ranked or numerics.has_paper_floats)
     return [
         *["unpack"] * key_takes_logic,
         *["level"] * levels,

@@ -67,7 +67,7 @@ class Datapath(Component):
         shared = {"advance": s.advance}
         for name in ("finite", "reference", "group", "group_below"):
             shared[name] = delayed(s, f"{name}_reg", getattr(s.shared_scale, name), cuts.scale)
-        if layout.has_paper_floats:
+        if numerics.has_paper_floats:
             shared["is_nan"] = scale[0]
         lanes = delayed_lanes(s, "late_lane_reg", lanes, cuts.scale)
         for element, lane, code in zip(s.elements, lanes, s.codes, strict=True):

@@ -20,7 +20,7 @@ class Distance(Component):
         layout = Layout(numerics)
         low = layout.distance_bits
         high = EXPONENT_BITS - low
-        riders = numerics.element.mantissa_bits if layout.has_paper_floats else 0
+        riders = numerics.element.mantissa_bits if numerics.has_paper_floats else 0
         carry = low + riders
         width = carry + 1
         s.exponent = InPort(layout.exponent_bits)

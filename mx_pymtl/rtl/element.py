@@ -35,7 +35,7 @@ class Element(Component):
         place = delayed(s, "place_reg", s.distance.place, cuts.distance)
         shows = delayed(s, "shows_reg", s.shows, cuts.distance)
 
-        if layout.has_paper_floats:
+        if numerics.has_paper_floats:
             s.is_nan = InPort()
             s.distance.fraction //= s.lane[0:lead]
             s.encode = PaperEncoder(numerics)

@@ -24,11 +24,6 @@ class Layout:
         return not (numerics.is_paper or numerics.flush_subnormals or numerics.input_type == "fp16")
 
     @property
-    def has_paper_floats(self) -> bool:
-        """The paper's float elements have no subnormals, and so need no shifter."""
-        return self.numerics.is_paper and not self.numerics.element.is_integer
-
-    @property
     def normalise_by(self) -> int:
         """The most that a subnormal moves left: any further and its element is subnormal too."""
         return self.numerics.element.bias if self.keeps_subnormals else 0
@@ -61,7 +56,7 @@ class Layout:
     def has_tie_break(self) -> bool:
         """Whether the scale depends on the largest input's fraction as well as its exponent."""
         if self.numerics.is_paper:
-            return self.has_paper_floats and self.numerics.nonfinite == "propagate"
+            return self.numerics.has_paper_floats and self.numerics.nonfinite == "propagate"
         return self.numerics.scale_rule != "floor"
 
     @property
@@ -78,7 +73,7 @@ class Layout:
     def distance_bits(self) -> int:
         """Enough for every distance from the largest exponent that gives a nonzero element."""
         element = self.numerics.element
-        if self.has_paper_floats:
+        if self.numerics.has_paper_floats:
             return element.exponent_bits
         return (self.top_field + element.mantissa_bits).bit_length()
 

@@ -92,7 +92,7 @@ class PaperScale(Component):
         s.successor = Wire(EXPONENT_BITS)
         s.ceiling = Wire(EXPONENT_BITS)
         s.x = Wire(SCALE_BITS)
-        s.top //= s.ceiling if layout.has_paper_floats else s.largest
+        s.top //= s.ceiling if numerics.has_paper_floats else s.largest
 
         @update
         def subtract() -> None:

@@ -26,10 +26,6 @@ class Shell(Component):
 
 def shell_verilog(design: Design, top: str, name: str) -> str:
     lanes, given, made = design.lanes, design.numerics.input.bits, design.numerics.element.bits
-    wiring = {port: signal for signal, port in STREAM_PORTS.items()}
-    wiring.update(s_axis_tdata="values", m_axis_tdata="elements", aresetn="~reset")
-    wiring.update(scale="send_scale")
-    ports = {port.name: wiring.get(port.name, port.name) for port in top_ports(design)}
     body = [
         f"logic [{lanes * given - 1}:0] values;",
         f"logic [{lanes * made + 7}:0] elements;",
@@ -37,8 +33,7 @@ def shell_verilog(design: Design, top: str, name: str) -> str:
         f"  assign values[i*{given} +: {given}] = recv_values[i];",
         f"  assign send_codes[i] = elements[i*{made} +: {made}];",
         "end",
-        *instance(top, "converter", ports),
-        *(_handshake(design.stages) if design.interface == "bare" else []),
+        *as_stream(design, top),
     ]
     return f"""
 module {name} (
@@ -53,12 +48,25 @@ endmodule
 """
 
 
-def _handshake(stages: int) -> list[str]:
-    """A bare design has none, and with stages it cannot stall."""
+def as_stream(design: Design, top: str) -> list[str]:
+    """An instance of `top` on the signals of `Shell`, with its data in `values` and `elements`."""
+    wiring = {port: signal for signal, port in STREAM_PORTS.items()}
+    wiring.update(s_axis_tdata="values", m_axis_tdata="elements", aresetn="~reset")
+    wiring.update(scale="send_scale")
+    if design.interface == "axis":
+        return instance(top, "dut", {port.name: wiring[port.name] for port in top_ports(design)})
+
+    used, stages = design.lanes * design.numerics.element.bits, design.stages
+    wiring.update(clk="clk", values="values", elements=f"elements[{used - 1}:0]")
+    lines = instance(top, "dut", {port.name: wiring[port.name] for port in top_ports(design)})
+    if padding := -used % 8:
+        lines.append(f"assign elements[{used} +: {padding}] = '0;")
     if not stages:
-        return ["assign {recv_rdy, send_val, send_last} = {send_rdy, recv_val, recv_last};"]
+        return [*lines, "assign {recv_rdy, send_val, send_last} = {send_rdy, recv_val, recv_last};"]
     return [
-        f"logic [{stages - 1}:0][1:0] tags;",
-        "always_ff @(posedge clk) tags <= reset ? '0 : {tags, recv_val, recv_last};",
-        f"assign {{recv_rdy, send_val, send_last}} = {{1'b1, tags[{stages - 1}]}};",
+        *lines,
+        "// A bare design has no handshake and cannot stall, so valid and last travel beside it.",
+        f"logic [{2 * stages - 1}:0] tags;",
+        f"always @(posedge clk) tags <= reset ? '0 : {2 * stages}'({{tags, recv_val, recv_last}});",
+        f"assign {{recv_rdy, send_val, send_last}} = {{1'b1, tags[{2 * stages - 2} +: 2]}};",
     ]

@@ -32,8 +32,8 @@ class Toolchain:
         folder, runtime = library.parent, self._runtime()
         includes = [f'#include "{source.relative_to(folder)}"\n' for source in sources]
         (folder / "all.cpp").write_text("".join(includes))
-        arguments = ["-include", runtime / "prelude.h", "all.cpp", runtime / "runtime.o"]
-        self._compile(["-shared", *arguments], library)
+        prelude, compiled = runtime / "prelude.h", runtime / "runtime.o"
+        self._compile(["-shared", "-include", prelude, "all.cpp", compiled], library)
 
     def _runtime(self) -> Path:
         """Verilator's run-time library and headers take longer than a design, so they are kept."""

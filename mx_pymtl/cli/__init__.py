@@ -1,0 +1,1 @@
+"""The `mx-pymtl` command. Each subcommand has `add_arguments` and `run`."""

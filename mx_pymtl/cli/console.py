@@ -1,0 +1,33 @@
+"""Tables on standard output; notices and progress on standard error."""
+
+import sys
+from collections.abc import Sequence
+
+from tqdm import tqdm
+
+
+def printable(text: str) -> str:
+    """Text from a file, with nothing in it that a terminal would obey."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def notice(message: str) -> None:
+    tqdm.write(f"note: {printable(message)}", file=sys.stderr)
+
+
+def progress_bar(total: int, unit: str, label: str | None = None) -> tqdm:
+    """Shown only on a terminal, and only once a run has lasted a second."""
+    return tqdm(total=total, unit=unit, desc=label, disable=None, delay=1, leave=False)
+
+
+def table_lines(rows: Sequence[Sequence[object]]) -> list[str]:
+    """The first column is flush left, and the rest flush right."""
+    texts = [[printable(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in texts
+    ]
+
+
+def print_table(rows: Sequence[Sequence[object]]) -> None:
+    print("\n".join(table_lines(rows)))

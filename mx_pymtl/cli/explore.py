@@ -1,0 +1,89 @@
+"""Synthesise a set of designs, and report their area, clock and accuracy."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from mx_pymtl.cli import flags
+from mx_pymtl.cli.console import printable, progress_bar, table_lines
+from mx_pymtl.files.atomic import make_folder, refuse_to_overwrite, write_texts
+from mx_pymtl.fpga.explore import SYNTHETIC, Row, explore, signal_to_noise, sweep, synthetic_tensor
+from mx_pymtl.fpga.table import GROUPS, cells, labels
+from mx_pymtl.fpga.yowasp import NEXTPNR, YOSYS, require_extra
+
+_DEFAULTS: dict[str, list[object]] = {"format": ["e4m3", "e2m1"], "stages": [0, 2, 4, "max"]}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    parser.epilog = "Unless they are given, --format is e4m3,e2m1 and --stages is 0,2,4,max."
+    add("input", type=Path, nargs="?", metavar="IN", help="a tensor file to measure accuracy on")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("mx-explore"),
+        metavar="DIR",
+        help="default mx-explore",
+    )
+    add("--no-route", action="store_true", help="skip place and route, and so the clock")
+    add(
+        "--seeds",
+        type=flags.at_least(1),
+        default=1,
+        metavar="N",
+        help="the clock is the median of N",
+    )
+    add("--jobs", type=flags.at_least(1), metavar="N", help="default: one for each core")
+    flags.add_input_flags(parser)
+    flags.add_design_flags(parser, as_lists=True)
+
+
+def run(args: Namespace) -> int:
+    designs = sweep({**_DEFAULTS, **flags.given_options(args)})
+    seeds = 0 if args.no_route else args.seeds
+    require_extra([YOSYS, "matplotlib", *[NEXTPNR] * bool(seeds)])
+    from mx_pymtl.fpga.report import report_files
+
+    if args.input is None:
+        accuracy = signal_to_noise(designs, [synthetic_tensor()], None)
+    else:
+        refuse_to_overwrite(args.input, [args.output / "results.csv"])
+        # A file of raw bits can be read in one input type only.
+        input_type = args.input_type[0] if len(args.input_type or []) == 1 else None
+        with flags.inputs_from(args, input_type) as tensors:
+            accuracy = signal_to_noise(designs, (tensor.load() for tensor in tensors), args.axis)
+    make_folder(args.output)
+    with progress_bar(len(designs), " designs") as bar:
+
+        def progress(count: int) -> None:
+            bar.update(count)
+            finished.append(count)
+            if bar.disable:
+                print(f"measured {len(finished)} of {len(designs)} designs", file=sys.stderr)
+
+        finished: list[int] = []
+        rows = explore(designs, seeds=seeds, accuracy=accuracy, jobs=args.jobs, progress=progress)
+    texts = report_files(rows, seeds, SYNTHETIC if args.input is None else args.input.name)
+    write_texts(args.output, texts)
+
+    _print(rows)
+    print("wrote", *(args.output / name for name in texts))
+    failed = [row for row in rows if row["error"]]
+    for row in failed:
+        print(f"mx-pymtl: error: {row['command']}: {printable(row['error'])}", file=sys.stderr)
+    return 2 if failed else 0
+
+
+def _print(rows: list[Row]) -> None:
+    names = [
+        name + " *" * bool(row["pareto"]) for name, row in zip(labels(rows), rows, strict=True)
+    ]
+    blocks = [["", "design (* Pareto front)", *names]]
+    for group, columns in GROUPS.items():
+        headings = [column[0] for column in columns]
+        table = table_lines([["", *line] for line in (headings, *(cells(r, group) for r in rows))])
+        blocks.append([group, *(line[2:] for line in table)])
+    widths = [max(map(len, block)) for block in blocks]
+    for line in zip(*blocks, strict=True):
+        print(" | ".join(map(str.ljust, line, widths)).rstrip())

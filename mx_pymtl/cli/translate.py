@@ -1,0 +1,44 @@
+"""Write a converter as one SystemVerilog file."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from mx_pymtl.cli import flags
+from mx_pymtl.errors import UsageError
+from mx_pymtl.files.atomic import write_texts
+from mx_pymtl.fpga import companions
+from mx_pymtl.fpga.companions import DEFAULT_CLOCK_MHZ, PAPER_PART
+from mx_pymtl.verilog.emit import DEFAULT_NAME, to_verilog
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-o", "--output", type=Path, required=True, metavar="DIR", help="where TOP.sv goes")
+    add("--name", default=DEFAULT_NAME, metavar="TOP", help=f"default {DEFAULT_NAME}")
+    add("--testbench", action="store_true", help="also write a self-checking bench and its vectors")
+    add("--fusesoc", action="store_true", help="also write a FuseSoC core file")
+    add("--vivado", action="store_true", help="also write a Vivado script and constraints")
+    add("--part", help=f"for --vivado (default {PAPER_PART})")
+    add(
+        "--clock-mhz", type=float, metavar="F", help=f"for --vivado (default {DEFAULT_CLOCK_MHZ:g})"
+    )
+    flags.add_design_flags(parser)
+
+
+def run(args: Namespace) -> int:
+    design, top = flags.design_from(args), args.name
+    texts = {f"{top}.sv": to_verilog(design, top)}
+    if args.testbench:
+        texts |= companions.testbench_files(design, top)
+    if args.fusesoc:
+        texts |= companions.fusesoc_files(design, top, args.testbench)
+    if args.vivado:
+        part = PAPER_PART if args.part is None else args.part
+        clock = DEFAULT_CLOCK_MHZ if args.clock_mhz is None else args.clock_mhz
+        texts |= companions.vivado_files(design, top, part, clock)
+    elif args.part is not None or args.clock_mhz is not None:
+        raise UsageError("--part and --clock-mhz need --vivado")
+    write_texts(args.output, texts)
+    for name in texts:
+        print("wrote", args.output / name)
+    return 0

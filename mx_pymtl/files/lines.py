@@ -1,0 +1,41 @@
+"""Text files as editors, Windows and spreadsheets save them."""
+
+import codecs
+import re
+from pathlib import Path
+
+from mx_pymtl.errors import UsageError
+
+LARGEST_TEXT_BYTES = 1 << 27
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with no byte-order mark and with every line end as a newline."""
+    if path.stat().st_size > LARGEST_TEXT_BYTES:
+        raise UsageError(
+            f"{path} is over the {LARGEST_TEXT_BYTES >> 20} MiB limit for text; use .npy"
+        )
+    data = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and 0 in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise UsageError(f"{path} is truncated, or is not {encoding} text") from None
+        # A legacy code page. Which one matters only to titles, as numbers are ASCII.
+        text = data.decode("latin-1")
+    if "\0" in text:
+        raise UsageError(f"{path} is not a text file")
+    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+
+
+def line_error(path: Path, line: int, cause: str) -> UsageError:
+    return UsageError(f"{path}, line {line}: {cause}")

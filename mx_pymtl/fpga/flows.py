@@ -1,0 +1,140 @@
+"""The two measuring flows. Each result is cached by the Verilog, the script and the tools."""
+
+import json
+import re
+import statistics
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mx_pymtl.cache import cache_entry, digest
+from mx_pymtl.files.atomic import write_texts
+from mx_pymtl.fpga.yowasp import NEXTPNR, YOSYS, nextpnr, tool_version, yosys
+from mx_pymtl.options import Design
+from mx_pymtl.verilog.emit import Port, VerilogSource, module_header, top_ports
+from mx_pymtl.verilog.modules import instance
+from mx_pymtl.verilog.statements import indent
+
+SYNTH_ULTRASCALE = "synth_xilinx -family xcu -flatten -noiopad -noclkbuf -nosrl -nowidelut"
+ROUTE_ECP5 = "--85k --speed 8 --out-of-context --freq 200"
+_READ = "read_verilog -sv design.sv"
+_STEPS = ("largest_exponent", "shared_scale", "unpack", "element")
+
+
+@dataclass(frozen=True)
+class Area:
+    """Yosys's cells for UltraScale. `other_cells` would hold any RAM or DSP."""
+
+    luts: int
+    carry4: int
+    flip_flops: int
+    other_cells: int
+    logic_depth: int
+
+
+@dataclass(frozen=True)
+class Clock:
+    """nextpnr's result for ECP5, with a register on every port, which the counts include."""
+
+    mhz: float
+    mhz_by_seed: list[float]
+    logic_cells: int
+    flip_flops: int
+
+
+def measure_area(source: VerilogSource) -> Area:
+    script = (
+        f"{_READ}; {SYNTH_ULTRASCALE} -top {source.top}; tee -o stat.json stat -json; "
+        "tee -o depth.txt ltp w:* t:LUT* t:INV t:CARRY4"
+    )
+
+    def read(folder: Path) -> dict[str, int]:
+        cells = json.loads((folder / "stat.json").read_text())["design"]["num_cells_by_type"]
+        luts, carries, flip_flops = (
+            _count(cells, kind) for kind in (r"LUT\d|INV", "CARRY4", "FD.*")
+        )
+        others = _count(cells, r"[^$].*") - luts - carries - flip_flops
+        depth = int(re.findall(r"length=(\d+)", (folder / "depth.txt").read_text())[0])
+        return vars(Area(luts, carries, flip_flops, others, depth))
+
+    return Area(**_cached(source.text, script, read))
+
+
+def measure_steps(design: Design, source: VerilogSource) -> dict[str, int]:
+    """LUTs in each of the three steps, when nothing is merged across their borders."""
+    modules = " ".join(f"{source.top}_{step}" for step in _STEPS)
+    script = (
+        f"{_READ}; setattr -mod -set keep_hierarchy 1 {modules}; "
+        f"{SYNTH_ULTRASCALE} -top {source.top}; tee -o stat.txt stat"
+    )
+
+    def read(folder: Path) -> dict[str, int]:
+        sections = re.split(r"=== (.*) ===", (folder / "stat.txt").read_text())
+        texts = dict(zip(sections[1::2], sections[2::2], strict=True))
+        largest, scale, unpack, element = (
+            sum(
+                map(
+                    int,
+                    re.findall(r"(\d+) +(?:LUT\d|INV)\b", texts.get(f"{source.top}_{step}", "")),
+                )
+            )
+            for step in _STEPS
+        )
+        return {"largest": largest, "scale": scale, "elements": design.lanes * (unpack + element)}
+
+    return dict(_cached(source.text, script, read))
+
+
+def measure_clock(design: Design, source: VerilogSource, seeds: int = 1) -> Clock:
+    """The median over seeds 1 to `seeds`."""
+    text = source.text + _registered(design, source.top)
+    script = f"{_READ}; synth_ecp5 -top registered -json design.json"
+
+    def route(folder: Path, seed: int) -> dict[str, Any]:
+        files = ["--json", "design.json", "--report", "report.json"]
+        nextpnr([*ROUTE_ECP5.split(), "--seed", str(seed), "--timing-allow-fail", *files], folder)
+        report = json.loads((folder / "report.json").read_text())
+        used = {cell: count["used"] for cell, count in report["utilization"].items()}
+        mhz = min(clock["achieved"] for clock in report["fmax"].values())
+        return {
+            "mhz": round(mhz, 1),
+            "cells": used["TRELLIS_COMB"],
+            "flip_flops": used["TRELLIS_FF"],
+        }
+
+    def read(folder: Path) -> list[dict[str, Any]]:
+        return [route(folder, seed) for seed in range(1, seeds + 1)]
+
+    runs = _cached(text, script, read, ROUTE_ECP5, str(seeds), tool_version(NEXTPNR))
+    by_seed = [run["mhz"] for run in runs]
+    return Clock(statistics.median(by_seed), by_seed, runs[0]["cells"], runs[0]["flip_flops"])
+
+
+def _cached(verilog: str, script: str, read: Callable[[Path], Any], *more: str) -> Any:
+    with cache_entry("fpga", digest(verilog, script, tool_version(YOSYS), *more)) as entry:
+        if not (entry / "result.json").exists():
+            with tempfile.TemporaryDirectory() as name:
+                (Path(name) / "design.sv").write_text(verilog)
+                yosys(script, Path(name))
+                write_texts(entry, {"result.json": json.dumps(read(Path(name)))})
+        return json.loads((entry / "result.json").read_text())
+
+
+def _count(cells: dict[str, int], pattern: str) -> int:
+    return sum(count for kind, count in cells.items() if re.fullmatch(pattern, kind))
+
+
+def _registered(design: Design, top: str) -> str:
+    """A module around `top` with a register on every input and output."""
+    ports = [port for port in top_ports(design) if not port.name.endswith("clk")]
+    body = []
+    for port in ports:
+        inner = f"{port.name}_inner"
+        target, source = (inner, port.name) if port.is_input else (port.name, inner)
+        body += [f"{port.declaration}_inner;", f"always_ff @(posedge clk) {target} <= {source};"]
+    wiring = {p.name: f"{p.name}_inner" if p in ports else "clk" for p in top_ports(design)}
+    body += instance(top, "dut", wiring)
+    header = module_header("registered", [Port("clk", True), *ports])
+    return "\n".join([*header, *indent(body), "endmodule\n"])

@@ -1,0 +1,102 @@
+"""The explorer's three plots, as SVG."""
+
+import io
+from collections import defaultdict
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mx_pymtl.fpga.explore import Row
+from mx_pymtl.fpga.table import labels
+
+_PAPER_SHARES = (55, 1, 44)
+_STEPS = {
+    "largest_luts": "largest exponent",
+    "scale_luts": "shared scale",
+    "elements_luts": "elements",
+}
+_LUTS = "LUTs (Yosys, UltraScale)"
+_MHZ = "MHz (nextpnr, ECP5)"
+
+
+def area_against_clock(rows: list[Row]) -> str:
+    """Without routing, logic depth stands in for the clock."""
+    speed, title = _speed(rows)
+    figure = Figure((8.5, 4.8), layout="constrained")
+    axes = figure.subplots()
+    for name, family in _families(rows, speed).items():
+        axes.plot([r["luts"] for r in family], [r[speed] for r in family], "o", label=name)
+        for row in family:
+            at = (row["luts"], row[speed])
+            axes.annotate(row["stages"], at, xytext=(8, -3), textcoords="offset points", size=8)
+    if front := sorted((row["luts"], row[speed]) for row in rows if row["pareto"]):
+        luts, clocks = zip(*front, strict=True)
+        axes.step(luts, clocks, "ko--", where="post", lw=1, ms=12, mfc="none", label="Pareto front")
+    _finish(axes, f"{_LUTS}; the number beside a point is its stages", title)
+    axes.margins(x=0.08)
+    figure.legend(loc="outside right upper", frameon=False)
+    return _svg(figure)
+
+
+def effect_of_depth(rows: list[Row]) -> str:
+    speed, title = _speed(rows)
+    figure = Figure((8.5, 3.6), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    for name, family in _families(rows, speed).items():
+        stages = [row["stages"] for row in family]
+        left.plot(stages, [row[speed] for row in family], "o-", label=name)
+        right.plot(stages, [row["flip_flops"] for row in family], "o-")
+    for axes, label in ((left, title), (right, "flip-flops (Yosys, UltraScale)")):
+        axes.set_xticks(sorted({row["stages"] for row in rows}))
+        _finish(axes, "stages", label)
+    figure.legend(loc="outside right upper", frameon=False)
+    return _svg(figure)
+
+
+def area_by_step(rows: list[Row]) -> str:
+    bars = {"the paper (Vivado)": list(map(float, _PAPER_SHARES))}
+    for name, row in zip(labels(rows), rows, strict=True):
+        if row["elements_luts"]:
+            bars[name] = [100 * row[step] / sum(row[s] for s in _STEPS) for step in _STEPS]
+    figure = Figure((8.5, 1.2 + 0.28 * len(bars)), layout="constrained")
+    axes = figure.subplots()
+    for i, step in enumerate(_STEPS.values()):
+        shares, starts = [bar[i] for bar in bars.values()], [sum(bar[:i]) for bar in bars.values()]
+        drawn = axes.barh(list(bars), shares, left=starts, label=step, color=f"C{i}", alpha=0.55)
+        drawn[0].set_hatch("//")
+        drawn[0].set_edgecolor("white")
+        axes.bar_label(drawn, fmt="%.0f", label_type="center", size=8)
+    axes.set(xlabel="% of the three steps' LUTs", xlim=(0, 100), ylim=(len(bars) - 0.5, -0.5))
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return _svg(figure)
+
+
+def _speed(rows: list[Row]) -> tuple[str, str]:
+    if any(row["ecp5_mhz"] for row in rows):
+        return "ecp5_mhz", _MHZ
+    return "logic_depth", "logic depth in cells (Yosys, UltraScale)"
+
+
+def _families(rows: list[Row], figure: str) -> dict[str, list[Row]]:
+    """The rows that have `figure`, grouped by all but their depth."""
+    families = defaultdict(list)
+    for name, row in zip(labels(rows, omit="stages"), rows, strict=True):
+        if row[figure]:
+            families[name].append(row)
+    return {name: sorted(family, key=lambda r: r["stages"]) for name, family in families.items()}
+
+
+def _finish(axes: Axes, across: str, up: str) -> None:
+    axes.set(xlabel=across, ylabel=up)
+    axes.set_ylim(bottom=0)
+    axes.grid(alpha=0.3)
+
+
+def _svg(figure: Figure) -> str:
+    text = io.StringIO()
+    with matplotlib.rc_context({"svg.hashsalt": "mx-pymtl", "svg.fonttype": "none"}):
+        figure.savefig(
+            text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
+    return text.getvalue()[text.getvalue().index("<svg") :]

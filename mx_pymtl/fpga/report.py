@@ -1,0 +1,78 @@
+"""The explorer's files: results.json, results.csv and report.html."""
+
+import csv
+import io
+import json
+from html import escape
+
+from mx_pymtl.fpga import plots
+from mx_pymtl.fpga.companions import fill
+from mx_pymtl.fpga.explore import Row
+from mx_pymtl.fpga.flows import ROUTE_ECP5, SYNTH_ULTRASCALE
+from mx_pymtl.fpga.table import GROUPS, cells, labels
+from mx_pymtl.fpga.yowasp import NEXTPNR, YOSYS, tool_version
+
+
+def report_files(rows: list[Row], seeds: int, tensor: str) -> dict[str, str]:
+    method = {
+        "area": f"Yosys {tool_version(YOSYS)}: {SYNTH_ULTRASCALE}",
+        "clock": "not routed",
+        "accuracy": tensor,
+    }
+    if seeds:
+        method["clock"] = (
+            f"synth_ecp5, then nextpnr {tool_version(NEXTPNR)}: {ROUTE_ECP5}, with every port "
+            "registered; " + (f"the median of seeds 1 to {seeds}" if seeds > 1 else "seed 1")
+        )
+    return {
+        "results.json": json.dumps({"version": 1, "method": method, "designs": rows}, indent=1)
+        + "\n",
+        "results.csv": _csv(rows),
+        "report.html": _page(rows, method),
+    }
+
+
+def _csv(rows: list[Row]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        # A spreadsheet would run a cell that starts like a formula.
+        writer.writerow(
+            {
+                k: f"'{v}" if isinstance(v, str) and v[:1] in "=+-@\t\r" else v
+                for k, v in row.items()
+            }
+        )
+    return text.getvalue()
+
+
+def _page(rows: list[Row], method: dict[str, str]) -> str:
+    groups = "".join(f'<th colspan="{len(c)}" class="first">{g}</th>' for g, c in GROUPS.items())
+    headings = "".join(_cells("th", [column[0] for column in group]) for group in GROUPS.values())
+    body = []
+    for name, row in zip(labels(rows), rows, strict=True):
+        figures = "".join(_cells("td", cells(row, group)) for group in GROUPS)
+        error = f'<p class="error">{escape(row["error"])}</p>' if row["error"] else ""
+        body.append(
+            f"<tr><th>{escape(name)}{' &#9733;' * bool(row['pareto'])}"
+            f"<code>{escape(row['command'])}</code>{error}</th>{figures}</tr>"
+        )
+    measured = any(row["luts"] for row in rows)
+    drawings = {
+        plot.__name__: plot(rows) if measured else "<p>No design was synthesised.</p>"
+        for plot in (plots.area_against_clock, plots.effect_of_depth, plots.area_by_step)
+    }
+    return fill(
+        "report.html",
+        groups=groups,
+        headings=headings,
+        rows="\n".join(body),
+        **{name: escape(text) for name, text in method.items()},
+        **drawings,
+    )
+
+
+def _cells(tag: str, texts: list[str]) -> str:
+    first, *rest = map(escape, texts)
+    return f'<{tag} class="first">{first}</{tag}>' + "".join(f"<{tag}>{t}</{tag}>" for t in rest)

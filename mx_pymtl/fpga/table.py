@@ -1,0 +1,56 @@
+"""The columns that show the explorer's rows, grouped by the tool behind them."""
+
+from mx_pymtl.fpga.explore import Row
+
+# Each column is a heading, a key, and how its value is shown.
+GROUPS = {
+    "Yosys, UltraScale": (
+        ("LUTs", "luts", "{}"),
+        ("CARRY4", "carry4", "{}"),
+        ("FFs", "flip_flops", "{}"),
+        ("depth", "logic_depth", "{}"),
+    ),
+    "nextpnr, ECP5": (("MHz", "ecp5_mhz", "{:.1f}"), ("Gelem/s", "elements_per_second", "{:.2f}")),
+    "both tools": (("Melem/s/LUT", "elements_per_second_per_lut", "{:.2f}"),),
+    "model": (("latency", "latency", "{}"), ("SNR dB", "snr_db", "{:.1f}")),
+}
+_UNITS = {"elements_per_second": 1e9, "elements_per_second_per_lut": 1e6}
+_NAMES = {
+    "format": "{}",
+    "profile": "{}",
+    "scale_rule": "{}",
+    "rounding": "{}",
+    "flush_subnormals": "flushed",
+    "nonfinite": "{}",
+    "input_type": "{}",
+    "block_size": "block {}",
+    "lanes": "lanes {}",
+    "interface": "{}",
+    "stages": "stages {}",
+}
+
+
+def labels(rows: list[Row], omit: str = "") -> list[str]:
+    """A short name for each row: its format, and the options in which the rows differ."""
+    shown = [
+        key
+        for key in _NAMES
+        if key == "format" or (key != omit and len({row[key] for row in rows} - {None}) > 1)
+    ]
+    return [
+        ", ".join(
+            _NAMES[key].format(row[key])
+            for key in shown
+            if row[key] is not None and row[key] is not False
+        )
+        for row in rows
+    ]
+
+
+def cells(row: Row, group: str) -> list[str]:
+    return [
+        "-"
+        if row[key] is None
+        else style.format(row[key] / _UNITS[key] if key in _UNITS else row[key])
+        for _, key, style in GROUPS[group]
+    ]

@@ -1,0 +1,16 @@
+# Out-of-context synthesis, place and route of @TOP@:
+#   vivado -mode batch -source @TOP@.tcl
+# mx-pymtl checks this script against stand-in commands only. It has not been run in Vivado.
+
+set here [file dirname [file normalize [info script]]]
+
+read_verilog -sv [list [file join $here @TOP@.sv]]
+read_xdc -mode out_of_context [list [file join $here @TOP@.xdc]]
+synth_design -mode out_of_context -top @TOP@ -part @PART@
+opt_design
+place_design
+route_design
+
+report_utilization -file [file join $here @TOP@_utilization.rpt]
+report_timing_summary -file [file join $here @TOP@_timing.rpt]
+write_checkpoint -force [file join $here @TOP@.dcp]

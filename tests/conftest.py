@@ -1,0 +1,46 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from mx_pymtl.cli.main import main
+
+_COMMON = {"deadline": None, "suppress_health_check": list(HealthCheck), "database": None}
+settings.register_profile("quick", max_examples=25, derandomize=True, **_COMMON)
+settings.register_profile("long", max_examples=500, derandomize=False, print_blob=True, **_COMMON)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+def pytest_addoption(parser):
+    parser.addoption("--line-trace", action="store_true", help="print each cycle of test_levels.py")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Run the command in an empty folder, and return its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, *more):
+        status = main([*command.split(), *map(str, more)])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def refused(cli, tmp_path):
+    """Run a command that must fail in one line and change no file, and return that line."""
+
+    def contents():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    def run(command, *more):
+        before = contents()
+        status, _, errors = cli(command, *more)
+        (line,) = (line for line in errors.splitlines() if not line.startswith("note: "))
+        assert status == 2
+        assert line.startswith("mx-pymtl: error: ")
+        assert contents() == before
+        return line
+
+    return run

@@ -1,0 +1,53 @@
+"""The sets of designs that several test files run."""
+
+from itertools import combinations, product
+
+from mx_pymtl import Design, Numerics
+from mx_pymtl.formats import FORMATS, INPUT_TYPES
+from mx_pymtl.options import NONFINITE, PROFILES, ROUNDINGS, SCALE_RULES
+
+FAMILIES = [Numerics(name, profile=profile) for name, profile in product(FORMATS, PROFILES)]
+
+
+def name_of(item):
+    """A test id that `-k` can select on: `e4m3-ocp-stages3`."""
+    if isinstance(item, Numerics):
+        item = Design(item)
+    if not isinstance(item, Design):
+        return None
+    options, defaults = (
+        item.options(),
+        Design(Numerics(block_size=item.numerics.block_size)).options(),
+    )
+    words = [options.pop("format"), options.pop("profile"), f"stages{options.pop('stages')}"]
+    words += [f"block{item.numerics.block_size}"] * (item.numerics.block_size != 32)
+    for key, value in options.items():
+        if value and value != defaults[key]:
+            words.append(
+                value if isinstance(value, str) else key if value is True else f"{key}{value}"
+            )
+    return "-".join(words)
+
+
+def pairwise(**choices):
+    """Combinations in which every two values of different options meet at least once."""
+    candidates = [tuple(zip(choices, values, strict=True)) for values in product(*choices.values())]
+    pairs = {candidate: set(combinations(candidate, 2)) for candidate in candidates}
+    missing, chosen = set().union(*pairs.values()), []
+    while missing:
+        best = max(candidates, key=lambda candidate: len(pairs[candidate] & missing))
+        missing -= pairs[best]
+        chosen.append(dict(best))
+    return chosen
+
+
+_SHAPES = {"format": FORMATS, "input_type": INPUT_TYPES, "stages": (0, 2, 8), "lanes": (2, 4)}
+PAIRWISE = [
+    Design.from_options(block_size=4, **options)
+    for options in (
+        *pairwise(
+            scale_rule=SCALE_RULES, rounding=ROUNDINGS, flush_subnormals=(False, True), **_SHAPES
+        ),
+        *pairwise(profile=["paper"], nonfinite=NONFINITE, **_SHAPES),
+    )
+]

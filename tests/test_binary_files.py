@@ -1,0 +1,199 @@
+"""convert and decode, on .npy, .npz, .safetensors and hex."""
+
+import json
+import pickle
+import struct
+from pathlib import Path
+
+import ml_dtypes
+import numpy as np
+import pytest
+from reference import reference_blocks
+from safetensors.numpy import load_file, save_file
+
+from mx_pymtl import Numerics, quantize
+from mx_pymtl.formats import FORMATS
+from mx_pymtl.harness import LEVELS
+
+X = np.random.default_rng(0).standard_normal((6, 64)).astype(np.float32)
+MODEL = {
+    "a.weight": X,
+    "b/half": X[:, :40].astype(np.float16),
+    "c.brain": X.reshape(2, 3, 64).astype(ml_dtypes.bfloat16),
+    "scalar": np.array(2.5, np.float32),
+    "empty": np.zeros((0, 7), np.float32),
+}
+RELEASED = Path(__file__).parent / "released"
+
+
+@pytest.mark.parametrize("level", LEVELS)
+@pytest.mark.parametrize("flags", ["", "--lanes 4"])
+def test_convert_at_each_level_equals_gfloat(cli, level, flags):
+    np.save("x.npy", X)
+    assert cli(f"convert x.npy -o y.npz --format e4m3 --level {level} {flags}")[0] == 0
+    scales, codes = reference_blocks(X.reshape(-1, 32), Numerics("e4m3"))
+    with np.load("y.npz") as saved:
+        np.testing.assert_array_equal(saved["scales"], scales.reshape(6, 2))
+        np.testing.assert_array_equal(saved["codes"], codes.reshape(6, 64))
+
+
+@pytest.mark.parametrize(
+    "form", [np.asfortranarray(X), X.astype(">f4"), X.astype(">f8")], ids=["F", "big", "f8"]
+)
+def test_every_form_of_npy_reads_alike(cli, form):
+    np.save("x.npy", form)
+    status, _, notes = cli("convert x.npy -o y.npz")
+    assert (status, "rounded to FP32" in notes) == (0, form.itemsize == 8)
+    np.testing.assert_array_equal(np.load("y.npz")["codes"], quantize(X, "e4m3").codes)
+
+
+@pytest.mark.parametrize("axis", ["-1", "0", "flat"])
+@pytest.mark.parametrize("suffix", ["npz", "safetensors"])
+@pytest.mark.parametrize(("name", "size"), [*((name, 32) for name in FORMATS), ("e3m2", 2)])
+def test_decode_needs_no_flags(cli, name, size, suffix, axis):
+    save_file(MODEL, "m.safetensors")
+    flags = f"--format {name} --axis {axis} --block-size {size} --scale-rule even"
+    assert cli(f"convert m.safetensors -o mx.{suffix} {flags}")[0] == 0
+    assert cli(f"decode mx.{suffix} -o back.{suffix}")[0] == 0
+    decoded = load_file("back.safetensors") if suffix == "safetensors" else np.load("back.npz")
+    assert set(decoded) == set(MODEL)
+    for key, values in MODEL.items():
+        options = {"axis": None if axis == "flat" else int(axis), "block_size": size}
+        wanted = quantize(values, name, scale_rule="even", **options).dequantize()
+        np.testing.assert_array_equal(decoded[key], wanted, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "packed"),
+    [
+        ("e2m1", [0.5, 6, -1, 2], [0x71, 0x4A]),
+        # Codes 0x1f, 0x01, 0x28 and 0x10, six bits each from the right.
+        ("e2m3", [7.5, 0.125, -1, 2], list((0b010000_101000_000001_011111).to_bytes(3, "little"))),
+        ("int8", [1, -1, 0.5, 0], [0x40, 0xC0, 0x20, 0]),
+    ],
+)
+def test_packing(cli, name, values, packed):
+    np.savez("x.npz", w=np.float32([values]))
+    cli(f"convert x.npz -o y.safetensors --format {name} --block-size 4")
+    saved = {key: array.tolist() for key, array in load_file("y.safetensors").items()}
+    assert saved == {"w.blocks": [[packed]], "w.scales": [[127]]}
+
+
+@pytest.mark.parametrize("name", ["version1.npz", "version1.safetensors"])
+def test_files_from_every_release_still_decode(cli, name):
+    assert cli("decode -o back.npz", RELEASED / name)[0] == 0
+    decoded = {key: array.tolist() for key, array in np.load("back.npz").items()}
+    assert decoded == {"w": [[7.5, -1], [0.125, 2], [96, 0]], "s": -3}
+
+
+def test_hex_files_hold_a_beat_a_line_and_read_back(cli):
+    np.save("x.npy", np.float32([6, -0.5, 1]))
+    assert cli("convert x.npy -o v.hex --format e2m1 --block-size 4 --lanes 2")[0] == 0
+    assert Path("v_stimulus.hex").read_text() == "bf00000040c00000\n000000003f800000\n"
+    assert Path("v_expected.hex").read_text() == "7f97\n7f02\n"
+    cli("convert v_stimulus.hex -o y.npz --format e2m1")
+    assert np.load("y.npz")["codes"].tolist() == [7, 9, 2, 0]
+
+
+def test_the_summary_gives_noise_clipped_and_zeroed(cli):
+    np.savez("x.npz", w=np.float32([7, 4, 0.125, 0]), steps=np.arange(3), bad=np.float32([np.nan]))
+    _, output, notes = cli("convert x.npz -o y.npz --format e2m1")
+    snr = 10 * np.log10((49 + 16 + 1 / 64) / (1 + 1 / 64))
+    assert output.splitlines()[1].split() == ["w", "4", f"{snr:.1f}", "25.00%", "25.00%"]
+    assert "skipped tensor 'steps': int64" in notes
+    assert "bad: blocks with NaN" in notes
+
+
+def test_tensor_selects_by_glob(cli, refused):
+    save_file(MODEL, "m.safetensors")
+    cli("convert m.safetensors -o y.safetensors --tensor *.weight --tensor scalar")
+    assert {key.rpartition(".")[0] for key in load_file("y.safetensors")} == {"a.weight", "scalar"}
+    assert "no tensor" in refused("convert m.safetensors -o z.npz --tensor nothing*")
+
+
+def test_input_type_casts_and_names_an_untyped_npy(cli, refused):
+    brain = X.astype(ml_dtypes.bfloat16)
+    np.save("x.npy", X)
+    np.save("brain.npy", brain)
+    assert "--input-type bf16" in refused("convert brain.npy -o y.npz")
+    for source in ("x.npy", "brain.npy"):
+        cli(f"convert {source} -o y.npz --input-type bf16 --format int8")
+        np.testing.assert_array_equal(np.load("y.npz")["codes"], quantize(brain, "int8").codes)
+
+
+class Trap:
+    def __reduce__(self):
+        return Path.touch, (Path("sprung"),)
+
+
+def test_pickles_are_never_loaded(refused):
+    np.save("a.npy", np.array([Trap()]))
+    np.savez("b.npz", w=np.array([Trap()]))
+    Path("c.npy").write_bytes(pickle.dumps(Trap()))
+    for name, cause in (("a.npy", "pickled"), ("b.npz", "pickled"), ("c.npy", "not a .npy")):
+        assert cause in refused(f"convert {name} -o y.npz")
+
+
+@pytest.mark.parametrize("keep", [0, 5, 40, -200, -1])
+@pytest.mark.parametrize("name", ["x.npy", "x.npz", "x.safetensors"])
+def test_a_truncated_file_is_refused(refused, name, keep):
+    np.save("x.npy", X)
+    np.savez_compressed("x.npz", w=X)
+    save_file({"w": X}, "x.safetensors")
+    Path(name).write_bytes(Path(name).read_bytes()[:keep])
+    assert "truncated" in refused(f"convert {name} -o y.npz")
+
+
+def test_a_header_that_claims_terabytes_is_refused(refused):
+    with Path("x.npy").open("wb") as file:
+        header = {"descr": "<f4", "fortran_order": False, "shape": (10**12,)}
+        np.lib.format.write_array_header_1_0(file, header)
+    assert "claims 4000000000000 bytes" in refused("convert x.npy -o y.npz")
+    entry = {"dtype": "F32", "shape": [10**12], "data_offsets": [0, 4 * 10**12]}
+    header = json.dumps({"w": entry}).encode()
+    Path("x.safetensors").write_bytes(struct.pack("<Q", len(header)) + header)
+    assert "truncated" in refused("convert x.safetensors -o y.npz")
+
+
+def test_a_late_error_leaves_the_old_output_alone(refused):
+    np.savez("x.npz", good=X, huge=np.array([1e39]))
+    Path("y.npz").write_text("precious")
+    assert "tensor 'huge': the value 1e+39 is too large" in refused("convert x.npz -o y.npz")
+
+
+def test_the_input_is_never_overwritten(refused):
+    np.savez("x.npz", w=X)
+    Path("link.npz").symlink_to("x.npz")
+    for command in (
+        "convert x.npz -o ./x.npz",
+        "convert x.npz -o link.npz",
+        "decode x.npz -o x.npz",
+    ):
+        assert "is the input" in refused(command)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"mx_pymtl": '{"version": 2}'}, "version 2"),
+        ({"mx_pymtl": "[]"}, "damaged"),
+        ({"mx_pymtl": None}, "records no options"),
+        ({"codes": np.zeros(3, np.uint8)}, "must be uint8 of shape"),
+        ({"codes": np.full(X.shape, 16, np.uint8)}, "more than 4 bits"),
+    ],
+)
+def test_decode_refuses_what_it_cannot_trust(cli, refused, changes, cause):
+    np.save("x.npy", X)
+    cli("convert x.npy -o y.npz --format e2m1")
+    arrays = {**np.load("y.npz"), **changes}
+    np.savez("y.npz", **{key: value for key, value in arrays.items() if value is not None})
+    assert cause in refused("decode y.npz -o back.npy")
+
+
+@pytest.mark.parametrize("suffix", ["npy", "csv", "tsv", "txt"])
+def test_decoded_values_survive_another_conversion(cli, suffix):
+    np.save("x.npy", X * np.float32(1e-30))
+    cli("convert x.npy -o first.npz")
+    cli(f"decode first.npz -o back.{suffix}")
+    cli(f"convert back.{suffix} -o second.npz")
+    assert Path("first.npz").read_bytes() == Path("second.npz").read_bytes()

@@ -1,0 +1,136 @@
+"""verify and translate, and how every command refuses bad usage."""
+
+import importlib.util
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mx_pymtl
+from mx_pymtl import Design, Numerics, to_verilog
+
+SMALL = "--format e2m1 --block-size 4 --stages 2"
+COMMAND = [sys.executable, "-m", "mx_pymtl"]
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("", "convert,decode,verify,translate,explore,prove"),
+        ("translate -o d --format e9m9", "e5m2, e4m3, e3m2, e2m3, e2m1, int8"),
+        ("translate -o d --stages 9", "0, 1, 2, 3, 4, 5, 6, 7, 8, max"),
+        ("translate -o d --stages -1", "0, 1, 2"),
+        ("translate -o d --lanes 3", "1, 2, 4, 8, 16, 32;"),
+        ("translate -o d --lanes 4 --interface bare", "need axis"),
+        ("translate -o d --profile paper --flush-subnormals", "needs profile ocp"),
+        ("translate -o d --nonfinite skip", "needs profile paper"),
+        ("translate -o d --name 2fast", "not a Verilog identifier"),
+        ("translate -o d --name ../up", "not a Verilog identifier"),
+        ("translate -o d --name module", "keyword"),
+        ("translate -o d --name interconnect", "keyword"),
+        ("translate -o d --name aclk", "ports"),
+        ("translate -o d --vivado --part [exit]", "not a part name"),
+        ("translate -o d --vivado --clock-mhz 0", "MHz"),
+        ("translate -o d --part xc7a35t", "need --vivado"),
+        ("verify --blocks 0", "1 or more"),
+        ("verify --levels fl,gate", "fl, cl, rtl, verilog, native"),
+        ("verify --verilog missing.sv", "missing.sv: No such file"),
+        ("convert missing.npy -o y.npz", "missing.npy: No such file"),
+        ("convert missing.safetensors -o y.npz", "missing.safetensors: No such file"),
+        ("convert model.pt -o y.npz", ".npy, .npz, .safetensors"),
+        ("convert x.npy -o y.bin", ".npz, .safetensors or .hex"),
+        ("convert x.npy -o y.npz --level gate", "verilog"),
+        ("convert x.npy -o y.npz --axis up", "flat"),
+        ("explore --stages 0,99", "0, 1, 2"),
+        ("explore --profile paper --rounding toward-zero", "needs profile ocp"),
+        ("prove --timeout 0", "--timeout"),
+    ],
+)
+def test_bad_usage(refused, command, cause):
+    assert cause in refused(command)
+
+
+@pytest.mark.parametrize("command", ["explore", "prove"])
+def test_without_the_fpga_extra_it_says_what_to_install(refused, monkeypatch, command):
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    assert "pip install '.[fpga]'" in refused(command)
+
+
+def test_a_missing_compiler_is_one_line(tmp_path):
+    env = {**os.environ, "PATH": str(tmp_path)}
+    done = subprocess.run(
+        [*COMMAND, "verify"], env=env, capture_output=True, text=True, check=False
+    )
+    assert done.returncode == 2
+    assert re.fullmatch(r"mx-pymtl: error: .*install g\+\+.*\n", done.stderr)
+
+
+def test_two_runs_share_a_new_cache_and_leave_the_folder_empty(tmp_path):
+    folder, env = tmp_path / "work", {**os.environ, "MX_PYMTL_CACHE": str(tmp_path / "a b's cache")}
+    folder.mkdir()
+    command = [*COMMAND, "verify", "--blocks", "9", *SMALL.split()]
+    runs = [
+        subprocess.Popen(command, cwd=folder, env=env, stdout=subprocess.PIPE, text=True)
+        for _ in "ab"
+    ]
+    for run in runs:
+        rows = [line.split() for line in run.communicate()[0].splitlines()[1:]]
+        assert run.returncode == 0
+        assert rows[0] == ["level", "blocks", "cycles", "mismatches"]
+        assert [(r[0], r[1], r[3]) for r in rows[1:]] == [
+            (n, "9", "0") for n in ("fl", "cl", "rtl", "verilog")
+        ]
+    assert not list(folder.iterdir())
+
+
+def test_verify_takes_a_file_of_mixed_types(cli):
+    np.savez("x.npz", a=np.ones((3, 5), np.float32), b=np.ones(4, np.float16))
+    status, output, _ = cli(f"verify x.npz {SMALL} --levels cl,rtl")
+    assert status == 0
+    assert re.findall(r"rtl +(\d+)", output) == ["6", "1"]
+
+
+def test_verify_exits_1_on_a_wrong_file(cli):
+    design = Design(Numerics("e2m1", block_size=4, rounding="toward-zero"), interface="bare")
+    Path("theirs.sv").write_text(to_verilog(design, "theirs"))
+    command = "verify --format e2m1 --block-size 4 --levels fl --verilog theirs.sv"
+    status, output, _ = cli(command)
+    assert status == 1
+    assert "element differs" in output
+    assert cli(f"{command} --rounding toward-zero")[0] == 0
+
+
+def test_line_traces_and_waveforms_are_one_flag_away(cli):
+    status, output, _ = cli(f"verify {SMALL} --blocks 3 --line-trace --vcd waves")
+    assert status == 0
+    assert len(re.findall(r"^ +0: ", output, re.MULTILINE)) == 4
+    for level in ("rtl", "verilog"):
+        assert "$var" in Path(f"waves/{level}.vcd").read_text()
+
+
+def test_the_header_regenerates_the_same_bytes_in_another_process(cli):
+    flags = "--format E3M2 --scale-rule even --flush-subnormals --input-type bf16 --stages max --lanes 8"
+    cli(f"translate -o first --name mine {flags}")
+    text = Path("first/mine.sv").read_text()
+    (arguments,) = re.findall(r"^// +mx-pymtl (.*)", text, re.MULTILINE)
+    subprocess.run(
+        [*COMMAND, *arguments.split()], env={**os.environ, "PYTHONHASHSEED": "7"}, check=True
+    )
+    assert Path("mine.sv").read_text() == text
+    assert "Latency: 12 cycles" in text
+    assert str(Path(mx_pymtl.__file__).parent) not in text
+    assert all(name.startswith("mine") for name in re.findall(r"^module (\w+)", text, re.MULTILINE))
+
+
+@pytest.mark.parametrize(("name", "pins"), [("e5m2", 1288), ("e3m2", 1224), ("e2m1", 1160)])
+def test_the_papers_circuit_has_its_pins_and_no_register(cli, name, pins):
+    cli(f"translate -o . --format {name} --profile paper --interface bare")
+    text = Path("mx_converter.sv").read_text()
+    ports = re.findall(r"\[(\d+):0] (\w+)", text[text.index("\nmodule") : text.index(");")])
+    assert [port for _, port in ports] == ["values", "scale", "elements"]
+    assert sum(int(high) + 1 for high, _ in ports) == pins
+    assert not re.search(r"always|clk", text)

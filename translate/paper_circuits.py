@@ -1,0 +1,26 @@
+"""Write the paper's six circuits: combinational, with no handshake, one file each."""
+
+import argparse
+from pathlib import Path
+
+from mx_pymtl import Design, Numerics, to_verilog
+from mx_pymtl.files.atomic import write_texts
+from mx_pymtl.formats import FORMATS
+from mx_pymtl.options import NONFINITE
+from mx_pymtl.verilog.emit import top_ports
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("-o", "--output", type=Path, default=Path("build/paper"), metavar="DIR")
+    parser.add_argument("--nonfinite", choices=NONFINITE, default="propagate")
+    args = parser.parse_args()
+    for name in FORMATS:
+        design = Design(Numerics(name, profile="paper", nonfinite=args.nonfinite), interface="bare")
+        top = f"fp32_to_{name}"
+        write_texts(args.output, {f"{top}.sv": to_verilog(design, top)})
+        print(f"{args.output / top}.sv: {sum(port.width for port in top_ports(design))} pins")
+
+
+if __name__ == "__main__":
+    main()
