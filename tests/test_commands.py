@@ -113,7 +113,8 @@ def test_line_traces_and_waveforms_are_one_flag_away(cli):
 
 
 def test_the_header_regenerates_the_same_bytes_in_another_process(cli):
-    flags = "--format E3M2 --scale-rule even --flush-subnormals --input-type bf16 --stages max --lanes 8"
+    flags = "--format E3M2 --scale-rule even --flush-subnormals --input-type bf16"
+    flags += " --stages max --lanes 8"
     cli(f"translate -o first --name mine {flags}")
     text = Path("first/mine.sv").read_text()
     (arguments,) = re.findall(r"^// +mx-pymtl (.*)", text, re.MULTILINE)

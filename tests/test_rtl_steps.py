@@ -1,7 +1,9 @@
 """The paper's three steps, each on its own."""
 
+import math
 import os
 import random
+from itertools import product
 
 import numpy as np
 import pytest
@@ -14,7 +16,7 @@ from mx_pymtl import ConverterRTL, Design, Numerics
 from mx_pymtl.formats import FORMATS
 from mx_pymtl.harness import check, corner_blocks
 from mx_pymtl.harness.corners import with_stalls
-from mx_pymtl.options import ROUNDINGS
+from mx_pymtl.options import BLOCK_SIZES, MAX_STAGES, ROUNDINGS
 from mx_pymtl.rtl.cuts import ElementCuts, place_cuts
 from mx_pymtl.rtl.element import Element
 from mx_pymtl.rtl.largest import LargestExponent
@@ -72,7 +74,7 @@ class OneLane(Component):
         s.scale.largest //= s.largest
         s.element.lane //= s.unpack.lane
         s.code //= s.element.code
-        for name in ("finite", "reference", "group", "group_below"):
+        for name in ("finite", "origin", "group", "group_below"):
             connect(getattr(s.element, name), getattr(s.scale, name))
 
 
@@ -95,6 +97,18 @@ def test_element(name, rounding):
             lane.value @= word
             lane.sim_eval_combinational()
             assert lane.code == code, hex(word)
+
+
+@pytest.mark.parametrize("rule", ["floor", "ceil"])
+@pytest.mark.parametrize("name", ["e4m3", "e2m1"])
+def test_every_shape_has_its_registers(name, rule):
+    for size, lanes, stages in product(BLOCK_SIZES, (1, *BLOCK_SIZES), range(MAX_STAGES + 1)):
+        if lanes <= size:
+            numerics = Numerics(name, scale_rule=rule, block_size=size)
+            cuts = place_cuts(Design(numerics, lanes=lanes, stages=stages))
+            assert cuts.front + cuts.back == stages
+            assert cuts.lift <= cuts.front
+            assert math.prod(fan_in for fan_in, _ in cuts.tree) == lanes
 
 
 def test_registers_go_inside_the_datapath():

@@ -21,7 +21,7 @@ class ShiftStep(Component):
     """Shifts right by `step` unless told to stay. A sticky last bit keeps what falls off."""
 
     def construct(s, width: int, step: int, sticky: int) -> None:
-        lost = min(step + 1, width)
+        lost, kept = min(step + 1, width), width - step
         s.stay = InPort()
         s.given = InPort(width)
         s.result = OutPort(width)
@@ -32,7 +32,7 @@ class ShiftStep(Component):
             if sticky:
                 s.shifted @= (s.given >> step) | zext(reduce_or(s.given[0:lost]), width)
             else:
-                s.shifted @= s.given >> step
+                s.shifted @= s.given >> step if kept else 0
             s.result @= s.given if s.stay else s.shifted
 
 

@@ -12,8 +12,8 @@ class ConverterRTL(Component):
     """A valid/ready stream around the datapath. Any registers stall as one."""
 
     def construct(s, design: Design) -> None:
-        s.recv = ValuesIfc(design)
-        s.send = ElementsIfc(design)
+        s.recv = ValuesIfc(design.lanes, design.numerics.input.bits)
+        s.send = ElementsIfc(design.lanes, design.numerics.element.bits)
 
         s.datapath = Datapath(design, tagged=True)
         s.datapath.advance //= s.recv.rdy

@@ -69,7 +69,7 @@ def place_cuts(design: Design) -> Cuts:
     code = after.get("code", 0) + design.stages - len(chosen)
     # Normalising outlasts two levels of the tree, so it may be spread over two stretches.
     early = sorted(i for i in {*chosen, *gathered} if i <= phases.index("scale"))
-    lifts_late = len(early) > 1 and early[0] < 2
+    lifts_late = len(early) > 1 and early[0] < 2 and early[0] in chosen
     return Cuts(
         unpack=after.get("unpack", 0),
         tree=tree,

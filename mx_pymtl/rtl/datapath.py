@@ -65,7 +65,7 @@ class Datapath(Component):
 
         s.elements = [Element(numerics, cuts.element) for _ in range(count)]
         shared = {"advance": s.advance}
-        for name in ("finite", "reference", "group", "group_below"):
+        for name in ("finite", "origin", "group", "group_below"):
             shared[name] = delayed(s, f"{name}_reg", getattr(s.shared_scale, name), cuts.scale)
         if numerics.has_paper_floats:
             shared["is_nan"] = scale[0]

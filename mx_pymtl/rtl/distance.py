@@ -13,7 +13,8 @@ class Distance(Component):
     nothing was borrowed, or are the group below and something was. No exponent exceeds the
     top, so to have all the set bits of the top's group is to be in it.
 
-    In the paper's float formats the same adder rounds the mantissa, which rides below it.
+    `origin` is the top's low bits plus an offset, which puts `place` in the form that the
+    element needs. In the paper's float formats the same adder also rounds the mantissa.
     """
 
     def construct(s, numerics: Numerics) -> None:
@@ -24,7 +25,7 @@ class Distance(Component):
         carry = low + riders
         width = carry + 1
         s.exponent = InPort(layout.exponent_bits)
-        s.reference = InPort(low + 1)
+        s.origin = InPort(low + 1)
         s.group = InPort(high)
         s.group_below = InPort(high)
         s.place = OutPort(carry)
@@ -43,7 +44,7 @@ class Distance(Component):
             def subtract_and_round() -> None:
                 s.sum @= (
                     concat(Bits1(0), s.exponent[0:low], s.fraction[1 : riders + 1])
-                    + concat(~s.reference, zext(Bits1(0), riders))
+                    + concat(~s.origin, zext(Bits1(0), riders))
                     + zext(s.fraction[0], width)
                 )
 
@@ -51,13 +52,13 @@ class Distance(Component):
             # With the shared operand on the left, the carry chain needs one LUT a bit, not two.
             @update
             def subtract() -> None:
-                s.sum @= ~(s.reference - concat(s.negative, s.exponent[0:low]))
+                s.sum @= ~(s.origin - concat(s.negative, s.exponent[0:low]))
 
         @update
         def compare_groups() -> None:
             s.in_group @= s.exponent[low:EXPONENT_BITS] | ~s.group
-            # If the offset carried out of the reference, the group below is out of reach.
+            # If the offset carried out of the origin, the group below is out of reach.
             s.in_group_below @= (
-                (s.exponent[low:EXPONENT_BITS] == s.group_below) & ~s.negative & ~s.reference[low]
+                (s.exponent[low:EXPONENT_BITS] == s.group_below) & ~s.negative & ~s.origin[low]
             )
             s.near @= reduce_and(s.in_group) if s.sum[carry] else s.in_group_below

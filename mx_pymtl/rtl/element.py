@@ -21,7 +21,7 @@ class Element(Component):
         s.advance = InPort()
         s.lane = InPort(layout.lane_bits)
         s.finite = InPort()
-        s.reference = InPort(layout.distance_bits + 1)
+        s.origin = InPort(layout.distance_bits + 1)
         s.group = InPort(EXPONENT_BITS - layout.distance_bits)
         s.group_below = InPort(EXPONENT_BITS - layout.distance_bits)
         s.code = OutPort(numerics.element.bits)
@@ -29,7 +29,7 @@ class Element(Component):
 
         s.distance = Distance(numerics)
         s.distance.exponent //= s.lane[lead + 1 : sign]
-        s.distance.reference //= s.reference
+        s.distance.origin //= s.origin
         s.distance.group //= s.group
         s.distance.group_below //= s.group_below
         place = delayed(s, "place_reg", s.distance.place, cuts.distance)

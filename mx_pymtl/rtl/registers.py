@@ -30,14 +30,15 @@ class ValidDelay(Component):
         s.d = InPort()
         s.q = OutPort()
         s.held = Wire(cycles)
-        s.q //= s.held[cycles - 1]
+        earlier = cycles - 1
+        s.q //= s.held[earlier]
 
         @update_ff
         def shift() -> None:
             if s.reset:
                 s.held <<= 0
             elif s.advance:
-                s.held <<= (s.held << 1) | zext(s.d, cycles)
+                s.held <<= (s.held << 1) | zext(s.d, cycles) if earlier else zext(s.d, cycles)
 
 
 def delayed(parent: Component, name: str, signal: Signal, cycles: int) -> Signal:

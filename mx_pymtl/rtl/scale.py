@@ -22,7 +22,7 @@ class SharedScale(Component):
         s.largest = InPort(layout.key_bits)
         s.scale = OutPort(SCALE_BITS)
         s.finite = OutPort()
-        s.reference = OutPort(low + 1)
+        s.origin = OutPort(low + 1)
         s.group = OutPort(high)
         s.group_below = OutPort(high)
 
@@ -42,7 +42,7 @@ class SharedScale(Component):
 
         @update
         def add_offset() -> None:
-            s.reference @= s.low_bits + offset if offset else s.low_bits
+            s.origin @= s.low_bits + offset if offset else s.low_bits
 
 
 class OcpScale(Component):

@@ -10,21 +10,21 @@ from mx_pymtl.options import Design
 class ValuesIfc(Interface):
     """Beats of input values, as their receiver sees them. A block is too wide for one port."""
 
-    def construct(s, design: Design) -> None:
+    def construct(s, lanes: int, bits: int) -> None:
         s.val = InPort()
         s.rdy = OutPort()
-        s.values = [InPort(design.numerics.input.bits) for _ in range(design.lanes)]
+        s.values = [InPort(bits) for _ in range(lanes)]
         s.last = InPort()
 
 
 class ElementsIfc(Interface):
     """Beats of elements, each with its block's scale, as their sender sees them."""
 
-    def construct(s, design: Design) -> None:
+    def construct(s, lanes: int, bits: int) -> None:
         s.val = OutPort()
         s.rdy = InPort()
         s.scale = OutPort(SCALE_BITS)
-        s.codes = [OutPort(design.numerics.element.bits) for _ in range(design.lanes)]
+        s.codes = [OutPort(bits) for _ in range(lanes)]
         s.last = OutPort()
 
 
@@ -38,7 +38,7 @@ class SkidBuffer(Component):
         s.codes = [InPort(bits) for _ in range(lanes)]
         s.last = InPort()
         s.ready = OutPort()
-        s.send = ElementsIfc(design)
+        s.send = ElementsIfc(lanes, bits)
         s.held_scale = Wire(SCALE_BITS)
         s.held_codes = [Wire(bits) for _ in range(lanes)]
         s.held_last = Wire()

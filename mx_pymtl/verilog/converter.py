@@ -13,8 +13,8 @@ class ConverterVerilog(Component):
     """The file that `translate` writes, built by Verilator, with the ports of ConverterRTL."""
 
     def construct(s, design: Design, source: VerilogSource | None = None) -> None:
-        s.recv = ValuesIfc(design)
-        s.send = ElementsIfc(design)
+        s.recv = ValuesIfc(design.lanes, design.numerics.input.bits)
+        s.send = ElementsIfc(design.lanes, design.numerics.element.bits)
         s.model = build(design, source).component()
 
         for name in ("val", "rdy", "last"):

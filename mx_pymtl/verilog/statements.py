@@ -129,6 +129,8 @@ def _expression(node: Node) -> str:
             return _SYMBOLS[type(node.op)] + _operand(node.value)
         case ir.UnaryOp():
             return _SYMBOLS[type(node.op)] + _operand(node.operand)
+        case ir.BinOp(op=ir.ShiftLeft() | ir.ShiftRightLogic()):
+            return f"{_term(node.left)} {_SYMBOLS[type(node.op)]} {_index(node.right)}"
         case ir.BinOp() | ir.Compare():
             return f"{_term(node.left, node)} {_SYMBOLS[type(node.op)]} {_term(node.right, node)}"
         case ir.IfExp() if (condition := _constant(node.cond)) is not None:
@@ -178,6 +180,6 @@ def _index(node: Node) -> str:
         return str(value)
     if isinstance(node, ir.LoopVar):
         return str(node.name)
-    if isinstance(node, ir.BinOp):
-        return f"{_index(node.left)} {_SYMBOLS[type(node.op)]} {_index(node.right)}"
-    return _expression(node)
+    if isinstance(node, ir.BinOp) and isinstance(node.left, ir.LoopVar):
+        return f"{node.left.name} {_SYMBOLS[type(node.op)]} {_index(node.right)}"
+    return _operand(node)

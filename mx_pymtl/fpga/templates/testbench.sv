@@ -7,8 +7,8 @@ module @TOP@_tb;
   localparam int LATENCY = @LATENCY@;
   localparam bit CAN_STALL = @CAN_STALL@;
 
-  logic [@VALUE_BITS@-1:0] stimulus[BEATS];
-  logic [8+@ELEMENT_BITS@-1:0] expected[BEATS];
+  logic [@VALUE_BITS@-1:0] stimulus[0:BEATS-1];
+  logic [8+@ELEMENT_BITS@-1:0] expected[0:BEATS-1];
   int sent = 0, received = 0, cycle = 0;
 
   logic clk = 0, reset = 1, offer = 0, send_rdy = 0;
