@@ -49,6 +49,7 @@ class Numerics:
         require("nonfinite", self.nonfinite, NONFINITE)
         require("block size", self.block_size, BLOCK_SIZES)
         require("input type", self.input_type, INPUT_TYPES)
+        object.__setattr__(self, "flush_subnormals", bool(self.flush_subnormals))
         object.__setattr__(self, "block_size", int(self.block_size))
         if self.is_paper:
             for name in ("scale_rule", "rounding", "flush_subnormals"):

@@ -17,7 +17,7 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 _FLAGS = re.ASCII | re.IGNORECASE
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan|inf|infinity)", _FLAGS)
 # A cell that is data, even if broken, and so can never be skipped as a heading.
-_DATA = re.compile(r"[^\w\s]{0,2}\s?\d.*|[+-]?(nan|inf|infinity)|#?n/?a|null|none|#.*[!?]", _FLAGS)
+_DATA = re.compile(r"\W{0,3}\d.*|[+-]?(nan|inf|infinity)|#?n/?a|null|none|#.*[!?]", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _COMMA_DECIMAL = re.compile(r"[+-]?(\d+(,\d+)?(e[+-]?\d+)?|nan|inf|infinity)", _FLAGS)
 _SPACED_COMMA_DECIMALS = re.compile(r"[^.]*\d,\d+(e[+-]?\d+)? +[+-]?\d[^.]*", _FLAGS)
@@ -34,17 +34,16 @@ def read_decimal_text(
     lines = [
         (number, line)
         for number, line in enumerate(text.split("\n"), 1)
-        if re.search(r'[^\s,;"]', line) and not re.match(r"\s*#(\s|$)", line)
+        if re.search(r"[^\s,;]", line) and not re.match(r"\s*#(\s|$)", line)
     ]
     if not lines:
         raise UsageError(f"{path} holds no numbers")
     separator = _separator(path, lines, decimal)
     rows = [(number, _cells(path, number, line, separator)) for number, line in lines]
-    headings = next(
-        (i for i, (_, cells) in enumerate(rows) if any(map(_DATA.fullmatch, cells))), None
-    )
-    if headings is None:
+    is_heading = [_is_heading(cells, separator) for _, cells in rows]
+    if all(is_heading):
         raise line_error(path, rows[-1][0], "the file holds no numbers")
+    headings = is_heading.index(False)
     _check_for_labels(path, rows, headings)
     for number, _ in rows[:headings]:
         notice(f"{path}: skipped the heading on line {number}")
@@ -67,7 +66,12 @@ def _separator(path: Path, lines: list[tuple[int, str]], decimal: str | None) ->
         return None
     data = [line.strip() for _, line in lines if _DATA.match(line.strip())]
     has_two_headings = len(data) < len(lines) and lines[-len(data) - 1][1].count(",") == 1
-    if decimal is None and not has_two_headings and all(map(_COMMA_DECIMAL.fullmatch, data)):
+    if (
+        decimal is None
+        and data
+        and not has_two_headings
+        and all(map(_COMMA_DECIMAL.fullmatch, data))
+    ):
         raise line_error(path, number, f"{last!r} may be two numbers or one; {_CHOOSE}")
     return ","
 
@@ -80,6 +84,14 @@ def _cells(path: Path, number: int, line: str, separator: str | None) -> list[st
     except csv.Error as error:
         raise line_error(path, number, str(error)) from None
     return [cell.strip() for cell in cells]
+
+
+def _is_heading(cells: list[str], separator: str | None) -> bool:
+    """Where spaces part the cells, a title such as "Layer 3 weights" has a number among them."""
+    is_data = [bool(_DATA.fullmatch(cell)) for cell in cells]
+    if separator is None and not is_data[0]:
+        return 2 * sum(is_data) < len(cells)
+    return any(cells) and not any(is_data)
 
 
 def _check_for_labels(path: Path, rows: list[Row], headings: int) -> None:
@@ -105,7 +117,7 @@ def _rectangle(path: Path, rows: list[Row]) -> list[Row]:
     width = None
     for number, cells in rows:
         del cells[:margin]
-        while cells and not cells[-1]:
+        while len(cells) > 1 and not cells[-1]:
             cells.pop()
         for column, cell in enumerate(cells, margin + 1):
             if not _NUMBER.fullmatch(cell):

@@ -1,0 +1,79 @@
+"""The code in the docs and the studies runs, and the layers are as the docs say."""
+
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mx_pymtl.verilog.verilator import toolchain
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def fenced(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        pytest.param(code, id=f"{page.stem}{i}")
+        for page in PAGES
+        for i, code in enumerate(fenced(page, "python"))
+    ],
+)
+def test_python_example(code, tmp_path):
+    assert re.search(r"assert |check\(", code)
+    # PyMTL3 reads the source of update blocks, so the code must be in a file.
+    (tmp_path / "example.py").write_text(code)
+    runpy.run_path(str(tmp_path / "example.py"))
+
+
+def test_the_instantiation_lints(cli, tmp_path):
+    page = ROOT / "docs" / "interface.md"
+    assert cli(re.findall(r"An instance of `mx-pymtl (.*?)`", page.read_text("utf-8"))[0])[0] == 0
+    Path("example.sv").write_text(*fenced(page, "systemverilog"))
+    output = toolchain().verilate(["--lint-only", "-Wall", "example.sv", "rtl/to_fp8.sv"], tmp_path)
+    assert "%Warning" not in output
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def study(script, *arguments):
+    return subprocess.check_output([sys.executable, ROOT / script, *arguments], text=True)
+
+
+def test_the_paper_circuits_study(tmp_path):
+    output = study("translate/paper_circuits.py", "-o", tmp_path)
+    assert re.findall(r"(\d+) pins", output) == ["1288", "1288", "1224", "1224", "1160", "1288"]
+    assert len(list(tmp_path.glob("*.sv"))) == 6
+
+
+def test_the_accuracy_study(tmp_path, capsys):
+    namespace = runpy.run_path(str(ROOT / "sim" / "accuracy.py"))
+    for title in ("ocp, rceil", "paper"):
+        del namespace["SETTINGS"][title]
+    # 5 lies halfway between two E2M1 values, and is exact in every other format.
+    assert namespace["study"](np.full((2, 32), 5, np.float32), 1)
+    row = capsys.readouterr().out.splitlines()[1].split()
+    assert row[2:] == ["inf", "inf", "inf", "inf", f"{10 * np.log10(25):.1f}", "inf"]
+
+
+LAYERS = ["fl", "cl", "rtl", "verilog", "harness", "files", "fpga", "formal", "cli"]
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    text = "".join(path.read_text("utf-8") for path in (ROOT / "mx_pymtl" / layer).glob("*.py"))
+    imported = set(re.findall(r"from mx_pymtl\.(\w+)", text)) & set(LAYERS)
+    allowed = {"rtl"} if layer == "rtl" else set(LAYERS[: LAYERS.index(layer) + 1])
+    assert imported <= allowed
