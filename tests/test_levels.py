@@ -1,5 +1,7 @@
 """One suite for every level. Select with, say, `-k "rtl and e4m3 and ocp and stages3"`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from designs import FAMILIES, PAIRWISE, name_of
@@ -17,13 +19,15 @@ TIMED = ALL_LEVELS[1:]
 EFFORT = {"fl": (4, 0.4), "cl": (4, 0.4), "rtl": (2, 0.16), "verilog": (8, 0.4), "native": (100, 1)}
 
 DESIGNS = [
-    *(Design(numerics, stages=stages) for numerics in FAMILIES for stages in (0, 3, MAX_STAGES)),
+    *(Design(numerics, stages=stages) for numerics in FAMILIES for stages in (0, 3)),
+    *(Design(replace(numerics, block_size=8), stages=MAX_STAGES) for numerics in FAMILIES),
+    Design(Numerics("e4m3"), stages=MAX_STAGES),
     Design(Numerics("e4m3"), lanes=4),
     Design(Numerics("e2m3"), lanes=1, stages=5),
     Design(Numerics("e5m2", profile="paper"), lanes=16, stages=1),
     Design(Numerics("e3m2", block_size=2), stages=MAX_STAGES, interface="bare"),
     Design(Numerics("int8", block_size=8), interface="bare"),
-    Design(Numerics("e2m1", block_size=128), stages=4),
+    Design(Numerics("e2m1", block_size=128), stages=4, lanes=8),
     *PAIRWISE,
 ]
 

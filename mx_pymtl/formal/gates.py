@@ -83,12 +83,12 @@ class Gates:
                     pending += (operands[0] >> 1, operands[1] >> 1)
         return sorted(found)
 
-    def substitute(self, literal: int, old: Word, new: Word) -> int:
-        """`literal`, with the logic behind each bit of `old` replaced by that bit of `new`."""
+    def substitute(self, word: Word, old: Word, new: Word) -> Word:
+        """`word`, with the logic behind each bit of `old` replaced by that bit of `new`."""
         image = {x >> 1: y ^ x & 1 for x, y in zip(old, new, strict=True) if x > TRUE}
-        for node in self.cone([literal >> 1], image):
+        for node in self.cone([x >> 1 for x in word], image):
             operands = self.operands[node]
             image[node] = (
                 self.both(*(image[x >> 1] ^ x & 1 for x in operands)) if operands else 2 * node
             )
-        return image[literal >> 1] ^ literal & 1
+        return [image[x >> 1] ^ x & 1 for x in word]

@@ -71,28 +71,46 @@ def refute_block(
 ) -> Counterexample | None:
     """A block for which `lanes` are wrong, or None if they are right for every block."""
     # Lanes meet only in the largest key. With any key in its place they are one and the same
-    # circuit, so one proof serves them all. If that proof fails, the lane is tried as it is.
-    any_lane = gates.free_word(len(lanes[0].value) + len(lanes[0].largest))
-    holds_for_any = cache(lambda claim: Solver(gates, deadline).proves(claim))
+    # circuit, so one proof serves them all. Where that proof fails, the lane is tried as it is.
+    any_value, any_key = (
+        gates.free_word(len(lanes[0].value)),
+        gates.free_word(len(lanes[0].largest)),
+    )
+    proved = cache(lambda claim: Solver(gates, deadline).proves(claim))
 
-    solver, needed = Solver(gates, deadline), []
+    def holds_for_any_key(claim: int, lane: Lane) -> bool:
+        general = gates.substitute([claim], lane.value + lane.largest, any_value + any_key)
+        return bool(any_key) and proved(*general)
+
+    # A value's own key is the largest key of a block that holds nothing else.
+    every_value = [bit for lane in lanes for bit in lane.value]
+    own_key = gates.substitute(lanes[0].largest, every_value, any_value * len(lanes))
+
+    solver, needed, leading = Solver(gates, deadline), [], []
     for lane in lanes:
         ports = {"value": lane.value, "scale": lane.scale, "code": lane.code}
         says = {name: word[0] for name, word in judge.step(gates, [], ports)[0].items() if word}
-        needed.append(says["scale_needed"])
         if not solver.proves(gates.equal(lane.scale, lanes[0].scale)):
             return _counterexample(solver, lanes)
-        claim = gates.implies(says["scale_allowed"], says["element_right"])
-        claims = [says["scale_allowed"], claim]
-        if lane.largest and holds_for_any(
-            gates.substitute(claim, lane.value + lane.largest, any_lane)
-        ):
-            claims.pop()
+
+        element_right = gates.implies(says["scale_allowed"], says["element_right"])
+        claims = [says["scale_allowed"]]
+        if not holds_for_any_key(element_right, lane):
+            claims.append(element_right)
         # A solver for each lane stays small, which is quicker than sharing what it learns.
         lane_solver = Solver(gates, deadline)
         if not all(map(lane_solver.proves, claims)):
             return _counterexample(lane_solver, lanes)
-    return None if solver.proves(gates.any(needed)) else _counterexample(solver, lanes)
+
+        needed.append(says["scale_needed"])
+        leads = gates.equal(gates.substitute(own_key, any_value, lane.value), lane.largest)
+        if holds_for_any_key(gates.implies(leads, says["scale_needed"]), lane):
+            leading.append(leads)
+
+    # That some lane has the largest key is a short cut to the claim that some lane needs the scale.
+    if proved(gates.any(leading)) or solver.proves(gates.any(needed)):
+        return None
+    return _counterexample(solver, lanes)
 
 
 def _counterexample(solver: Solver, lanes: list[Lane]) -> Counterexample:
