@@ -13,7 +13,7 @@ Bytes = NDArray[np.uint8]
 Words = NDArray[np.unsignedinteger]
 
 # Small enough for every temporary to stay in the processor's cache.
-_CHUNK_VALUES = 1 << 16
+_CHUNK_VALUES = 1 << 17
 
 
 def encode_blocks(blocks: Words, numerics: Numerics) -> tuple[Bytes, Bytes]:

@@ -2,6 +2,7 @@
 
 `scale_of` and `code_of` state the rule, on exact values. `encode` is quick because it looks
 their answers up: a value's top bits, and whether any lower bit is set, decide them.
+`halves` is a short cut round those tables, and a test holds it to them for every case.
 """
 
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from mx_pymtl.fl import halves
 from mx_pymtl.formats import SCALE_BIAS, SCALE_NAN
 from mx_pymtl.options import Numerics
 
@@ -57,21 +59,39 @@ def encode(
     words: NDArray[np.uint32], numerics: Numerics
 ) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
     """The scales and codes of blocks of FP32 bits, a block to a row."""
-    dropped, scale_table, code_table = _tables(numerics)
-    magnitudes = words & ~_SIGN
+    dropped, scale_table, _ = _tables(numerics)
+    flat, size = words.ravel(), numerics.block_size
     if numerics.flush_subnormals:
         smallest = _SMALLEST_NORMAL + ((SCALE_BIAS - numerics.input.bias) << _FRACTION_BITS)
-        words = np.where(magnitudes < smallest, words & _SIGN, words)
-        magnitudes = words & ~_SIGN
-    starts = np.arange(0, words.size, words.shape[1])
-    scales = scale_table.take(_index(np.maximum.reduceat(magnitudes.ravel(), starts), dropped))
+        flat = np.where(flat & ~_SIGN < smallest, flat & _SIGN, flat)
 
+    if numerics.element.exponent_bits < 4:
+        largest = np.maximum.reduceat(flat & ~_SIGN, np.arange(0, flat.size, size))
+        scales = scale_table.take(_index(largest, dropped))
+        return scales, _look_up(flat.reshape(-1, size), scales, numerics)
+
+    tops = halves.top_halves(flat)
+    scales = scale_table.take(_index(halves.largest_words(tops, size), dropped))
+    codes, others = halves.normal_codes(tops, scales, numerics)
+    if len(others) > flat.size // 8:
+        return scales, _look_up(flat.reshape(-1, size), scales, numerics)
+    codes[others] = _look_up(flat[others, None], scales[others // size], numerics).ravel()
+    return scales, codes.reshape(-1, size)
+
+
+def _look_up(
+    rows: NDArray[np.uint32], scales: NDArray[np.uint8], numerics: Numerics
+) -> NDArray[np.uint8]:
+    """The codes of FP32 bits, with a scale for each row."""
+    dropped, _, code_table = _tables(numerics)
     # The product is exact unless it is far too small for any element.
+    product = _INVERSE_SCALES.take(scales).repeat(rows.shape[1]).reshape(rows.shape)
     with np.errstate(invalid="ignore", under="ignore"):
-        scaled = (words.view(np.float32) * _INVERSE_SCALES.take(scales)[:, None]).view(np.uint32)
+        product *= rows.view(np.float32)
+    scaled = product.view(np.uint32)
     if (nonfinite := scales == SCALE_NAN).any():
-        scaled[nonfinite] = words[nonfinite] & _SIGN
-    return scales, code_table.take(_index(scaled, dropped), mode="wrap")
+        scaled[nonfinite] = rows[nonfinite] & _SIGN
+    return code_table.take(_index(scaled, dropped))
 
 
 def _index(words: NDArray[np.uint32], dropped: int) -> NDArray[np.uint32]:

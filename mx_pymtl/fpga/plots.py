@@ -29,12 +29,11 @@ def area_against_clock(rows: list[Row]) -> str:
         axes.plot([r["luts"] for r in family], [r[speed] for r in family], "o", label=name)
         for row in family:
             at = (row["luts"], row[speed])
-            axes.annotate(row["stages"], at, xytext=(8, -3), textcoords="offset points", size=8)
+            axes.annotate(row["stages"], at, xytext=(8, 3), textcoords="offset points", size=8)
     if front := sorted((row["luts"], row[speed]) for row in rows if row["pareto"]):
         luts, clocks = zip(*front, strict=True)
         axes.step(luts, clocks, "ko--", where="post", lw=1, ms=12, mfc="none", label="Pareto front")
     _finish(axes, f"{_LUTS}; the number beside a point is its stages", title)
-    axes.margins(x=0.08)
     figure.legend(loc="outside right upper", frameon=False)
     return _svg(figure)
 
@@ -63,7 +62,8 @@ def area_by_step(rows: list[Row]) -> str:
     axes = figure.subplots()
     for i, step in enumerate(_STEPS.values()):
         shares, starts = [bar[i] for bar in bars.values()], [sum(bar[:i]) for bar in bars.values()]
-        drawn = axes.barh(list(bars), shares, left=starts, label=step, color=f"C{i}", alpha=0.55)
+        drawn = axes.barh(list(bars), shares, left=starts, color=f"C{i}", alpha=0.55)
+        drawn[-1].set_label(step)
         drawn[0].set_hatch("//")
         drawn[0].set_edgecolor("white")
         axes.bar_label(drawn, fmt="%.0f", label_type="center", size=8)
@@ -89,6 +89,7 @@ def _families(rows: list[Row], figure: str) -> dict[str, list[Row]]:
 
 def _finish(axes: Axes, across: str, up: str) -> None:
     axes.set(xlabel=across, ylabel=up)
+    axes.margins(0.08)
     axes.set_ylim(bottom=0)
     axes.grid(alpha=0.3)
 

@@ -49,19 +49,22 @@ class Build:
 def build(design: Design, source: VerilogSource | None = None) -> Build:
     """Build `source`, which has the ports of `design`; by default, the generated Verilog."""
     versions = toolchain().versions + version("pymtl3")
+    # Without a clock edge to evaluate, a combinational design runs twice as fast.
+    clocked = bool(design.latency or source)
+    loop = (
+        f"#define WORD uint{design.numerics.input.bits}_t\n#define LANES {design.lanes}\n"
+        f"#define CLOCKED {clocked:d}\n{_LOOP}"
+    )
     source = source or generated(design)
     shell_text = shell_verilog(design, source.top, "shell")
-    key = digest(source.text, shell_text, _LOOP, versions, *_VERILATE)
+    key = digest(source.text, shell_text, loop, versions, *_VERILATE)
     # The loader reuses a library by its name, so each text gets its own.
     name = f"mx_{key}"
 
     with cache_entry("verilator", key) as folder, _inside(folder):
         Path("converter.sv").write_text(source.text, errors="surrogateescape")
         Path("shell.sv").write_text(shell_verilog(design, source.top, name))
-        Path("loop.cpp").write_text(
-            f"#define MODEL V{name}\n#define WORD uint{design.numerics.input.bits}_t\n"
-            f"#define LANES {design.lanes}\n{_LOOP}"
-        )
+        Path("loop.cpp").write_text(f"#define MODEL V{name}\n{loop}")
         with separate_elaboration():
             imported = _ImportPass()(_marked_shell(design, name))
     return Build(folder / f"lib{name}_v.so", type(imported))

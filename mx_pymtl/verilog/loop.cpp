@@ -1,6 +1,6 @@
 // Streams beats through a Verilated converter with no Python in the loop.
 // The source and the sink follow harness/endpoints.py cycle for cycle.
-// MODEL, WORD and LANES are defined by the file that includes this one.
+// MODEL, WORD, LANES and CLOCKED are defined by the file that includes this one.
 
 #include <cstdint>
 
@@ -19,6 +19,7 @@ struct Run {
 };
 
 static void clock_edge(MODEL& model) {
+  if (!CLOCKED) return;
   model.clk = 1;
   model.eval();
   model.clk = 0;
