@@ -39,7 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    flags.design_from(args)
+    flags.design_from(args)  # A bad option is reported before any file is read.
     outputs = _output_paths(args.output)
     refuse_to_overwrite(args.input, outputs)
     with flags.inputs_from(args, args.input_type) as tensors:

@@ -2,6 +2,7 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
+from itertools import count
 from pathlib import Path
 
 from mx_pymtl.cli import flags
@@ -55,14 +56,14 @@ def run(args: Namespace) -> int:
             accuracy = signal_to_noise(designs, (tensor.load() for tensor in tensors), args.axis)
     make_folder(args.output)
     with progress_bar(len(designs), " designs") as bar:
+        numbers = count(1)
 
-        def progress(count: int) -> None:
-            bar.update(count)
-            finished.append(count)
+        def progress(done: int) -> None:
+            bar.update(done)
+            # A sweep takes minutes, so a log file gets progress too.
             if bar.disable:
-                print(f"measured {len(finished)} of {len(designs)} designs", file=sys.stderr)
+                print(f"measured {next(numbers)} of {len(designs)} designs", file=sys.stderr)
 
-        finished: list[int] = []
         rows = explore(designs, seeds=seeds, accuracy=accuracy, jobs=args.jobs, progress=progress)
     texts = report_files(rows, seeds, SYNTHETIC if args.input is None else args.input.name)
     write_texts(args.output, texts)

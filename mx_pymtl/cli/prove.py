@@ -69,17 +69,12 @@ def _report(found: Counterexample, design: Design, source: VerilogSource, args: 
     """Print the block, and write it under the same text as comments."""
     words = np.array(found.values, design.numerics.input.word)
     scales, codes = encode_blocks(words[None], design.numerics)
+    answers = [("scale", "", str(scales[0]), str(found.scale))] + [
+        (str(i), describe_value(word, design), f"0x{codes[0, i]:02x}", f"0x{found.codes[i]:02x}")
+        for i, word in enumerate(words)
+    ]
     rows = [("lane", "input", "expected", "got", "")]
-    rows.append(
-        ("scale", "", str(scales[0]), str(found.scale), "wrong" * (int(scales[0]) != found.scale))
-    )
-    for lane, (word, wanted, got) in enumerate(
-        zip(words, codes[0].tolist(), found.codes, strict=True)
-    ):
-        value = describe_value(word, design)
-        rows.append(
-            (str(lane), value, f"0x{wanted:02x}", f"0x{got:02x}", "wrong" * (wanted != got))
-        )
+    rows += [(*answer, "wrong" * (answer[2] != answer[3])) for answer in answers]
     replay = ["mx-pymtl", "verify", str(args.output), *design.flags().split()]
     if args.verilog:
         replay += ["--verilog", str(args.verilog), "--name", source.top]

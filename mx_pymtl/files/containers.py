@@ -55,7 +55,9 @@ def _reading(path: Path) -> Iterator[None]:
         yield
     except UsageError:
         raise
-    except _DAMAGE as error:
+    except (*_DAMAGE, OSError) as error:
+        if getattr(error, "filename", None):
+            raise
         cause = (str(error).splitlines() or ["damaged"])[0][:160]
         raise UsageError(f"{path} is truncated or is not a {path.suffix} file: {cause}") from None
 
@@ -76,6 +78,8 @@ def open_npz(path: Path) -> Iterator[dict[str, Stored]]:
             name = member.filename.removesuffix(".npy")
             if name in arrays:
                 raise UsageError(f"{path} holds two arrays named {name!r}")
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise UsageError(f"{path} is compressed in a way that numpy does not use")
             size = min(member.file_size, _GREATEST_COMPRESSION * path.stat().st_size)
             with _reading(path), archive.open(member) as file:
                 shape, dtype = _npy_header(file, size)

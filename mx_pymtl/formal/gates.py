@@ -15,10 +15,6 @@ def invert(literal: int) -> int:
     return literal ^ 1
 
 
-def constant(value: int, width: int) -> Word:
-    return [value >> bit & 1 for bit in range(width)]
-
-
 class Gates:
     def __init__(self) -> None:
         self.operands: list[tuple[int, int] | None] = [None]

@@ -69,7 +69,7 @@ class Sink(_Endpoint):
 
 
 class Endpoints:
-    """Both ends of the current run. Neither moves while the design is in reset."""
+    """Both ends of the current run."""
 
     def start(self, run: Run) -> None:
         self.source, self.sink = Source(run), Sink(run)
