@@ -28,7 +28,7 @@ from mx_pymtl.verilog.emit import generated
 
 RECORD = Path(__file__).parent / "results" / "mutants.json"
 # The same effort as the test suite spends on each design at the native level.
-EXAMPLES, BULK = 25, 100
+EXAMPLES, BULK = 25, 200
 
 
 def mutants(design: Design, count: int, seed: int) -> dict[str, VerilogSource]:
@@ -83,7 +83,7 @@ def outcome(design: Design, mutant: VerilogSource) -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--each", type=int, default=18, help="mutants of each format and profile")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=2)
     args = parser.parse_args()
     tally: Counter[str] = Counter()
     escaped = []

@@ -16,19 +16,13 @@ from mx_pymtl.options import Design, Numerics
 def corner_block(random: Random, numerics: Numerics) -> list[int]:
     """One block of input bits."""
     kind, size = numerics.input, numerics.block_size
-    special = (1 << kind.exponent_bits) - 1
     top = _top_exponent(random, numerics)
     # A lone largest value makes every bit of its path through the maximum matter.
     crowded = random.randrange(2)
     words = [_finite(random, numerics, top, crowded) for _ in range(size)]
     leader = top << kind.fraction_bits | _fraction(random, numerics, kind.fraction_bits)
     words[random.randrange(size)] = leader
-    mood = random.randrange(16)
-    if mood == 13:
-        words = [0] * size
-    for _ in range(max(mood - 13, 0)):
-        payload = (1 << random.randrange(kind.fraction_bits)) * random.randrange(2)
-        words[random.randrange(size)] = special << kind.fraction_bits | payload
+    _add_specials(random, numerics, words)
     signs = random.getrandbits(size)
     return [word | (signs >> lane & 1) << (kind.bits - 1) for lane, word in enumerate(words)]
 
@@ -49,6 +43,21 @@ def with_stalls(design: Design, blocks: Words, seed: int = 0) -> Stimulus:
     return Stimulus(
         blocks, source_delays=tuple(source), sink_delays=tuple(sink), last=tuple(map(bool, last))
     )
+
+
+def _add_specials(random: Random, numerics: Numerics, words: list[int]) -> None:
+    kind = numerics.input
+    infinity = ((1 << kind.exponent_bits) - 1) << kind.fraction_bits
+    # Where NaN and infinity give different results, one NaN tests one bit of one lane: draw more.
+    tells_apart = numerics.has_paper_floats and numerics.nonfinite == "propagate"
+    mood = random.randrange(32 if tells_apart else 20)
+    if mood == 16:
+        words[:] = [0] * len(words)
+    if mood in (17, 18):
+        for _ in range(random.choice((1, len(words)))):
+            words[random.randrange(len(words))] = infinity
+    if mood >= 18:
+        words[random.randrange(len(words))] = infinity | 1 << random.randrange(kind.fraction_bits)
 
 
 def _reach(numerics: Numerics) -> int:
@@ -102,6 +111,8 @@ def _fraction(random: Random, numerics: Numerics, width: int) -> int:
     below = width - kept
     # All ones above a tie is where rounding carries and saturates.
     head = random.randrange(1 << kept) if random.randrange(4) < 3 else (1 << kept) - 1
+    # A head that ends in zero would only repeat a shorter one.
+    head |= min(kept, 1)
     choice = random.randrange(8) if below else 0
     if choice < 2:
         tail = 0
