@@ -15,6 +15,11 @@ def pytest_addoption(parser):
     parser.addoption("--line-trace", action="store_true", help="print each cycle of test_levels.py")
 
 
+def pytest_ignore_collect(collection_path, config):
+    """The flow tests import packages that the `test` extra does not install."""
+    return (collection_path.name == "flow" and "not flow" in config.option.markexpr) or None
+
+
 @pytest.fixture
 def cli(tmp_path, monkeypatch, capsys):
     """Run the command in an empty folder, and return its status, output and errors."""
