@@ -67,7 +67,7 @@ def results_page(results: dict[str, list[Row]]) -> str:
 # Area and clock
 
 `python translate/benchmark.py` writes this page, and records every figure in
-`translate/results/fpga.json`. It takes about half an hour on 2 cores. With `--check` it fails if a
+`translate/results/fpga.json`. Allow half an hour on 2 cores. With `--check` it fails if a
 design's area is above the record. The peers' figures are quoted from runs of the same flows.
 
 All designs take blocks of 32 FP32 values. None uses a vendor primitive, RAM or a DSP.

@@ -11,7 +11,11 @@ from mx_pymtl.rtl.largest import LargestExponent
 from mx_pymtl.rtl.layout import Layout
 from mx_pymtl.rtl.registers import connect_lanes, delayed, delayed_lanes, delayed_valid
 from mx_pymtl.rtl.scale import SharedScale
+from mx_pymtl.rtl.squeeze import Restore, Squeeze
 from mx_pymtl.rtl.unpack import Unpack
+
+# The registers that a lane must pass before squeezing it is worth the LUTs.
+_LONG_WAIT = 5
 
 
 class Datapath(Component):
@@ -37,7 +41,17 @@ class Datapath(Component):
         keys = delayed_lanes(s, "key_reg", [unit.key for unit in s.unpack], cuts.unpack)
         connect_lanes(s.largest_exponent.keys, keys)
         largest = s.largest_exponent.largest
-        lanes = delayed_lanes(s, "lane_reg", [unit.lane for unit in s.unpack], front - cuts.lift)
+        lanes, shape = (
+            [unit.lane for unit in s.unpack],
+            (layout.lane_bits, layout.significand_bits - 1),
+        )
+        wait = front - cuts.lift + cuts.scale
+        squeezes = layout.normalise_by > 1 and design.beats == 1 and wait >= _LONG_WAIT
+        if squeezes:
+            s.squeeze = [Squeeze(*shape) for _ in range(count)]
+            connect_lanes([unit.lane for unit in s.squeeze], lanes)
+            lanes = [unit.squeezed for unit in s.squeeze]
+        lanes = delayed_lanes(s, "lane_reg", lanes, front - cuts.lift)
 
         if tagged:
             s.valid_in = InPort()
@@ -70,6 +84,10 @@ class Datapath(Component):
         if numerics.has_paper_floats:
             shared["is_nan"] = scale[0]
         lanes = delayed_lanes(s, "late_lane_reg", lanes, cuts.scale)
+        if squeezes:
+            s.restore = [Restore(*shape) for _ in range(count)]
+            connect_lanes([unit.squeezed for unit in s.restore], lanes)
+            lanes = [unit.lane for unit in s.restore]
         for element, lane, code in zip(s.elements, lanes, s.codes, strict=True):
             for name, signal in {**shared, "lane": lane, "code": code}.items():
                 connect(getattr(element, name), signal)
