@@ -72,15 +72,15 @@ def refute_block(
     """A block for which `lanes` are wrong, or None if they are right for every block."""
     # Lanes meet only in the largest key. With any key in its place they are one and the same
     # circuit, so one proof serves them all. Where that proof fails, the lane is tried as it is.
-    any_value, any_key = (
-        gates.free_word(len(lanes[0].value)),
-        gates.free_word(len(lanes[0].largest)),
-    )
+    any_value = gates.free_word(len(lanes[0].value))
+    any_key = gates.free_word(len(lanes[0].largest))
     proved = cache(lambda claim: Solver(gates, deadline).proves(claim))
 
     def holds_for_any_key(claim: int, lane: Lane) -> bool:
+        if not any_key:
+            return False
         general = gates.substitute([claim], lane.value + lane.largest, any_value + any_key)
-        return bool(any_key) and proved(*general)
+        return proved(*general)
 
     # A value's own key is the largest key of a block that holds nothing else.
     every_value = [bit for lane in lanes for bit in lane.value]

@@ -41,10 +41,8 @@ class Datapath(Component):
         keys = delayed_lanes(s, "key_reg", [unit.key for unit in s.unpack], cuts.unpack)
         connect_lanes(s.largest_exponent.keys, keys)
         largest = s.largest_exponent.largest
-        lanes, shape = (
-            [unit.lane for unit in s.unpack],
-            (layout.lane_bits, layout.significand_bits - 1),
-        )
+        lanes = [unit.lane for unit in s.unpack]
+        shape = layout.lane_bits, layout.significand_bits - 1
         wait = front - cuts.lift + cuts.scale
         squeezes = layout.normalise_by > 1 and design.beats == 1 and wait >= _LONG_WAIT
         if squeezes:
