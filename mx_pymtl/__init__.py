@@ -1,16 +1,50 @@
 """Microscaling (MX) converters and decoders, at the functional, cycle, RTL and Verilog levels."""
 
-from mx_pymtl.cl.converter import ConverterCL, DecoderCL
-from mx_pymtl.errors import MxError
-from mx_pymtl.fl.converter import ConverterFL, DecoderFL
-from mx_pymtl.fl.tensor import MxTensor, dequantize, quantize
-from mx_pymtl.harness.messages import MessageUnit, message_types
-from mx_pymtl.options import Design, Numerics
-from mx_pymtl.rtl.converter import ConverterRTL
-from mx_pymtl.rtl.decoder import DecoderRTL
-from mx_pymtl.transactions import Elements, TaggedElements, TaggedValues, Values
-from mx_pymtl.verilog.converter import ConverterVerilog, DecoderVerilog
-from mx_pymtl.verilog.emit import to_verilog
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+# Each name is imported when it is first used, since pytest imports this package for its plugin.
+_MODULES = {
+    "cl.converter": ("ConverterCL", "DecoderCL"),
+    "errors": ("MxError",),
+    "fl.converter": ("ConverterFL", "DecoderFL"),
+    "fl.tensor": ("MxTensor", "dequantize", "quantize"),
+    "harness.messages": ("MessageUnit", "message_types"),
+    "options": ("Design", "Numerics"),
+    "rtl.converter": ("ConverterRTL",),
+    "rtl.decoder": ("DecoderRTL",),
+    "transactions": ("Elements", "TaggedElements", "TaggedValues", "Values"),
+    "verilog.converter": ("ConverterVerilog", "DecoderVerilog"),
+    "verilog.emit": ("to_verilog",),
+}
+
+if TYPE_CHECKING:
+    from mx_pymtl.cl.converter import ConverterCL, DecoderCL
+    from mx_pymtl.errors import MxError
+    from mx_pymtl.fl.converter import ConverterFL, DecoderFL
+    from mx_pymtl.fl.tensor import MxTensor, dequantize, quantize
+    from mx_pymtl.harness.messages import MessageUnit, message_types
+    from mx_pymtl.options import Design, Numerics
+    from mx_pymtl.rtl.converter import ConverterRTL
+    from mx_pymtl.rtl.decoder import DecoderRTL
+    from mx_pymtl.transactions import Elements, TaggedElements, TaggedValues, Values
+    from mx_pymtl.verilog.converter import ConverterVerilog, DecoderVerilog
+    from mx_pymtl.verilog.emit import to_verilog
+else:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _MODULES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+                return globals()[name]
+        if name.isidentifier() and name[0] != "_" and find_spec(f"{__name__}.{name}"):
+            return import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 __all__ = [
     "ConverterCL",

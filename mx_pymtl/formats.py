@@ -111,6 +111,14 @@ _ALIASES = {
     "mxint8": "int8",
     **{f"mxfp{fmt.bits}_{name}": name for name, fmt in FORMATS.items() if not fmt.is_integer},
 }
+# A width does not say which format it is.
+_CHOICES = {
+    "fp8": ("e5m2", "e4m3"),
+    "fp6": ("e3m2", "e2m3"),
+    "fp4": ("e2m1", NVFP4),
+    "mxfp8": ("mxfp8_e5m2", "mxfp8_e4m3"),
+    "mxfp6": ("mxfp6_e3m2", "mxfp6_e2m3"),
+}
 
 
 def parse_format(text: object) -> str:
@@ -119,7 +127,7 @@ def parse_format(text: object) -> str:
     if names in ([NVFP4], ["all"]):
         return names[0]
     for name in names:
-        if choices := [alias for alias in _ALIASES if alias.startswith(f"{name}_")]:
+        if choices := _CHOICES.get(name):
             raise UsageError(f"format {name} could be {' or '.join(choices)}; name one")
         if name == NVFP4:
             raise UsageError("nvfp4 cannot be joined with +: its scale is of another kind")

@@ -23,10 +23,13 @@ MAX_STAGES = 8
 MAX_SPEED_STAGES = {"ocp": (16, 8), "paper": (12, 8), NVFP4: (16, 12)}
 
 
-def require(name: str, value: object, legal: Collection[object]) -> None:
-    """Raise a UsageError that lists the legal values, unless `value` is one."""
-    if not isinstance(value, str | Integral) or value not in legal:
-        raise UsageError(f"{name} must be one of {', '.join(map(str, legal))}; got {value!r}")
+def require(name: str, value: Any, legal: Collection[object], hint: str = "") -> Any:
+    """`value`, with a word in lower case. If it is not legal, a UsageError lists those that are."""
+    plain = value.lower() if isinstance(value, str) else value
+    if not isinstance(plain, str | Integral) or plain not in legal:
+        listing = ", ".join(map(str, legal))
+        raise UsageError(f"{name} must be one of {listing}; got {value!r}{hint}")
+    return plain if isinstance(plain, str) else int(plain)
 
 
 @dataclass(frozen=True)
@@ -51,9 +54,9 @@ class Numerics:
     def __post_init__(self) -> None:
         object.__setattr__(self, "format", parse_format(self.format))
         object.__setattr__(self, "flush_subnormals", bool(self.flush_subnormals))
-        require("profile", self.profile, PROFILES)
-        require("nonfinite", self.nonfinite, NONFINITE)
-        require("input type", self.input_type, INPUT_TYPES)
+        self._settle("profile", PROFILES)
+        self._settle("nonfinite", NONFINITE)
+        self._settle("input_type", INPUT_TYPES)
         self._settle("block_size", BLOCK_SIZES, 16 if self.format == NVFP4 else 32)
         if self.profile == "paper":
             self._check_paper()
@@ -69,10 +72,9 @@ class Numerics:
         elif self.random_bits is not None:
             raise UsageError("random_bits needs rounding stochastic")
 
-    def _settle(self, name: str, legal: Collection[object], default: int | str) -> None:
+    def _settle(self, name: str, legal: Collection[object], default: object = None) -> None:
         value = default if getattr(self, name) is None else getattr(self, name)
-        require(name.replace("_", " "), value, legal)
-        object.__setattr__(self, name, type(default)(value))
+        object.__setattr__(self, name, require(name.replace("_", " "), value, legal))
 
     def _check_paper(self) -> None:
         if self.format not in FORMATS:
@@ -84,7 +86,7 @@ class Numerics:
     def _check_nvfp4(self) -> None:
         if self.scale_rule is not None:
             raise UsageError(f"nvfp4 takes the nearest scale, and no scale rule {self.scale_rule}")
-        if self.rounding not in (None, "nearest-even"):
+        if str(self.rounding or "nearest-even").lower() != "nearest-even":
             raise UsageError(f"nvfp4 rounds to nearest-even; rounding {self.rounding} is not built")
         object.__setattr__(self, "rounding", "nearest-even")
 
@@ -185,19 +187,20 @@ class Design:
         if not isinstance(numerics, Numerics):
             raise UsageError(f"a design takes Numerics, as in Numerics('e4m3'); got {numerics!r}")
         lanes = numerics.block_size if lanes is None else lanes
-        require("optimize", optimize, GOALS)
-        by_direction = MAX_SPEED_STAGES[numerics.family]
-        deepest = by_direction[bool(decoder)] if optimize == "speed" else MAX_STAGES
-        require("stages", stages, (*range(deepest + 1), "max"))
+        optimize = require("optimize", optimize, GOALS)
+        most = MAX_SPEED_STAGES[numerics.family][bool(decoder)]
+        deepest = most if optimize == "speed" else MAX_STAGES
+        hint = f"; --optimize speed allows up to {most}" * (most > deepest)
+        stages = require("stages", stages, (*range(deepest + 1), "max"), hint)
         require("lanes", lanes, [n for n in (1, *BLOCK_SIZES) if n <= numerics.block_size])
-        require("interface", interface, INTERFACES)
+        interface = require("interface", interface, INTERFACES)
         if interface == "bare" and lanes != numerics.block_size:
             raise UsageError("interface bare takes a whole block at once; fewer lanes need axis")
         if interface == "bare" and packets:
             raise UsageError("packets need interface axis; interface bare has no tlast")
         if decoder:
             numerics, output_type = _decoded(numerics), output_type or "fp32"
-            require("output type", output_type, INPUT_TYPES)
+            output_type = require("output type", output_type, INPUT_TYPES)
         elif output_type is not None:
             raise UsageError("an output type needs a decoder; a converter takes an input type")
         depth = deepest if stages == "max" else int(stages)

@@ -201,9 +201,39 @@ def test_verify_exits_1_on_a_wrong_file(cli):
 def test_line_traces_and_waveforms_are_one_flag_away(cli):
     status, output, _ = cli(f"verify {SMALL} --blocks 3 --line-trace --vcd waves")
     assert status == 0
-    assert len(re.findall(r"^ +0: ", output, re.MULTILINE)) == 4
+    traces = re.split(r"^\w+:$", output, flags=re.MULTILINE)[1:]
+    assert [len(re.findall(r" \w\w:\w\w ", trace)) > 2 for trace in traces] == [True] * 4
     for level in ("rtl", "verilog"):
         assert "$var" in Path(f"waves/{level}.vcd").read_text()
+
+
+def test_replacing_another_design_gives_a_notice(cli):
+    assert [cli(f"translate -o d {SMALL}")[2] for _ in range(2)] == ["", ""]
+    status, _, errors = cli("translate -o d --decoder --block-size 2")
+    assert (status, "held another design" in errors, "--name" in errors) == (0, True, True)
+    assert "decodes" in Path("d/mx_converter.sv").read_text()
+
+
+def test_words_are_taken_in_any_letter_case(cli):
+    flags = "--input-type BF16 --optimize Speed --stages MAX --interface Bare --scale-rule RCeil"
+    for name, words in (("loud", flags), ("quiet", flags.lower())):
+        assert cli(f"translate -o {name} --block-size 2 {words}")[0] == 0
+    assert Path("loud/mx_converter.sv").read_text() == Path("quiet/mx_converter.sv").read_text()
+    design = mx_pymtl.Design(mx_pymtl.Numerics(input_type="BF16"), optimize="Speed", stages="MAX")
+    assert (design.numerics.input_type, design.optimize, design.stages) == ("bf16", "speed", 16)
+
+
+@pytest.mark.parametrize(
+    ("flags", "advice"),
+    [
+        ("--format fp8", "could be e5m2 or e4m3"),
+        ("--format FP6", "could be e3m2 or e2m3"),
+        ("--format fp4", "could be e2m1 or nvfp4"),
+        ("--stages 12", "--optimize speed allows up to 16"),
+    ],
+)
+def test_a_near_miss_is_told_its_choices(refused, flags, advice):
+    assert advice in refused(f"translate -o d {flags}")
 
 
 def test_the_header_regenerates_the_same_bytes_in_another_process(cli):

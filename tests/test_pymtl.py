@@ -10,11 +10,13 @@ import numpy as np
 import pytest
 from designs import small
 from pymtl3 import Bits8, Bits32, Component, DefaultPassGroup
+from pymtl3.stdlib.basic_rtl import Reg
 from pymtl3.stdlib.stream import NormalQueueRTL, SinkRTL, SourceRTL
 from reference import reference_blocks, reference_values
 
-from mx_pymtl import Design, MessageUnit, Numerics, message_types
-from mx_pymtl.harness import LEVELS
+from mx_pymtl import Design, MessageUnit, MxError, Numerics, message_types
+from mx_pymtl.harness import LEVELS, check, corner_stimulus
+from mx_pymtl.harness.cases import with_stalls
 
 SYSTEM = runpy.run_path(str(Path(__file__).parent.parent / "sim" / "system.py"))
 
@@ -74,9 +76,53 @@ def run_pytest(folder, *arguments):
     return done.stdout.splitlines()[-1]
 
 
+def test_the_plugin_imports_nothing_heavy_until_it_is_needed(tmp_path):
+    (tmp_path / "conftest.py").write_text("import sys; EARLY = set(sys.modules)")
+    (tmp_path / "test_theirs.py").write_text(
+        "from conftest import EARLY\n"
+        "def test_theirs():\n"
+        "    heavy = {n for n in EARLY if n.startswith(('numpy', 'ml_dtypes', 'mx_pymtl'))}\n"
+        "    assert heavy == {'mx_pymtl', 'mx_pymtl.pytest_plugin'}"
+    )
+    assert run_pytest(tmp_path).startswith("1 passed")
+
+
+def test_the_public_names_are_there_when_asked_for():
+    code = "import mx_pymtl as m; m.harness.check; from mx_pymtl import *; print(*dir(m))"
+    names = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert {"quantize", "ConverterRTL", "MessageUnit"} < set(names)
+
+
+def test_a_variant_may_have_the_standard_streams_and_one_level_needs_no_list():
+    design = small("all", lanes=2, stages=1, packets=True)
+    stimulus = with_stalls(design, corner_stimulus(design, 20))
+    check(design, stimulus, ["cl", MessageUnit])
+    check(design, stimulus, "cl")
+
+
+@pytest.mark.parametrize(
+    ("variant", "cause"),
+    [
+        (lambda design: NormalQueueRTL(Bits32), "NormalQueueRTL.recv needs `values`, a list of 4"),
+        (lambda design: Reg(Bits32), "Reg has no interface that the harness can drive"),
+    ],
+)
+def test_a_variant_with_other_ports_is_refused_by_name(variant, cause):
+    with pytest.raises(MxError, match=cause):
+        check(small("e2m1"), corner_stimulus(small("e2m1"), 1), variant)
+
+
 def test_a_users_test_verilog_run_needs_no_set_up(tmp_path):
     (tmp_path / "test_theirs.py").write_text(THEIR_TEST)
     assert run_pytest(tmp_path, "--test-verilog").startswith("1 passed")
+
+
+def test_that_run_takes_our_verilog_level_and_dumps_a_waveform(tmp_path):
+    text = THEIR_TEST.replace("MessageUnit(design)", 'MessageUnit(design, "verilog")')
+    (tmp_path / "test_theirs.py").write_text(text)
+    assert run_pytest(tmp_path, "--test-verilog", "--dump-vcd").startswith("1 passed")
+    (waveform,) = tmp_path.glob("*verilator*.vcd")
+    assert "m_axis_tvalid" in waveform.read_text()
 
 
 def test_our_suite_runs_the_verilog_under_that_flag():

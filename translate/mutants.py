@@ -18,7 +18,7 @@ from hypothesis import HealthCheck, Phase, given, settings
 
 from mx_pymtl import Design, MxError
 from mx_pymtl.errors import UsageError
-from mx_pymtl.formal.batch import Batch
+from mx_pymtl.formal.prove import prove
 from mx_pymtl.harness import MismatchError, Stimulus, VerilogSource, check
 from mx_pymtl.harness.strategies import stimuli
 from mx_pymtl.verilog.emit import generated
@@ -90,14 +90,15 @@ def mutants(design: Design, count: int, seed: int) -> dict[str, VerilogSource]:
         }
 
 
-def proof_of(design: Design, mutant: VerilogSource, batch: Batch) -> str:
+def proof_of(design: Design, mutant: VerilogSource) -> str:
     try:
-        verdict = batch.last_verdict(design, mutant)
+        *_, verdict = prove(design, mutant)
     except UsageError:
-        # It has a loop or a second clock.
+        # It has a loop or a second clock, or has lost a register that the proof names.
         return "refused"
     found = verdict.counterexample
-    if verdict.holds:
+    # If only the last guard saw a fault, the proof has a hole.
+    if verdict.holds or verdict.claim.startswith("simulation"):
         return "proved"
     if verdict.claim.startswith("registers") or (found and found.shows_x):
         return "gives x"
@@ -127,13 +128,13 @@ def is_caught(design: Design, mutant: VerilogSource) -> bool:
 
 def outcomes(design: Design, count: int, seed: int) -> dict[str, str]:
     """For each mutation, what the proof said and whether the harness caught it."""
-    batch, found = Batch(), {}
+    found = {}
     sources = mutants(design, count, seed)
     # Were the way through Yosys to spoil a proof, every mutant would seem to be refuted.
-    if proof_of(design, sources.pop(UNCHANGED), batch) != "proved":
+    if proof_of(design, sources.pop(UNCHANGED)) != "proved":
         raise MxError(f"{design.flags()}: not proved once Yosys has rewritten it")
     for command, mutant in sources.items():
-        result = proof_of(design, mutant, batch)
+        result = proof_of(design, mutant)
         if result != "refused":
             result += ", caught" if is_caught(design, mutant) else ", not caught"
         found[f"{design.flags()}: {command}"] = result

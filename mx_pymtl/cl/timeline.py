@@ -53,6 +53,14 @@ class Timeline:
             return self.scheduled[0][1]
         return self.refused
 
+    @property
+    def full_stages(self) -> list[bool]:
+        """Whether each cycle of the latency holds a beat. An unfinished block's are first."""
+        latency = self.design.latency
+        places = {latency - (step - self.step) for step, _ in self.scheduled}
+        places |= set(range(1, len(self.partial) + 1))
+        return [place in places for place in range(1, latency + 1)]
+
     def offer(self) -> Transaction | None:
         """Remove that beat, and end the cycle."""
         beat = self.due

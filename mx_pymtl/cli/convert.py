@@ -44,7 +44,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help=f"{_OUTPUTS}, or for a model a new folder; NAME.hex stands for NAME_stimulus.hex and "
         "NAME_expected.hex",
     )
-    add("--level", choices=LEVELS, default="fl", help="default fl")
+    add("--level", type=str.lower, choices=LEVELS, default="fl", help="default fl")
     add(
         "--keep-rest",
         action="store_true",

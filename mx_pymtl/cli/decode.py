@@ -34,14 +34,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("input", type=Path, metavar="IN", help=_INPUTS)
     outputs = f"{', '.join(DECODED_SUFFIXES)}, or for a model a new folder"
     add("-o", "--output", type=Path, required=True, metavar="OUT", help=outputs)
-    add("--level", choices=LEVELS, default="fl", help="default fl")
+    add("--level", type=str.lower, choices=LEVELS, default="fl", help="default fl")
     add("--format", metavar="X", help="of another's checkpoint that leaves it in doubt")
     flags.add_design_flags(parser, names=("output_type", "flush_subnormals", *_HARDWARE))
 
 
 def run(args: Namespace) -> int:
     output_type = "fp32" if args.output_type is None else args.output_type
-    require("output type", output_type, INPUT_TYPES)
+    output_type = require("output type", output_type, INPUT_TYPES)
     format = None if args.format is None else parse_format(args.format)
     if not (is_model(args.input) or args.input.suffix.lower() in CONTAINER_SUFFIXES):
         raise UsageError(f"{args.input}: a converted file is one of {_INPUTS}")

@@ -22,13 +22,14 @@ _HELP = {
     "input_type": f"{', '.join(INPUT_TYPES)} (default: that of the input file, or fp32)",
     "output_type": f"of a decoder: {', '.join(INPUT_TYPES)} (default fp32)",
     "stages": f"pipeline registers: 0 (default) to {options.MAX_STAGES}, or max, which is "
-    "more for a converter built for speed",
+    "more with --optimize speed",
     "lanes": "values in a beat: a power of two up to the block size (default)",
     "interface": "axis (default) or bare",
     "optimize": "area (default) or speed",
 }
 _SWITCHES = {
-    "flush_subnormals": "ocp only: subnormal inputs, or a decoder's subnormal outputs, are zero",
+    "flush_subnormals": "subnormal inputs, or a decoder's subnormal outputs, are zero; "
+    "not with --profile paper",
     "packets": "tlast ends a block, and tkeep marks its lanes",
     "decoder": "from MX back to floats",
 }
@@ -88,13 +89,13 @@ def _value(text: str) -> int | str:
     try:
         return int(text)
     except ValueError:
-        return text
+        return text.lower()
 
 
 def _yes(text: str) -> bool:
-    if text not in ("no", "yes"):
+    if text.lower() not in ("no", "yes"):
         raise ArgumentTypeError(f"must be no, yes or no,yes; got {text!r}")
-    return text == "yes"
+    return text.lower() == "yes"
 
 
 def _list_of(parse: Callable[[str], object]) -> Callable[[str], list[object]]:

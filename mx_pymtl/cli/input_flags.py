@@ -14,7 +14,12 @@ def add_input_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("input file").add_argument
     add("--axis", type=_axis, default=-1, help="the axis to cut into blocks, or flat (default -1)")
     add("--tensor", action="append", default=[], metavar="GLOB", help="select tensors by name")
-    add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark, where text leaves it in doubt")
+    add(
+        "--decimal",
+        type=str.lower,
+        choices=DECIMAL_MARKS,
+        help="the decimal mark, where text leaves it in doubt",
+    )
     add(
         "--radix",
         type=lambda text: _RADIX_NUMBERS.get(text, text.lower()[:3]),
@@ -36,6 +41,6 @@ def inputs_from(
 
 def _axis(text: str) -> int | None:
     try:
-        return None if text == "flat" else int(text)
+        return None if text.lower() == "flat" else int(text)
     except ValueError:
         raise ArgumentTypeError(f"must be a whole number or flat; got {text!r}") from None

@@ -8,11 +8,11 @@ from mx_pymtl.cli import flags
 from mx_pymtl.cli.console import notice, printable, table_lines
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.atomic import refuse_to_overwrite, replacing
-from mx_pymtl.formal.numerics import Counterexample
+from mx_pymtl.formal.claims.numerics import Counterexample
 from mx_pymtl.formal.prove import DEFAULT_TIMEOUT, prove
 from mx_pymtl.formal.replay import comparison_rows, replay_suffix, replay_text
 from mx_pymtl.options import Design
-from mx_pymtl.verilog.emit import VerilogSource, generated, to_verilog
+from mx_pymtl.verilog.emit import DEFAULT_NAME, check_name
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -53,16 +53,14 @@ def run(args: Namespace) -> int:
         refuse_to_overwrite(args.verilog, [output])
         if design.stages or design.interface != "bare":
             raise UsageError("--verilog takes a file with --interface bare and --stages 0")
-    elif args.name is None:
-        source = generated(design)
-    else:
-        source = VerilogSource(to_verilog(design, args.name), args.name)
+    top = source.top if source else DEFAULT_NAME if args.name is None else args.name
+    check_name(top)
 
     replay = ["mx-pymtl", "verify", str(output), *design.flags().split()]
     if args.verilog:
-        replay += ["--verilog", str(args.verilog), "--name", source.top]
-    print(f"{source.top}: {design.flags()}", flush=True)
-    for verdict in prove(design, source, args.timeout, notice):
+        replay += ["--verilog", str(args.verilog), "--name", top]
+    print(f"{top}: {design.flags()}", flush=True)
+    for verdict in prove(design, source, args.timeout, notice, top):
         print("proved " if verdict.holds else "REFUTED", verdict.claim, flush=True)
         if verdict.counterexample:
             _report(verdict.counterexample, design, output, shlex.join(replay))

@@ -4,13 +4,14 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mx_pymtl.cli import flags
+from mx_pymtl.cli.console import notice
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.atomic import write_texts
 from mx_pymtl.fpga import companions
 from mx_pymtl.fpga.checker import assertion_files
 from mx_pymtl.fpga.companions import DEFAULT_CLOCK_MHZ, PAPER_PART
 from mx_pymtl.fpga.testbench import testbench_files
-from mx_pymtl.verilog.emit import DEFAULT_NAME, to_verilog
+from mx_pymtl.verilog.emit import DEFAULT_NAME, to_verilog, translate_command
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -43,7 +44,15 @@ def run(args: Namespace) -> int:
         texts |= companions.vivado_files(design, top, part, clock)
     elif args.part is not None or args.clock_mhz is not None:
         raise UsageError("--part and --clock-mhz need --vivado")
+    replaces = _holds_another_design(args.output / f"{top}.sv", translate_command(design, top))
     write_texts(args.output, texts)
+    if replaces:
+        notice(f"{args.output / top}.sv held another design; use --name to keep both in one folder")
     for name in texts:
         print("wrote", args.output / name)
     return 0
+
+
+def _holds_another_design(path: Path, command: str) -> bool:
+    """A generated file has the command that makes it in its header."""
+    return path.is_file() and command.encode() not in path.read_bytes()

@@ -37,9 +37,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    levels: list[Level] = list(dict.fromkeys(args.levels.split(",")))
-    for level in levels:
-        require("level", level, (*LEVELS, NATIVE))
+    named = (require("level", level, (*LEVELS, NATIVE)) for level in args.levels.split(","))
+    levels: list[Level] = list(dict.fromkeys(named))
     if source := flags.verilog_from(args):
         levels.append(source)
     work = stimuli_from(args, {"interface": "bare"} if source else {})

@@ -1,12 +1,15 @@
 """The functional level as PyMTL3 components."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
-from pymtl3 import Component, blocking
+from pymtl3 import Component, blocking, update_ff
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fl.blocks import decode_words, encode_blocks
 from mx_pymtl.options import Design
+from mx_pymtl.tracing import beat_text, trace_line
 from mx_pymtl.transactions import (
     AnyElements,
     AnyValues,
@@ -62,30 +65,39 @@ def _field(block: Transaction, name: str, dtype: type) -> NDArray:
     return np.array([[int(n) for n in value] if isinstance(value, tuple) else int(value)], dtype)
 
 
-class ConverterFL(Component):
+class _UnitFL(Component):
+    def build(s, design: Design) -> None:
+        s.design, s.numerics, s.traced = design, design.numerics, ("", "")
+
+        @update_ff
+        def end_cycle() -> None:
+            s.traced = "", ""
+
+    def answer(s, given: Transaction, made: Any) -> Any:
+        s.traced = beat_text(given), beat_text(made)
+        return made
+
+    def line_trace(s) -> str:
+        return trace_line(s.traced[0], [], False, s.traced[1])
+
+
+class ConverterFL(_UnitFL):
     """Untimed: `convert` takes a whole block and returns its elements."""
 
     def construct(s, design: Design) -> None:
-        s.design = design.as_converter()
-        s.numerics = design.numerics
+        s.build(design.as_converter())
 
     @blocking
     def convert(s, block: AnyValues) -> AnyElements:
-        return convert_block(block, s.design)
-
-    def line_trace(s) -> str:
-        return str(s.convert)
+        return s.answer(block, convert_block(block, s.design))
 
 
-class DecoderFL(Component):
+class DecoderFL(_UnitFL):
     """Untimed: `decode` takes a block's elements and returns its values."""
 
     def construct(s, design: Design) -> None:
-        s.design = design.as_decoder()
+        s.build(design.as_decoder())
 
     @blocking
     def decode(s, block: AnyElements) -> AnyValues:
-        return decode_block(block, s.design)
-
-    def line_trace(s) -> str:
-        return str(s.decode)
+        return s.answer(block, decode_block(block, s.design))

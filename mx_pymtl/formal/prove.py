@@ -2,24 +2,34 @@
 
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from mx_pymtl.errors import UsageError
-from mx_pymtl.formal.beats import Block, any_beat, as_inputs, lanes_of, largest_key, output_beat
-from mx_pymtl.formal.circuit import Circuit, Cycle
-from mx_pymtl.formal.gates import FALSE, Gates
-from mx_pymtl.formal.journey import Journey
-from mx_pymtl.formal.judge import Judge, property_sources
-from mx_pymtl.formal.lemmas import Lemmas
-from mx_pymtl.formal.netlist import flatten
-from mx_pymtl.formal.numerics import Counterexample, NumericsProof
-from mx_pymtl.formal.solver import Solver
-from mx_pymtl.formal.stream import Stream
-from mx_pymtl.formal.views import SYNTHESIS, Warn, read_for_synthesis, read_views
+from mx_pymtl.errors import ToolError, UsageError
+from mx_pymtl.formal.claims.beats import (
+    Block,
+    any_beat,
+    as_inputs,
+    lanes_of,
+    largest_key,
+    output_beat,
+)
+from mx_pymtl.formal.claims.journey import Journey
+from mx_pymtl.formal.claims.judge import Judge
+from mx_pymtl.formal.claims.lemmas import Lemmas
+from mx_pymtl.formal.claims.numerics import Counterexample, NumericsProof
+from mx_pymtl.formal.claims.stream import Stream
+from mx_pymtl.formal.reading.circuit import Circuit, Cycle
+from mx_pymtl.formal.reading.netlist import flatten
+from mx_pymtl.formal.reading.views import SYNTHESIS, Warn, read_views
+from mx_pymtl.formal.simulation import first_mismatch
+from mx_pymtl.formal.solvers.gates import FALSE, Gates
+from mx_pymtl.formal.solvers.sat import Solver
 from mx_pymtl.options import Design
 from mx_pymtl.rtl.diagram import schedule_of
-from mx_pymtl.verilog.emit import VerilogSource, generated, top_ports
+from mx_pymtl.tools import OutOfTimeError
+from mx_pymtl.verilog.emit import DEFAULT_NAME, VerilogSource, proof_points, to_verilog
+from mx_pymtl.verilog.ports import top_ports
 from mx_pymtl.yowasp import YOSYS, require_extra
 
 DEFAULT_TIMEOUT = 900.0
@@ -37,40 +47,50 @@ def prove(
     source: VerilogSource | None = None,
     timeout: float = DEFAULT_TIMEOUT,
     warn: Warn = warnings.warn,
+    name: str = DEFAULT_NAME,
 ) -> Iterator[Verdict]:
-    """Decide each claim about every view of `source`, by default the generated Verilog.
+    """Decide each claim about every view of `source`, or else of the Verilog generated as `name`.
 
-    It stops at the first that fails, since a claim may rest on those before it. A time-out or a
-    tool's failure raises ToolError.
+    It stops at the first that fails, since a claim may rest on those before it. A time-out, a
+    tool's failure or a file that is refused raises MxError.
     """
-    require_extra([YOSYS, "pysat", "oxidd"])
-    deadline = time.monotonic() + timeout
-    source = source or generated(design)
-    views = read_views(source, deadline, warn)
-    judge = Judge(design, read_circuits(property_sources(design), deadline))
-    yield from decide(judge, views, Lemmas(), deadline)
-
-
-def read_circuits(sources: Sequence[VerilogSource], deadline: float) -> list[Circuit]:
-    """The synthesis view alone, of many files at once. That is quicker by far."""
-    trees = read_for_synthesis(sources, deadline)
-    return [flatten(modules, source.top) for modules, source in zip(trees, sources, strict=True)]
-
-
-def decide(
-    judge: Judge, views: dict[str, Circuit], lemmas: Lemmas, deadline: float
-) -> Iterator[Verdict]:
-    """`prove`, for a design that is already read. Many designs may share their `lemmas`."""
+    require_extra([YOSYS, "pyslang", "pysat", "oxidd"])
+    deadline, is_generated = time.monotonic() + timeout, source is None
+    source = source or VerilogSource(to_verilog(design, name), name)
+    # A combinational file is known by its ports alone.
+    points = proof_points(design) if is_generated or design.latency else None
+    views = {
+        view: flatten(modules, source.top, points)
+        for view, modules in read_views(source, deadline, warn).items()
+    }
     for circuit in views.values():
-        _check_ports(circuit, judge.design)
-    runs = {name: _claims(judge, circuit, lemmas, deadline) for name, circuit in views.items()}
+        _check_ports(circuit, design)
+
+    judge, lemmas = Judge(design), Lemmas()
+    runs = {view: _claims(judge, circuit, lemmas, deadline) for view, circuit in views.items()}
     for verdict in runs.pop(SYNTHESIS):
-        for name, run in runs.items():
+        for view, run in runs.items():
             if verdict.holds and not (other := next(run)).holds:
-                verdict = replace(other, claim=f"{other.claim} (in {name})")
+                verdict = replace(other, claim=f"{other.claim} (in {view})")
+        if verdict.holds and verdict.claim == _numerics_claim(design) and not is_generated:
+            verdict = _simulated(design, source, deadline, warn) or verdict
         yield verdict
         if not verdict.holds:
             return
+
+
+def _simulated(
+    design: Design, source: VerilogSource, deadline: float, warn: Warn
+) -> Verdict | None:
+    try:
+        mismatch = first_mismatch(design, source, deadline)
+    except OutOfTimeError:
+        raise
+    except ToolError as error:
+        warn(f"the proof was not checked against a simulation: {error}")
+        return None
+    claim = f"simulation: Verilator gives what the gates do\n{mismatch}"
+    return None if mismatch is None else Verdict(claim, False)
 
 
 def _claims(judge: Judge, circuit: Circuit, lemmas: Lemmas, deadline: float) -> Iterator[Verdict]:
@@ -112,7 +132,7 @@ def _handshake_claims(stream: Stream) -> Iterator[Verdict]:
         stream.stalls_are_harmless(),
     )
     yield Verdict(
-        "stream: idle after reset, or with registers at zero; then beats come out only when due",
+        "stream: idle after reset and at power-up; then beats come out only when due",
         stream.valid_follows_input(),
     )
 

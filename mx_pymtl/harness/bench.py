@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from pymtl3 import (
     CalleeIfcCL,
@@ -14,11 +15,12 @@ from pymtl3 import (
     update_once,
 )
 
+from mx_pymtl.errors import UsageError
 from mx_pymtl.fields import Field, input_fields, output_fields
 from mx_pymtl.harness.endpoints import Endpoints, read_ports
 from mx_pymtl.harness.stimulus import Run, Trace
 from mx_pymtl.options import Design
-from mx_pymtl.rtl.parts.wiring import connect_all
+from mx_pymtl.rtl.parts.wiring import connect_all, listed
 from mx_pymtl.transactions import Transaction, join_beats, split_block
 
 Factory = Callable[[Design], Component]
@@ -59,7 +61,7 @@ class Bench(Component):
                     for beat in split_block(s.dut.convert(join_beats(beats)), beats):
                         ends.sink.put(beat)
 
-        elif isinstance(s.dut.recv, CalleeIfcCL):
+        elif isinstance(getattr(s.dut, "recv", None), CalleeIfcCL) and hasattr(s.dut, "send"):
             connect(s.dut.send, s.receive)
 
             @update_once
@@ -76,7 +78,9 @@ class Bench(Component):
             # An update block must name the signals that it drives, so each field gets its own.
             s.drivers = [_Driver(field, ends) for field in inputs]
             for driver, field in zip(s.drivers, inputs, strict=True):
-                connect_all(getattr(s.dut.recv, field.name), driver.out)
+                connect_all(_ports_of(s.dut, "recv", field), driver.out)
+            for field in outputs:
+                _ports_of(s.dut, "send", field)
 
             @update_once
             def shake_hands() -> None:
@@ -89,7 +93,7 @@ class Bench(Component):
                     if s.dut.recv.val & s.dut.recv.rdy:
                         ends.source.transfer()
                     if s.dut.send.val & s.dut.send.rdy:
-                        ends.sink.record(read_ports(s.dut.send, outputs))
+                        ends.sink.record(read_ports(_payload(s.dut.send), outputs))
                     ends.end_cycle()
 
     @non_blocking(lambda s: s.ends.sink.ready)
@@ -98,6 +102,29 @@ class Bench(Component):
 
     def line_trace(s) -> str:
         return str(s.dut.line_trace()) if hasattr(s.dut, "line_trace") else ""
+
+
+def _payload(interface: Any) -> Any:
+    """What holds the fields of a beat: the message of a stdlib stream, or the interface itself."""
+    return getattr(interface, "msg", interface)
+
+
+def _ports_of(unit: Component, end: str, field: Field) -> Any:
+    interface, kind = getattr(unit, end, None), type(unit).__name__
+    if not (hasattr(interface, "val") and hasattr(interface, "rdy")):
+        raise UsageError(
+            f"{kind} has no interface that the harness can drive: give it a `convert` or `decode` "
+            "method, or `recv` and `send` as non-blocking methods or as ports with val and rdy"
+        )
+    try:
+        signals = getattr(_payload(interface), field.name)
+        widths = [signal.get_type().nbits for signal in listed(signals)]
+    except AttributeError:
+        widths = []
+    if widths != [field.bits] * (field.count or 1):
+        shape = f"a list of {field.count}, each of " * bool(field.count) + f"{field.bits} bits"
+        raise UsageError(f"{kind}.{end} needs `{field.name}`, {shape}; see message_types")
+    return signals
 
 
 class _Driver(Component):

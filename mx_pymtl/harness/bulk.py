@@ -25,7 +25,7 @@ def level_encoder(
     progress: Progress = lambda blocks: None,
 ) -> Callable[..., tuple[Bytes, Bytes]]:
     """`encode_blocks`, run at `level`. The Verilog is driven by the native loop."""
-    require("level", level, LEVELS)
+    level = require("level", level, LEVELS)
 
     def encode(
         blocks: Words,
@@ -58,7 +58,7 @@ def level_decoder(
     progress: Progress = lambda blocks: None,
 ) -> Callable[..., Words]:
     """`decode_words`, run at `level`."""
-    require("level", level, LEVELS)
+    level = require("level", level, LEVELS)
 
     def decode(
         scales: Bytes,

@@ -105,13 +105,15 @@ class Comparison:
 def check(
     design: Design,
     stimulus: Stimulus,
-    levels: Iterable[Level] = LEVELS,
+    levels: Level | Iterable[Level] = LEVELS,
     *,
     line_trace: bool = False,
 ) -> None:
     """Raise MismatchError unless every level gives the right bits, all in the same cycles."""
     traces: dict[str, Trace] = {}
-    for level in levels:
+    for level in (
+        levels if isinstance(levels, Iterable) and not isinstance(levels, str) else [levels]
+    ):
         traces[unique_name(level, traces)] = simulate(
             design, stimulus, level, line_trace=line_trace
         )

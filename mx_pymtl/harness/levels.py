@@ -34,7 +34,7 @@ _COMPONENTS = {
 
 def component_at(level: str, design: Design) -> Component:
     """The converter or decoder of `design`, at one of `LEVELS`."""
-    require("level", level, LEVELS)
+    level = require("level", level, LEVELS)
     return _COMPONENTS[level][design.decoder](design)
 
 
@@ -56,7 +56,7 @@ def simulate(
     """Run `stimulus` through one level. `native` is `verilog` driven from C++, with no traces."""
     runs = plan_runs(design, stimulus)
     if isinstance(level, str):
-        require("level", level, (*LEVELS, NATIVE))
+        level = require("level", level, (*LEVELS, NATIVE))
     if level == NATIVE or (isinstance(level, VerilogSource) and not (line_trace or vcd)):
         source = level if isinstance(level, VerilogSource) else None
         trace = run_native(build(design, source), design, runs)

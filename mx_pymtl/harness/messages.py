@@ -10,9 +10,10 @@ from pymtl3.stdlib.stream.ifcs import RecvIfcRTL, SendIfcRTL
 from mx_pymtl.cl.timeline import Timeline
 from mx_pymtl.fields import Field, input_fields, output_fields, signature
 from mx_pymtl.harness.endpoints import beat_of, read_ports, transaction_of
-from mx_pymtl.harness.levels import component_at
-from mx_pymtl.options import Design
+from mx_pymtl.harness.levels import LEVELS, component_at
+from mx_pymtl.options import Design, require
 from mx_pymtl.rtl.parts.wiring import connect_all
+from mx_pymtl.tracing import beat_text, trace_line
 from mx_pymtl.transactions import Transaction
 
 
@@ -38,7 +39,7 @@ class MessageUnit(Component):
         given, made = message_types(design)
         s.recv = RecvIfcRTL(given)
         s.send = SendIfcRTL(made)
-        if level in ("fl", "cl"):
+        if (level := require("level", level, LEVELS)) in ("fl", "cl"):
             s.unit = _Model(design, level)
             s.unit.recv //= s.recv
             s.send //= s.unit.send
@@ -64,6 +65,7 @@ class _Model(Component):
         s.recv = RecvIfcRTL(given)
         s.send = SendIfcRTL(made)
         timeline, untimed = Timeline(design), deque[Transaction]()
+        s._timeline, s._is_timed = timeline, level != "fl"
 
         def message(beat: Transaction) -> Any:
             values = beat_of(beat, outputs)
@@ -123,7 +125,9 @@ class _Model(Component):
                 s.send.msg @= passed_through(s.recv.msg)
 
     def line_trace(s) -> str:
-        return f"{int(s.recv.val & s.recv.rdy)} > {int(s.send.val & s.send.rdy)}"
+        given, made = (beat_text(end.msg, end.val, end.rdy) for end in (s.recv, s.send))
+        stages = s._timeline.full_stages if s._is_timed else []
+        return trace_line(given, stages, s._timeline.refused, made)
 
 
 def _bits(field: Field, value: Any) -> Any:

@@ -29,6 +29,7 @@ def converter_steps(design: Design) -> list[Step]:
             "shared_scale",
             "Step 2: the scale of the block, and what every element needs to know of it.",
             family.scale(numerics),
+            points=("largest",),
         ),
         Step("element", "Step 3: one element.", family.element(numerics), per_lane=True),
     ]

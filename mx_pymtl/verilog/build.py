@@ -29,7 +29,7 @@ from mx_pymtl.verilog.verilator import toolchain
 
 _LOOP = files("mx_pymtl.verilog").joinpath("loop.cpp").read_text()
 # Registers start at random values, so that a missing reset shows.
-_VERILATE = ("--cc", "-O3", "-Wno-fatal", "--no-timing", "--x-initial", "unique")
+_VERILATE = ("--cc", "-O3", "-Wno-fatal", "--no-timing", "--no-assert", "--x-initial", "unique")
 
 
 @dataclass(frozen=True)
@@ -56,24 +56,23 @@ def build(design: Design, source: VerilogSource | None = None) -> Build:
         signals = [p.signal for p in stream_places(design) if p.port.is_input == is_input]
         loop += f"#define {macro}(X) {' '.join(f'X({signal})' for signal in signals)}\n"
     loop += _LOOP
-    source = source or generated(design)
-    shell_text = shell_verilog(design, source.top, "shell")
+    is_generated, source = source is None, source or generated(design)
+    shell_text = shell_verilog(design, source.top, "shell", is_generated)
     key = digest(source.text, shell_text, loop, versions, *_VERILATE)
     # The loader reuses a library by its name, so each text gets its own.
     name = f"mx_{key}"
 
     with cache_entry("verilator", key) as folder, _inside(folder):
         Path("converter.sv").write_text(source.text, errors="surrogateescape")
-        Path("shell.sv").write_text(shell_verilog(design, source.top, name))
+        Path("shell.sv").write_text(shell_verilog(design, source.top, name, is_generated))
         Path("loop.cpp").write_text(f"#define MODEL V{name}\n{loop}")
         with separate_elaboration():
-            imported = _ImportPass()(_marked_shell(design, name))
+            imported = _ImportPass()(_marked_shell(Shell(design, is_generated), name))
     return Build(folder / f"lib{name}_v.so", type(imported))
 
 
-def _marked_shell(design: Design, name: str) -> Component:
+def _marked_shell(shell: Component, name: str) -> Component:
     """The shell, marked as PyMTL3's translation pass would leave it."""
-    shell = Shell(design)
     shell.elaborate()
     shell.set_metadata(VerilogPlaceholderPass.enable, True)
     shell.set_metadata(VerilogPlaceholderPass.placeholder_config, VerilogPlaceholderConfigs(shell))

@@ -7,11 +7,13 @@ from functools import lru_cache
 
 from pymtl3.passes.backends.verilog.util.utility import verilog_reserved
 
+from mx_pymtl.elaboration import separate_elaboration
 from mx_pymtl.errors import UsageError
 from mx_pymtl.formats import NVFP4
 from mx_pymtl.options import Design
 from mx_pymtl.rtl.diagram import core_of
-from mx_pymtl.verilog.modules import Module, comma_lines, instance, print_modules
+from mx_pymtl.rtl.points import points_of
+from mx_pymtl.verilog.modules import Module, Points, comma_lines, instance, point_of, print_modules
 from mx_pymtl.verilog.ports import HANDSHAKE, Place, Port, field_places, top_ports
 from mx_pymtl.verilog.statements import bit_range, indent, literal
 
@@ -91,6 +93,18 @@ def to_verilog(design: Design, name: str = DEFAULT_NAME) -> str:
 
 def generated(design: Design) -> VerilogSource:
     return VerilogSource(to_verilog(design), DEFAULT_NAME)
+
+
+@lru_cache(maxsize=16)
+def proof_points(design: Design) -> Points:
+    """Where each of the RTL's points is in the Verilog."""
+    core = core_of(design)
+    with separate_elaboration():
+        core.elaborate()
+    return {
+        name: [[point_of(signal, "core") for signal in word] for word in words]
+        for name, words in points_of(core).items()
+    }
 
 
 def _header(design: Design, name: str) -> str:

@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from pymtl3 import Component, InPort, Interface, OutPort, Wire
 from pymtl3.dsl import Const, Signal
@@ -31,6 +31,17 @@ from mx_pymtl.verilog.statements import (
 _CONTROLS = ("clk", "reset", "advance")
 # From the sources of some ports to one expression for them all, if there is one.
 _Finder = Callable[[list[str | None]], str | None]
+
+
+class Point(NamedTuple):
+    """Some bits of the signal that has a hierarchical name below the top module."""
+
+    path: str
+    low: int
+    width: int
+
+
+Points = dict[str, list[list[Point]]]
 
 
 @dataclass(frozen=True)
@@ -62,6 +73,14 @@ def print_modules(top: Component, prefix: str) -> list[Module]:
     printer = _Printer(top, prefix)
     printer.module(top)
     return list(printer.modules.values())
+
+
+def point_of(signal: Signal, top_instance: str) -> Point:
+    *scopes, name = repr(signal).split(".")[1:]
+    scopes = [scope + ".unit" * scope.endswith("]") for scope in scopes]
+    name, _, index = name.removesuffix("]").partition("[")
+    width = signal.get_type().nbits
+    return Point(".".join([top_instance, *scopes, name]), int(index or 0) * width, width)
 
 
 def instance(module: str, name: str, connections: dict[str, str]) -> list[str]:

@@ -4,29 +4,66 @@ from pymtl3 import Component, InPort, OutPort
 
 from mx_pymtl.options import Design
 from mx_pymtl.rtl.parts.wiring import ports
-from mx_pymtl.verilog.modules import comma_lines, instance
+from mx_pymtl.rtl.points import TRACED
+from mx_pymtl.verilog.emit import proof_points
+from mx_pymtl.verilog.modules import Point, comma_lines, instance
 from mx_pymtl.verilog.ports import HANDSHAKE, Place, field_places, top_ports
 from mx_pymtl.verilog.statements import generate_loop, indent
 
 
 class Shell(Component):
-    """The wrapper's ports, for PyMTL3's import pass. `recv_val` stands for `recv.val`."""
+    """The wrapper's ports, for PyMTL3's import pass."""
 
-    def construct(s, design: Design) -> None:
-        s.recv_val = InPort()
-        s.recv_rdy = OutPort()
-        s.send_val = OutPort()
-        s.send_rdy = InPort()
-        for place in stream_places(design):
-            kind = InPort if place.port.is_input else OutPort
-            setattr(s, place.signal, ports(kind, place.field.bits, place.field.count))
+    def construct(s, design: Design, is_generated: bool) -> None:
+        add_shell_ports(s, design, is_generated)
+
+
+def add_shell_ports(s: Component, design: Design, is_generated: bool) -> None:
+    """`recv_val` stands for `recv.val`."""
+    s.recv_val = InPort()
+    s.recv_rdy = OutPort()
+    s.send_val = OutPort()
+    s.send_rdy = InPort()
+    for place in stream_places(design):
+        kind = InPort if place.port.is_input else OutPort
+        setattr(s, place.signal, ports(kind, place.field.bits, place.field.count))
+    for name, bits in _probes(design, is_generated).items():
+        setattr(s, f"probe_{name}", OutPort(len(bits)))
+
+
+def _probes(design: Design, is_generated: bool) -> dict[str, list[str]]:
+    """The bits of each point that a line trace shows, lowest first."""
+    if design.interface == "bare":
+        valid = [f"tags[{(n + 1) * _tag_bits(design) - 1}]" for n in range(design.stages)]
+        return {"valid": valid} if valid else {}
+    points = proof_points(design) if is_generated and design.latency else {}
+    words = {name: points.get(name, [])[: 1 if name == "full" else None] for name in TRACED}
+    return {
+        name: [bit for word in found for part in word for bit in _bits_of(part)]
+        for name, found in words.items()
+        if found
+    }
+
+
+def _bits_of(point: Point) -> list[str]:
+    return [f"1'(dut.{point.path} >> {point.low + bit})" for bit in range(point.width)]
+
+
+def _tag_names(design: Design) -> list[str]:
+    sent = {place.signal for place in stream_places(design)}
+    return [name for name in ("last", design.numerics.side) if name and f"send_{name}" in sent]
+
+
+def _tag_bits(design: Design) -> int:
+    names = [f"send_{name}" for name in _tag_names(design)]
+    return 1 + sum(place.field.width for place in stream_places(design) if place.signal in names)
 
 
 def stream_places(design: Design) -> list[Place]:
     return field_places(_as_axis(design))
 
 
-def shell_verilog(design: Design, top: str, name: str) -> str:
+def shell_verilog(design: Design, top: str, name: str, is_generated: bool) -> str:
     declarations = ["input logic clk, reset, recv_val, send_rdy", "output logic recv_rdy, send_val"]
     body = [
         *stream_signals(design),
@@ -47,8 +84,12 @@ def shell_verilog(design: Design, top: str, name: str) -> str:
         if place.padding and port.is_input:
             # Ones, since a decoder must ignore them.
             body.append(f"assign {port.name}[{field.width} +: {place.padding}] = '1;")
+    body += as_stream(design, top)
+    for point, word in _probes(design, is_generated).items():
+        declarations.append(f"output logic [{len(word) - 1}:0] probe_{point}")
+        body.append(f"assign probe_{point} = {{{', '.join(reversed(word))}}};")
     lines = [f"module {name} (", *indent(comma_lines(declarations)), ");"]
-    return "\n".join([*lines, *indent([*body, *as_stream(design, top)]), "endmodule\n"])
+    return "\n".join([*lines, *indent(body), "endmodule\n"])
 
 
 def stream_signals(design: Design) -> list[str]:
@@ -68,14 +109,14 @@ def as_stream(design: Design, top: str) -> list[str]:
         if place.padding and not place.port.is_input:
             lines.append(f"assign {place.port.name}[{place.field.width} +: {place.padding}] = '0;")
 
-    names = [name for name in ("last", design.numerics.side) if f"send_{name}" in streamed]
+    names = _tag_names(design)
     given, shown = (
         ", ".join([HANDSHAKE[f"{end}_val"], *(streamed[f"{end}_{n}"].selection for n in names)])
         for end in ("recv", "send")
     )
     if not design.stages:
         return [*lines, f"assign {{s_axis_tready, {shown}}} = {{m_axis_tready, {given}}};"]
-    width = 1 + sum(streamed[f"send_{name}"].field.width for name in names)
+    width = _tag_bits(design)
     total = width * design.stages
     return [
         *lines,

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from evaluation import evaluate
 
-from mx_pymtl.formal.gates import Gates
-from mx_pymtl.formal.views import read_views
+from mx_pymtl.formal.reading.netlist import flatten
+from mx_pymtl.formal.reading.views import read_views
+from mx_pymtl.formal.solvers.gates import Gates
 from mx_pymtl.harness import VerilogSource
 
 pytestmark = pytest.mark.flow
@@ -53,7 +54,8 @@ def both_ways(folder, expressions):
     subprocess.run(["iverilog", "-g2012", "t.sv"], cwd=folder, check=True)
     rows = subprocess.check_output(["vvp", "a.out"], cwd=folder, text=True).split()
     bits = np.array([list(row[::-1]) for row in rows])
-    return bits, read_views(VerilogSource(text, "t"), time.monotonic() + 600, pytest.fail)
+    views = read_views(VerilogSource(text, "t"), time.monotonic() + 600, pytest.fail)
+    return bits, {name: flatten(modules, "t") for name, modules in views.items()}
 
 
 INPUTS = {"a": np.arange(128) % 16, "b": np.arange(128) // 16}

@@ -41,7 +41,7 @@ def judge(cli):
 def icarus_sees_a_fault():
     """Whether `mask` is ever anything but 0 in t.sv, over every change of `i`."""
     Path("bench.sv").write_text(
-        "module bench; reg [31:0] values = 0; t dut(.values(values)); initial\n"
+        "module bench; reg [31:0] values; t dut(.values(values)); initial #1\n"
         'for (int n = 0; n < 128; n++) begin values = n[0] ? n[3:1] : n[6:4]; #1 $display("%b", '
         "dut.mask); end endmodule"
     )
@@ -124,7 +124,76 @@ UNPROVABLE = {
         "before it sets",
     ),
     "a latch": (f"{COPY} always @* if (i[0]) m = i[1];", "latch"),
+    "a short list before a longer statement": (
+        f"{COPY} reg n; wire a = i[0]; always begin @* n = a; m = i[1]; end",
+        "sensitivity",
+    ),
+    "an expression as an event": (f"{COPY} always @(i[0] & i[1]) m = i[1];", "sensitivity"),
+    "a stale read in a loop": (
+        f"{COPY} reg [2:0] t; integer k; always @* begin t[0] = i[1];\n"
+        "for (k = 2; k > 0; k = k - 1) t[k] = t[k - 1]; m = t[2]; end",
+        "line 3: this reads `t` before it sets",
+    ),
+    "a function's result from the call before": (
+        "function f(input x, y); if (x) f = y; endfunction assign mask = f(i[0], i[1]) ^ i[1];",
+        "reads `f` before it sets",
+    ),
+    "a task's hidden input": (
+        f"{COPY} task copy(input x); m = i[1]; endtask wire a = i[0]; always @* copy(a);",
+        "sensitivity",
+    ),
+    "an assertion's action": (
+        f"{COPY} always @* begin m = i[1]; assert (i != 5) else m = 1; end",
+        "sets a signal",
+    ),
+    "a force": ("assign mask = 0; always @* if (i == 5) force mask = 1;", "outside the subset"),
+    "a wait": (f"{COPY} always @* begin wait (i[0]); m = i[1]; end", "outside the subset"),
+    "a delay in a process": (f"{COPY} always @* m = #3 i[1];", "waits here"),
+    "two delays": (f"{COPY} always @* begin m <= #1 0; m <= i[1]; end", "two delays"),
+    "a drive strength": ("assign (highz0, strong1) mask = 0;", "drive strength"),
+    "a random number": ("reg m; assign mask = m; always @(i) m = $random;", "$random"),
+    "a variable's initial value": ("reg m = i[1]; assign mask = m ^ i[1];", "only once"),
+    "two initial blocks": ("reg m; assign mask = m; initial m = 0; initial m = 1;", "race"),
+    "one counter, read afterwards": (
+        "integer k; reg a, b; always @(i[0]) for (k = 0; k < 2; k = k + 1) a = i[0];\n"
+        "always @(i[1]) for (k = 0; k < 3; k = k + 1) b = i[1]; assign mask = k != 2;",
+        "two drivers",
+    ),
 }
+# Each wrong file, the text in it to replace, and what makes it right.
+TWINS = {
+    "a vector read before its bits are set": (
+        f"{COPY} reg [1:0] t; always @* begin m = t[1]; t[0] = i[1]; t[1] = t[0]; end",
+        "m = t[1]; t[0] = i[1]; t[1] = t[0];",
+        "t[0] = i[1]; t[1] = t[0]; m = t[1];",
+    ),
+    "a function's variable that is set only once": (
+        "function f(input x); logic ok = 1'b1; begin f = ok & x; ok = 0; end endfunction "
+        "assign mask = f(i[1]) ^ i[1];",
+        "function f",
+        "function automatic f",
+    ),
+    "a late assignment": (f"{COPY} reg t; always_comb begin t <= i[1]; m = t; end", "<=", "="),
+    "an event inside the block": (f"{COPY} always begin @(i[0]) m = i[1]; end", "i[0]", "i[1]"),
+    "an initial block": (f"{COPY} initial m = i[1];", "initial", "always @*"),
+}
+
+
+@pytest.mark.parametrize("name", TWINS)
+def test_a_wrong_file_is_refused_with_its_line_and_its_twin_is_proved(judge, name):
+    body, old, new = TWINS[name]
+    status, output = judge(body)
+    assert icarus_sees_a_fault()
+    assert (status, "error: line 2: " in output) == (2, True)
+    assert judge(body.replace(old, new))[0] == 0
+    assert not icarus_sees_a_fault()
+
+
+def test_a_simulation_is_the_last_guard(judge, monkeypatch):
+    """With the subset not enforced, the gates of this file are right."""
+    monkeypatch.setattr("mx_pymtl.formal.reading.views.check_subset", lambda parsed: None)
+    status, output = judge(TWINS["a function's variable that is set only once"][0])
+    assert (status, "REFUTED simulation" in output, "element differs" in output) == (1, True, True)
 
 
 @pytest.mark.parametrize("name", UNPROVABLE)
@@ -141,12 +210,18 @@ def test_a_file_that_is_no_plain_function_is_refused(judge, name):
     [
         ("assign mask = ~mask;", PORTS, "loop"),
         ("reg m; assign mask = m; always @(posedge i[0]) m <= 0;", PORTS, "register"),
-        ("unknown v(mask);", PORTS, "Yosys failed"),
-        ("assign mask = ;", PORTS, "Yosys failed"),
+        ("unknown v(mask);", PORTS, "line 2: slang cannot read it"),
+        ("assign mask = ;", PORTS, "line 2: slang cannot read it"),
         ("assign mask = 0;", PORTS.replace("[31:0]", "[32:0]"), "`values` of 32 bits; it has 33"),
         ("assign mask = 0;", f"{PORTS}, input clk", "port `clk`"),
         ("assign mask = 0; assign more = 0;", f"{PORTS}, output more", "port `more`"),
         ("assign mask = 0;", f"{PORTS}, inout pad", "inout"),
+        ('`include "other.sv"', PORTS, "line 2: `include"),
+        (
+            "assign mask = 0;\n`ifndef SYNTHESIS\nalways @* if (i == 9) $finish;\n`endif",
+            PORTS,
+            "t.sv:4",
+        ),
     ],
 )
 def test_a_file_of_the_wrong_shape_is_refused(judge, body, ports, cause):
@@ -168,6 +243,11 @@ SOUND = {
     "always @* case (i & 3'd1) 0, 1: m = 0; default: m = 1'bx; endcase",
     "a vector that feeds itself": "wire [2:0] c = c << 1 & i; assign mask = c[2];",
     "a module named free": "free v(mask);",
+    "one counter for two loops": "integer k; reg [2:0] a, b; assign mask = a != b;\n"
+    "always @(i) for (k = 0; k < 3; k = k + 1) a[k] = i[k];\n"
+    "always @* for (k = 2; k >= 0; k = k - 1) b[k] = i[k];",
+    "a macro with a default": "`ifndef LOW\n`define LOW 0\n`endif\nassign mask = `LOW;",
+    "a late write that wakes its block": f"{COPY} reg t; always @* begin t <= i[1]; m = t; end",
 }
 
 
@@ -185,7 +265,8 @@ def test_an_assumption_excuses_nothing(judge):
     ("code", "note"),
     [
         ('always @(i[0]) $display("%d", i);', r"line 4: what \$display"),
-        ("always @* if (i == 9) $finish;", r"only the synthesis view is proved.*t\.sv:4"),
+        ("// `define DEBUG\n`ifdef DEBUG\n`endif", "macro DEBUG to be undefined"),
+        ("`ifdef A\n`define DEBUG\n`endif\n`ifdef DEBUG\n`endif", "macro DEBUG to be undefined"),
         ("`ifdef DEBUG\n`endif", "macro DEBUG to be undefined"),
     ],
 )

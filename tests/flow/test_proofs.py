@@ -9,7 +9,6 @@ from designs import FAMILIES, PAIRWISE, name_of
 from faults import UNRESET_VALID, VALID_IN_RESET, edited, literally
 
 from mx_pymtl import Design, MxError, to_verilog
-from mx_pymtl.formal.batch import Batch
 from mx_pymtl.formal.prove import prove
 from mx_pymtl.harness import VerilogSource
 from mx_pymtl.rtl.diagram import schedule_of
@@ -18,7 +17,10 @@ from mx_pymtl.verilog.ports import top_ports
 
 pytestmark = pytest.mark.flow
 
-BATCH = Batch()
+
+def proof(design, source=None):
+    """The claim that fails, or else the last one, which rests on all the others."""
+    return list(prove(design, source))[-1]
 
 
 def small(name, block_size=4, **options):
@@ -48,8 +50,15 @@ DESIGNS = [
 
 @pytest.mark.parametrize("design", DESIGNS, ids=name_of)
 def test_proved(design):
-    verdict = BATCH.last_verdict(design)
+    verdict = proof(design)
     assert (verdict.holds, verdict.claim.split(":")[0]) == (True, "numerics")
+
+
+@pytest.mark.parametrize("flags", ["--block-size 2 --stages 3", "--format e2m1 --stages 6"])
+def test_the_command_proves_a_design_built_for_speed(cli, flags):
+    """Nothing reads some of its stall's copies."""
+    status, output, errors = cli(f"prove --optimize speed {flags}")
+    assert (status, output.count("proved "), errors) == (0, 7, "")
 
 
 def test_the_command_proves_every_view_of_a_full_size_stream(cli):
@@ -68,7 +77,7 @@ DECODER = small("e3m2", decoder=True, stages=1, packets=True)
 
 
 def last_verdict(design, changes):
-    return BATCH.last_verdict(design, VerilogSource(edited(design, *changes), "mx_converter"))
+    return proof(design, VerilogSource(edited(design, *changes), "mx_converter"))
 
 
 @pytest.mark.parametrize(
@@ -131,7 +140,20 @@ def test_a_design_that_is_busy_with_its_registers_at_zero_is_refuted():
     changes = [("held <= 1'b0;", "held <= 1'b1;"), ("held <= d;", "held <= ~d;")]
     changes += [("q = held;", "q = ~held;")]
     verdict = last_verdict(small("e2m1", stages=1), changes)
-    assert (verdict.holds, "registers at zero" in verdict.claim) == (False, True)
+    assert (verdict.holds, "power-up" in verdict.claim) == (False, True)
+
+
+@pytest.mark.parametrize(("start", "holds"), [(0, True), (1, False)])
+def test_a_registers_initial_value_counts_at_power_up(start, holds):
+    changes = [(r"(valid_delay \([^;]*;\s+logic held);", rf"\1 = {start};")]
+    verdict = last_verdict(small("e2m1", stages=1), changes)
+    assert (verdict.holds, "power-up" in verdict.claim) == (holds, not holds)
+
+
+@pytest.mark.parametrize("name", ["running", "completes", "shared_scale", "slots", "padding"])
+def test_a_point_that_is_not_found_is_no_refutation(name):
+    with pytest.raises(MxError, match=f"the proof needs .* has no such .*{name}"):
+        last_verdict(PACKETS, [(rf"(?<![a-z_]){name}\b", "renamed")])
 
 
 @pytest.mark.parametrize(
@@ -158,7 +180,7 @@ def test_a_fault_in_one_lane_for_one_input_is_found():
       mx_converter inner(.values(values), .scale(scale), .elements(right));
       assign elements = right ^ {values[127:96] == 32'h12345678, 12'd0};
     endmodule"""
-    verdict = BATCH.last_verdict(design, VerilogSource(to_verilog(design) + wrapper, "theirs"))
+    verdict = proof(design, VerilogSource(to_verilog(design) + wrapper, "theirs"))
     assert verdict.counterexample.values[3] == 0x12345678
 
 
@@ -169,7 +191,7 @@ def test_a_design_whose_outputs_are_constant_is_refuted(name, decoder):
     ports = top_ports(design)
     ones = [f"assign {port.name} = '1;" for port in ports if not port.is_input]
     text = "\n".join([*module_header("t", ports), *ones, "endmodule"])
-    assert BATCH.last_verdict(design, VerilogSource(text, "t")).counterexample
+    assert proof(design, VerilogSource(text, "t")).counterexample
 
 
 def test_a_file_with_no_names_to_guide_the_proof_is_proved_through_its_ports():

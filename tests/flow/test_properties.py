@@ -8,15 +8,13 @@ from evaluation import evaluate
 from mx_pymtl import Design
 from mx_pymtl.fields import input_fields
 from mx_pymtl.fl.blocks import decode_words, encode_blocks
-from mx_pymtl.formal.batch import Batch
-from mx_pymtl.formal.beats import Lane
-from mx_pymtl.formal.gates import Gates
+from mx_pymtl.formal.claims.beats import Lane
+from mx_pymtl.formal.claims.judge import Judge
+from mx_pymtl.formal.solvers.gates import Gates
 from mx_pymtl.formats import FORMATS, INPUT_TYPES
 from mx_pymtl.harness import corner_stimulus
 
 pytestmark = pytest.mark.flow
-
-BATCH = Batch()
 
 
 def small(name, **options):
@@ -67,7 +65,7 @@ def ruling_of(design):
         "random": numerics.random_bits or 0,
     }
     words = {name: gates.free_word(width) for name, width in widths.items()}
-    ruling = BATCH.judge(design).rule(gates, Lane(**words))
+    ruling = Judge(design).rule(gates, Lane(**words))
 
     def run(wanted, **arrays):
         # A block is on the first axis, a lane on the second, and the answers tried on the third.
@@ -80,7 +78,6 @@ def ruling_of(design):
 
 @pytest.mark.parametrize("design", CONVERTERS, ids=name_of)
 def test_a_converters_property_over_every_scale_and_code(design):
-    BATCH.read(CONVERTERS, [])
     rule, (stimulus, side, random) = ruling_of(design), sample(design)
     scales, codes = encode_blocks(stimulus.blocks, design.numerics, side, random)
     given = {"value": stimulus.blocks, "side": side, "random": random}

@@ -7,7 +7,7 @@ from pymtl3.passes.backends.verilog import VerilogTranslationImportPass
 from mx_pymtl.harness import check, corner_stimulus
 from mx_pymtl.harness.cases import with_stalls
 from mx_pymtl.harness.levels import component_at
-from mx_pymtl.pytest_plugin import enable_stock_import
+from mx_pymtl.verilog.stock import enable_stock_import
 
 pytestmark = pytest.mark.flow
 

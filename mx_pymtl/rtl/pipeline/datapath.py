@@ -61,6 +61,7 @@ class StepModule(Component):
         for port, (net, stage) in taken.items():
             signals = ports(InPort, net.bits, None if step.per_lane else net.length)
             wires.signals[net, stage] = _add(s, port, signals)
+        s._points = {point: getattr(s, point) for point in step.points}
         for node in members:
             (wires.pass_on if node.fans_out else wires.place)(node)
         for port, net in given.items():

@@ -51,7 +51,7 @@ class Step:
     """A box of the block diagram, and a module of the Verilog.
 
     A step `per_lane` is built once for each lane. One that `gathers` is a single clocked phase,
-    at which every signal waits for the rest of its block.
+    at which every signal waits for the rest of its block. `points` are inputs that a proof names.
     """
 
     name: str
@@ -59,6 +59,7 @@ class Step:
     phases: list[Phase]
     per_lane: bool = False
     gathers: bool = False
+    points: tuple[str, ...] = ()
 
 
 def snake_case(name: str) -> str:

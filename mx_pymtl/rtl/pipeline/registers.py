@@ -40,6 +40,7 @@ class ValidDelay(Component):
         s.held = Wire(cycles)
         earlier = cycles - 1
         s.q //= s.held[earlier]
+        s._points = {"valid": s.held}
 
         @update_ff
         def shift() -> None:
@@ -58,6 +59,7 @@ class Queue(Component):
         s.q = OutPort(width)
         s.slots = [Wire(width) for _ in range(depth)]
         s.q //= s.slots[-1]
+        s._points = {"queues": s.slots}
 
         @update_ff
         def shift() -> None:

@@ -35,6 +35,8 @@ class Gather(Component):
         s.complete = Wire(beats)
         s.is_last = Wire()
         s.valid_out //= s.complete[beats - 1]
+        s._points = {"count": s.count, "running": s.running, "whole": s.complete}
+        s._points["completes"] = s.completes
 
         s.larger = Pairs(2, key_bits)
         s.larger.key[0] //= s.running

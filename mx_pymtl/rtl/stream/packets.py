@@ -79,6 +79,7 @@ class Padder(Component):
         s.padding = OutPort()
         s.keep = [OutPort() for _ in range(keep_bits)]
         s.count = Wire(clog2(beats))
+        s._points = {"pad_count": s.count, "padding": s.padding}
 
         @update
         def fill() -> None:
@@ -99,6 +100,7 @@ class Padder(Component):
             s.side_in = InPort(side_bits)
             s.side = OutPort(side_bits)
             s.held = Wire(side_bits)
+            s._points["pad_side"] = s.held
 
             @update
             def choose_side() -> None:

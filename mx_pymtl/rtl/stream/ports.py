@@ -3,10 +3,10 @@
 from functools import cache
 
 from pymtl3 import InPort, Interface, OutPort
-from pymtl3.stdlib.stream.ifcs import valrdy_to_str
 
 from mx_pymtl.fields import Field, signature
 from mx_pymtl.rtl.parts.wiring import ports
+from mx_pymtl.tracing import beat_text
 
 
 def beat_ports(fields: list[Field], sends: bool) -> Interface:
@@ -30,6 +30,4 @@ class _BeatIfc(Interface):
             setattr(s, field.name, ports(forward, field.bits, field.count))
 
     def line_trace(s) -> str:
-        """Lane 0, after any scale. As in PyMTL3, `#` is a stall and `.` is neither."""
-        text = f"{s.scale}:{s.codes[0]}" if hasattr(s, "scale") else f"{s.values[0]}"
-        return valrdy_to_str(text, s.val, s.rdy, 5 if hasattr(s, "scale") else 8)
+        return beat_text(s, s.val, s.rdy)

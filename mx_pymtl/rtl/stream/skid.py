@@ -16,6 +16,7 @@ class SkidBuffer(Component):
         s.taken = InPort()
         s.offered = OutPort()
         s.full = OutPort()
+        s._points = {"full": s.full}
 
         shared, by_lane = s.full, []
         if copies:
@@ -63,6 +64,7 @@ class StallCopy(Component):
         s.moves = OutPort()
         s.held = Wire()
         s.full //= s.held
+        s._points = {"full": s.held}
 
         @update
         def invert() -> None:

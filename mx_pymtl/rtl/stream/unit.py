@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from pymtl3 import Component, Wire, update
+from pymtl3 import Component, Wire, concat, update
 
 from mx_pymtl.fields import Field, input_fields, output_fields
 from mx_pymtl.options import Design
@@ -13,9 +13,11 @@ from mx_pymtl.rtl.pipeline.datapath import Datapath
 from mx_pymtl.rtl.pipeline.graph import join
 from mx_pymtl.rtl.pipeline.phase import Step
 from mx_pymtl.rtl.pipeline.schedule import Schedule, schedule
+from mx_pymtl.rtl.points import TRACED, full_stages, points_of
 from mx_pymtl.rtl.stream.packets import FILLER, Padder
 from mx_pymtl.rtl.stream.ports import beat_ports
 from mx_pymtl.rtl.stream.skid import SkidBuffer
+from mx_pymtl.tracing import trace_line
 
 _VALID = Field("valid", "", 1)
 _SKID_DELAY = 0.7
@@ -33,6 +35,11 @@ def plan(diagram: Callable[[Design], list[Step]], design: Design, streams: bool)
         inputs = [field for field in inputs if field.name != "last"]
         outputs = [field for field in outputs if field.name in ("values", "codes", "scale")]
     return schedule(design, join(inputs, steps, outputs, design.lanes, _SKID_DELAY * streams))
+
+
+def _value_of(signal: Any) -> Any:
+    """A simulator puts the value where the signal was."""
+    return getattr(signal.get_parent_object(), signal.get_field_name())
 
 
 class StreamUnit(Component):
@@ -59,6 +66,9 @@ class StreamUnit(Component):
             connect_all(getattr(s.datapath, f"in_{name}"), signals)
         for name, signals in made.items():
             connect_all(getattr(s.send, name), signals)
+        points, s._planned = points_of(s), planned
+        s._traced = {name: [word[0] for word in points[name]] for name in TRACED}
+        s._traced["full"] = s._traced["full"][:1]
 
     def _buffer(s, fields: list[Field], made: dict[str, Any], copies: int) -> dict[str, Any]:
         s.advance = Wire()
@@ -109,4 +119,9 @@ class StreamUnit(Component):
         return padded
 
     def line_trace(s) -> str:
-        return f"{s.recv.line_trace()} > {s.send.line_trace()}"
+        def read(point: str) -> int:
+            words = [_value_of(signal) for signal in s._traced[point]]
+            return int(concat(*reversed(words))) if words else 0
+
+        stages = full_stages(s._planned, read)
+        return trace_line(s.recv.line_trace(), stages, read("full"), s.send.line_trace())

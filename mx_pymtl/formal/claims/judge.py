@@ -1,15 +1,21 @@
 """The numerical property of one lane, built from the Verilog in properties/."""
 
+import time
 from dataclasses import replace
+from functools import lru_cache
 from importlib.resources import files
 from typing import NamedTuple
 
-from mx_pymtl.formal.beats import Lane
-from mx_pymtl.formal.circuit import Circuit, Cycle
-from mx_pymtl.formal.gates import FALSE, TRUE, Gates, constant, invert
+from mx_pymtl.formal.claims.beats import Lane
+from mx_pymtl.formal.reading.circuit import Circuit, Cycle
+from mx_pymtl.formal.reading.netlist import flatten
+from mx_pymtl.formal.reading.views import synthesis_view
+from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, constant, invert
 from mx_pymtl.formats import FORMAT_CODE_BITS, NVFP4, SCALE_BITS, SCALE_NAN
 from mx_pymtl.options import Design, Numerics
 from mx_pymtl.verilog.emit import VerilogSource
+
+_READING_SECONDS = 600
 
 
 class Ruling(NamedTuple):
@@ -20,17 +26,13 @@ class Ruling(NamedTuple):
     element_right: int
 
 
-def property_sources(design: Design) -> list[VerilogSource]:
-    """One for each of the design's formats."""
-    numerics = design.numerics
-    names = [NVFP4] if numerics.format == NVFP4 else [element.name for element in numerics.formats]
-    return [_source(design, replace(numerics, format=name)) for name in names]
-
-
 class Judge:
-    def __init__(self, design: Design, circuits: list[Circuit]) -> None:
-        """`circuits` are those of `property_sources`."""
-        self.design, self.circuits = design, circuits
+    def __init__(self, design: Design) -> None:
+        """It has a circuit for each of the design's formats."""
+        numerics = design.numerics
+        names = [NVFP4] if numerics.format == NVFP4 else [each.name for each in numerics.formats]
+        sources = [_source(design, replace(numerics, format=name)) for name in names]
+        self.design, self.circuits = design, list(map(_circuit, sources))
 
     def rule(self, gates: Gates, lane: Lane) -> Ruling:
         if len(self.circuits) == 1:
@@ -63,6 +65,11 @@ def _rule(circuit: Circuit, gates: Gates, lane: Lane) -> Ruling:
     return Ruling(*(cycle[name][0] if name in circuit.outputs else TRUE for name in Ruling._fields))
 
 
+@lru_cache(maxsize=16)
+def _circuit(source: VerilogSource) -> Circuit:
+    return flatten(synthesis_view(source, time.monotonic() + _READING_SECONDS), source.top)
+
+
 def _source(design: Design, numerics: Numerics) -> VerilogSource:
     element, kind = numerics.element, design.float_type
     end = "OUTPUT" if design.decoder else "INPUT"
@@ -89,6 +96,6 @@ def _source(design: Design, numerics: Numerics) -> VerilogSource:
     }
     header = "".join(f"localparam {name} = {value:d};\n" for name, value in parameters.items())
     family = "decoder" if design.decoder else NVFP4 if numerics.format == NVFP4 else "mx"
-    folder = files("mx_pymtl.formal").joinpath("properties")
+    folder = files("mx_pymtl.formal.claims").joinpath("properties")
     text = "".join(folder.joinpath(f"{name}.sv").read_text() for name in (family, "rescale"))
     return VerilogSource(header + text, "lane_property")

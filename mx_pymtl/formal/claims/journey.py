@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from mx_pymtl.formal.beats import (
+from mx_pymtl.formal.claims.beats import (
     Beat,
     Block,
     any_beat,
@@ -13,9 +13,9 @@ from mx_pymtl.formal.beats import (
     largest_key,
     output_beat,
 )
-from mx_pymtl.formal.circuit import Cycle, Signals
-from mx_pymtl.formal.gates import FALSE, TRUE, Word, constant, invert, join
-from mx_pymtl.formal.stream import Stream
+from mx_pymtl.formal.claims.stream import Stream
+from mx_pymtl.formal.reading.circuit import Cycle, Signals
+from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Word, constant, invert, join
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Journey:
         else:
             entry = arrival = stream.step(inputs, {**padder, **progress.kept})
         own = self._own_registers(progress.arrived + 1)
-        held = self.circuit.registers_named(r"core\.padder\..*")
+        held = [*stream.pad_count, *stream.padding, *self.circuit.point("pad_side")]
         return _Progress(
             progress.arrived + 1,
             dict(zip(own, arrival.after(own), strict=True)),
@@ -97,7 +97,7 @@ class Journey:
         self.claims += [invert(whole.kept[bit]) for bit in self._own_registers(0)]
         cycles = self._run(stream.step({}, {}, whole.arrival), stream.back + stream.beats - 1)
         # The next block cannot end this soon. Once that is proved, it folds away as a constant.
-        completes = join(self.circuit.signals_named(r".*gather\.completes"))
+        completes = self.circuit.point("completes")
         for cycle in cycles[: stream.beats - 1]:
             if stream.holds(*map(invert, cycle.word(completes))):
                 cycle.know(completes, [FALSE] * len(completes))
@@ -121,9 +121,9 @@ class Journey:
     def _own_registers(self, arrived: int) -> Word:
         """The registers that belong to a block of which `arrived` beats are in the gatherer."""
         stream = self.stream
-        queues = self.circuit.signals_named(r".*(gather\.complete|\.slots)")
+        queues = [*self.circuit.points["whole"], *self.circuit.points["queues"]]
         slots = join(bits[: arrived * len(bits) // stream.beats] for bits in queues)
-        return [*stream.count, *stream.running, *(b for b in slots if b in self.circuit.next_state)]
+        return [*stream.count, *stream.running, *slots]
 
     def _not_padding(self, count: int) -> dict[int, int]:
         stream = self.stream

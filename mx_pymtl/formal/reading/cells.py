@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import partial, reduce
 from typing import TypeVar
 
-from mx_pymtl.formal import arithmetic
-from mx_pymtl.formal.gates import FALSE, TRUE, Gates, Word, constant, invert
+from mx_pymtl.formal.solvers import arithmetic
+from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, Word, constant, invert
 
 # A value, and whether it is x or z. If so, the value means nothing.
 Bit = tuple[int, int]

@@ -1,20 +1,29 @@
 """From Yosys's tree of modules to one Circuit, which holds only what the outputs depend on."""
 
-import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.formal.cells import BITWISE, ONE, ZERO, Bit, X
-from mx_pymtl.formal.circuit import Circuit
-from mx_pymtl.formal.drivers import Driver, Json, Logic, Pin, Register, Wire, describe, drivers_of
-from mx_pymtl.formal.gates import FALSE, Gates
-
-# The inner signals that guide a proof.
-_WATCHED = re.compile(
-    r"(.*\.)?(shared_scale\.largest|skid\.(stall.*\.)?full|(padder|gather\w*)\.\w+|slots)"
+from mx_pymtl.formal.reading.cells import BITWISE, ONE, ZERO, Bit, X
+from mx_pymtl.formal.reading.circuit import Circuit
+from mx_pymtl.formal.reading.drivers import (
+    Driver,
+    Json,
+    Logic,
+    Pin,
+    Register,
+    Wire,
+    drivers_of,
+    refusal,
 )
+from mx_pymtl.formal.solvers.gates import FALSE, Gates, Word, join
+from mx_pymtl.rtl.points import POINTS, WIRES
+from mx_pymtl.verilog.modules import Point, Points
+
+# Anyone's file may speed its proof by naming the largest key so, at any depth.
+_HINT = "shared_scale.largest"
 
 
 @dataclass
@@ -28,8 +37,9 @@ class _Instance:
     bits: dict[Wire, Bit] = field(default_factory=lambda: {"0": ZERO, "1": ONE, "x": X, "z": X})
 
 
-def flatten(modules: Json, top: str) -> Circuit:
-    return _Flattener(modules, top).circuit()
+def flatten(modules: Json, top: str, points: Points | None = None) -> Circuit:
+    """Each of `points` must be there. With none given, only the largest key is looked for."""
+    return _Flattener(modules, top).circuit(points)
 
 
 class _Flattener:
@@ -37,9 +47,11 @@ class _Flattener:
         self.modules, self.name, self.logic = modules, top, Gates()
         self.drivers = cache(lambda name: drivers_of(name, modules))
         self.top = self._instantiate(top, "", None, {})
+        self.nets = dict(self._nets(self.top))
         self.registers: list[tuple[_Instance, Register, int]] = []
+        self.states: set[int] = set()
 
-    def circuit(self) -> Circuit:
+    def circuit(self, points: Points | None) -> Circuit:
         logic, top, inputs, outputs = self.logic, self.top, {}, {}
         for name, port in top.module["ports"].items():
             if port["direction"] == "input":
@@ -48,14 +60,16 @@ class _Flattener:
         for name, port in top.module["ports"].items():
             if port["direction"] == "output":
                 outputs[name] = [self._bit(top, wire) for wire in port["bits"]]
+        found = self._hint() if points is None else self._points(points)
 
         # The list grows as each register's logic finds others.
-        next_state, clocks = {}, set()
+        next_state, clocks, ones = {}, set(), set()
         for instance, register, state in self.registers:
             wires = register.next, register.enable, register.clock
             given, enable, clock = (self._bit(instance, wire) for wire in wires)
             next_state[state] = BITWISE["$mux"](logic, (state, FALSE), given, enable)
             clocks.add(clock)
+            ones |= {state} if register.starts_high else set()
         if clocks - {(inputs[name][0], FALSE) for name in ("clk", "aclk") if name in inputs}:
             raise UsageError(f"{self.name} has a register that is not on its clock port")
 
@@ -67,7 +81,8 @@ class _Flattener:
             inputs,
             outputs={name: list(map(settle, bits)) for name, bits in outputs.items()},
             next_state={state: settle(bit) for state, bit in next_state.items()},
-            watched=dict(self._watched(top)),
+            starts_high=frozenset(ones),
+            points={name: found.get(name, []) for name in POINTS},
             shows_x=logic.any(bit[1] for bits in outputs.values() for bit in bits),
             stores_x=logic.any(bit[1] for bit in next_state.values()),
         )
@@ -83,13 +98,36 @@ class _Flattener:
                 )
         return instance
 
-    def _watched(self, instance: _Instance) -> Iterator[tuple[str, list[int]]]:
-        """A bit that nothing depends on reads as 0."""
+    def _nets(self, instance: _Instance) -> Iterator[tuple[str, tuple[_Instance, list[Wire]]]]:
         for name, net in instance.module["netnames"].items():
-            if not net["hide_name"] and _WATCHED.fullmatch(instance.path + name):
-                yield instance.path + name, [instance.bits.get(w, ZERO)[0] for w in net["bits"]]
+            if not net["hide_name"]:
+                yield instance.path + name, (instance, net["bits"])
         for child in instance.children.values():
-            yield from self._watched(child)
+            yield from self._nets(child)
+
+    def _points(self, points: Points) -> dict[str, list[Word]]:
+        return {
+            name: [join(self._point(name, part) for part in word) for word in words]
+            for name, words in points.items()
+        }
+
+    def _point(self, name: str, point: Point) -> Word:
+        instance, wires = self.nets.get(point.path, (self.top, []))
+        word = [self._bit(instance, wire)[0] for wire in wires[point.low :][: point.width]]
+        if len(word) == point.width and (name in WIRES or self.states.issuperset(word)):
+            return word
+        kind = "signal" if name in WIRES else "register"
+        raise UsageError(
+            f"the proof needs {POINTS[name]}, but {self.name} has no such {kind} `{point.path}`"
+        )
+
+    def _hint(self) -> dict[str, list[Word]]:
+        """A key that no output depends on is no help, and may not even be logic."""
+        for path, (instance, wires) in self.nets.items():
+            if f".{path}".endswith(f".{_HINT}"):
+                with suppress(KeyError):
+                    return {"largest": [[instance.bits[wire][0] for wire in wires]]}
+        return {}
 
     def _bit(self, root: _Instance, root_wire: Wire) -> Bit:
         pending = [(root, root_wire)]
@@ -112,6 +150,7 @@ class _Flattener:
             elif isinstance(driver, Register):
                 instance.bits[wire] = self.logic.free(), FALSE
                 self.registers.append((instance, driver, instance.bits[wire][0]))
+                self.states.add(instance.bits[wire][0])
             else:
                 instance.bits[wire] = source.bits[wires[0]]
         return root.bits[root_wire]
@@ -131,9 +170,8 @@ class _Flattener:
                 source = instance.children[driver.instance]
                 wires = source.module["ports"][driver.port]["bits"]
             return source or instance, wires[driver.index : driver.index + 1] or ["z"]
-        fault = f"comes from {driver.what}" if driver else "has no driver"
-        raise self._refusal(instance, wire, fault)
+        raise self._refusal(instance, wire, driver.fault if driver else "has no driver")
 
     def _refusal(self, instance: _Instance, wire: Wire, fault: str) -> UsageError:
         place = f"{self.name}.{instance.path}".rstrip(".")
-        return UsageError(f"{describe(wire, instance.module)} in {place} {fault}: cannot be proved")
+        return refusal(wire, instance.module, f"in {place} {fault}: cannot be proved")

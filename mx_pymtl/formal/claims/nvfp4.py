@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from mx_pymtl.formal.beats import Lane
-from mx_pymtl.formal.diagrams import Diagrams
-from mx_pymtl.formal.gates import FALSE, TRUE, Gates, Word, constant, invert, join
-from mx_pymtl.formal.judge import Judge
-from mx_pymtl.formal.lemmas import case_claims, lane_claims
+from mx_pymtl.formal.claims.beats import Lane
+from mx_pymtl.formal.claims.judge import Judge
+from mx_pymtl.formal.claims.lemmas import case_claims, lane_claims
+from mx_pymtl.formal.solvers.diagrams import Diagrams
+from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, Word, constant, invert, join
 from mx_pymtl.formats import INPUT_TYPES, SCALE_BITS
 
 _G_FRACTION = INPUT_TYPES["fp32"].fraction_bits

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from mx_pymtl.errors import ToolError
-from mx_pymtl.formal.gates import FALSE, TRUE, Gates, invert
+from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, invert
 
 OUT_OF_TIME = "the solver ran out of time: not proved; raise --timeout"
 # The solver cannot be stopped, so it runs in slices and the clock is read between them.

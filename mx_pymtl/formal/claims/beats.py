@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from mx_pymtl.fields import Field, bytes_of_lane, input_fields, lanes_in_byte, output_fields
-from mx_pymtl.formal.circuit import Circuit, Cycle, Signals
-from mx_pymtl.formal.gates import FALSE, Gates, Word, invert, join, split
+from mx_pymtl.formal.reading.circuit import Circuit, Cycle, Signals
+from mx_pymtl.formal.solvers.gates import FALSE, Gates, Word, invert, join, split
 from mx_pymtl.options import Design
 
 # The words of a beat, by the names of its fields.
@@ -74,7 +74,7 @@ def output_beat(design: Design, cycle: Cycle) -> Beat:
 def largest_key(cycles: list[Cycle], beats: list[Beat]) -> Word:
     """The input of the shared-scale step, when it is made of `beats` alone. Or else no bits."""
     circuit, gates = cycles[0].circuit, cycles[0].gates
-    port = join(circuit.signals_named(r"(.*\.)?shared_scale\.largest")[:1])
+    port = circuit.point("largest")
     given = {0, *(bit >> 1 for beat in beats for word in beat.values() for bit in word)}
     for key in (cycle.word(port) for cycle in cycles):
         if all(gates.operands[node] for node in gates.cone([bit >> 1 for bit in key], given)):

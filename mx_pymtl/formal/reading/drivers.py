@@ -1,14 +1,15 @@
 """What drives each wire of one module of Yosys's JSON."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.formal.cells import BITWISE, WORDWISE, ZERO, Bits, Operands, extend, window
-from mx_pymtl.formal.cells import X as UNKNOWN
-from mx_pymtl.formal.gates import Gates
+from mx_pymtl.formal.reading.cells import BITWISE, WORDWISE, ZERO, Bits, Operands, extend, window
+from mx_pymtl.formal.reading.cells import X as UNKNOWN
+from mx_pymtl.formal.solvers.gates import Gates
 
 # Yosys's number for one bit of a wire, or one of "01xz".
 Wire = int | str
@@ -27,6 +28,7 @@ class Register:
     clock: Wire
     next: Wire
     enable: Wire
+    starts_high: bool
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Pin:
 class Unsupported:
     """It is refused only if an output depends on it."""
 
-    what: str
+    fault: str
 
 
 Driver = Logic | Register | Pin | Unsupported
@@ -51,16 +53,26 @@ Driver = Logic | Register | Pin | Unsupported
 def drivers_of(name: str, modules: Json) -> dict[Wire, Driver]:
     module = modules[name]
     drivers: dict[Wire, Driver] = {}
+    ports = {wire for port in module["ports"].values() for wire in port["bits"]}
     for wire, driver in _driven_wires(module, modules):
-        if wire in drivers or isinstance(wire, str):
-            raise UsageError(f"{describe(wire, module)} in module {name} has two drivers")
-        drivers[wire] = driver
+        if isinstance(wire, str) or (wire in drivers and wire in ports):
+            raise refusal(wire, module, f"in module {name} has two drivers")
+        # Two loops may share a counter, which nothing reads afterwards.
+        drivers[wire] = Unsupported("has two drivers") if wire in drivers else driver
     return drivers
 
 
-def describe(wire: Wire, module: Json) -> str:
-    nets = module["netnames"].items()
-    return next((f"`{n}`" for n, net in nets if wire in net["bits"] and n[0] != "$"), "a wire")
+def refusal(wire: Wire, module: Json, fault: str) -> UsageError:
+    for name, net in module["netnames"].items():
+        if wire in net["bits"] and name[0] != "$":
+            return UsageError(f"line {line_of(net)}: " * bool(line_of(net)) + f"`{name}` {fault}")
+    return UsageError(f"a wire {fault}")
+
+
+def line_of(item: Json) -> int:
+    """Where a cell or a net is in the source, or 0."""
+    found = re.search(r"sv:(\d+)", item["attributes"].get("src", ""))
+    return int(found[1]) if found else 0
 
 
 def _driven_wires(module: Json, modules: Json) -> Iterator[tuple[Wire, Driver]]:
@@ -69,6 +81,7 @@ def _driven_wires(module: Json, modules: Json) -> Iterator[tuple[Wire, Driver]]:
             raise UsageError(f"port `{name}` is an inout, which cannot be proved")
         if port["direction"] == "input":
             yield from ((wire, Pin(None, name, i)) for i, wire in enumerate(port["bits"]))
+    ones = set(_initial_ones(module))
     for name, cell in module["cells"].items():
         kind, pins = cell["type"], cell["connections"]
         outputs = [pin for pin in pins if cell["port_directions"][pin] == "output"]
@@ -76,12 +89,12 @@ def _driven_wires(module: Json, modules: Json) -> Iterator[tuple[Wire, Driver]]:
             for pin in outputs:
                 yield from ((wire, Pin(name, pin, i)) for i, wire in enumerate(pins[pin]))
         elif kind == "$dff" or kind == "$dffe":
-            yield from _registers(cell)
+            yield from _registers(cell, ones)
         elif logic := _logic(cell, module):
             yield from ((wire, part) for part in logic for wire in part.outputs)
         else:
-            what = "a latch" if "latch" in kind else f"a {kind} cell"
-            yield from ((wire, Unsupported(what)) for pin in outputs for wire in pins[pin])
+            fault = "comes from a latch" if "latch" in kind else f"comes from a {kind} cell"
+            yield from ((wire, Unsupported(fault)) for pin in outputs for wire in pins[pin])
 
 
 def _number(cell: Json, parameter: str, default: int = 0) -> int:
@@ -89,12 +102,18 @@ def _number(cell: Json, parameter: str, default: int = 0) -> int:
     return default if value is None else int(value, 2)
 
 
-def _registers(cell: Json) -> Iterator[tuple[Wire, Driver]]:
+def _initial_ones(module: Json) -> Iterator[Wire]:
+    for net in module["netnames"].values():
+        digits = str(net["attributes"].get("init", ""))[::-1]
+        yield from (wire for wire, digit in zip(net["bits"], digits, strict=False) if digit == "1")
+
+
+def _registers(cell: Json, ones: set[Wire]) -> Iterator[tuple[Wire, Driver]]:
     pins = cell["connections"]
     is_plain = _number(cell, "CLK_POLARITY") and _number(cell, "EN_POLARITY", 1)
     for q, d in zip(pins["Q"], pins["D"], strict=True):
-        register = Register(pins["CLK"][0], d, pins.get("EN", ["1"])[0])
-        yield q, register if is_plain else Unsupported("a register on a falling edge")
+        register = Register(pins["CLK"][0], d, pins.get("EN", ["1"])[0], q in ones)
+        yield q, register if is_plain else Unsupported("is a register on a falling edge")
 
 
 def _logic(cell: Json, module: Json) -> list[Logic]:

@@ -1,6 +1,6 @@
 """Unsigned arithmetic on words of equal width, lowest bit first. Results wrap."""
 
-from mx_pymtl.formal.gates import FALSE, TRUE, Gates, Word, constant, invert
+from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, Word, constant, invert
 
 
 def add(gates: Gates, a: Word, b: Word, carry: int = FALSE) -> Word:

@@ -7,10 +7,10 @@ about steps alone.
 
 from collections.abc import Mapping
 
-from mx_pymtl.formal.arithmetic import increment
-from mx_pymtl.formal.circuit import Circuit, Cycle, Signals
-from mx_pymtl.formal.gates import FALSE, TRUE, Gates, Word, invert, join
-from mx_pymtl.formal.solver import Solver
+from mx_pymtl.formal.reading.circuit import Circuit, Cycle, Signals
+from mx_pymtl.formal.solvers.arithmetic import increment
+from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, Word, invert, join
+from mx_pymtl.formal.solvers.sat import Solver
 from mx_pymtl.options import Design
 
 _RUNNING, _IN_RESET = {"aresetn": [TRUE]}, {"aresetn": [FALSE]}
@@ -18,8 +18,6 @@ _HANDSHAKE = ("s_axis_tready", "m_axis_tvalid")
 
 
 class Stream:
-    """Names only say which registers a claim is about. If they are the wrong ones, it fails."""
-
     def __init__(
         self, design: Design, circuit: Circuit, front: int, gates: Gates, deadline: float
     ) -> None:
@@ -28,11 +26,9 @@ class Stream:
         self.front, self.back = front, design.stages - front
         self.beats = design.beats if design.gathers else 1
         self.pads = design.packets and design.gathers
-        self.full = circuit.registers_named(r"core\.skid\.(stall.*\.)?full")
-        self.count = circuit.registers_named(r".*gather\.count")
-        self.running = circuit.registers_named(r".*gather\.running")
-        self.pad_count = circuit.registers_named(r"core\.padder\.count")
-        self.padding = circuit.registers_named(r"core\.padder\.padding")
+        self.full, self.count, self.running, self.pad_count, self.padding = map(
+            circuit.point, ("full", "count", "running", "pad_count", "padding")
+        )
 
     def is_wires(self) -> bool:
         """For a design of no latency, whatever the clock and the reset do."""
@@ -62,7 +58,7 @@ class Stream:
         user = now["m_axis_tuser"] if "m_axis_tuser" in self.circuit.outputs else []
         stalled = self._cycle(_RUNNING, dict.fromkeys(self.full, TRUE))
         others = [bit for bit in self.circuit.next_state if bit not in self.full]
-        return bool(self.full) and self.holds(
+        return self.holds(
             gates.equal(now.after(self.full), [refused] * len(self.full)),
             gates.implies(refused, gates.equal(self._payload(now), self._payload(then))),
             gates.implies(gates.any(user), valid),
@@ -73,9 +69,6 @@ class Stream:
 
     def valid_follows_input(self) -> bool:
         """Beats come out when they are due and at no other time: from the start, and ever after."""
-        counters = [self.count, *[self.pad_count] * self.pads]
-        if any(1 << len(c) != self.beats for c in counters) or len(self.padding) != self.pads:
-            return False
         claims = self._control_claims({})[-1:]
         for state in self._starts():
             idle = [*self.full, *self.count, *self.running, *self.pad_count, *self.padding]
@@ -106,10 +99,11 @@ class Stream:
         return not left or all(map(Solver(self.gates, self.deadline).proves, left))
 
     def _starts(self) -> list[dict[int, int]]:
-        """The registers after one cycle of reset from any state, and at an FPGA's power-up."""
+        """The registers after one cycle of reset from any state, at zero, and as declared."""
         registers = list(self.circuit.next_state)
         reset = self._cycle(_IN_RESET).after(registers)
-        return [dict(zip(registers, reset, strict=True)), dict.fromkeys(registers, FALSE)]
+        zeros, ones = dict.fromkeys(registers, FALSE), dict.fromkeys(self.circuit.starts_high, TRUE)
+        return [dict(zip(registers, reset, strict=True)), zeros, *[zeros | ones] * bool(ones)]
 
     def _control_claims(self, state: dict[int, int], is_start: bool = False) -> list[int]:
         """For each step up to the latency, that it is right if no beat came before the first."""

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from itertools import count
 
-from mx_pymtl.formal.arithmetic import less
-from mx_pymtl.formal.gates import FALSE, TRUE, Gates, Word, constant, invert, join
-from mx_pymtl.formal.judge import Ruling
+from mx_pymtl.formal.claims.judge import Ruling
+from mx_pymtl.formal.solvers.arithmetic import less
+from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, Word, constant, invert, join
 
 
 class Lemmas:

@@ -9,13 +9,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
-from mx_pymtl.formal.beats import Block, Lane
-from mx_pymtl.formal.gates import FALSE, TRUE, Gates, Word, constant, invert, join
-from mx_pymtl.formal.judge import Judge
-from mx_pymtl.formal.lemmas import Lemmas, case_claims, lane_claims
-from mx_pymtl.formal.maximum import is_maximum
-from mx_pymtl.formal.nvfp4 import failing_tensor_scale
-from mx_pymtl.formal.solver import Solver
+from mx_pymtl.formal.claims.beats import Block, Lane
+from mx_pymtl.formal.claims.judge import Judge
+from mx_pymtl.formal.claims.lemmas import Lemmas, case_claims, lane_claims
+from mx_pymtl.formal.claims.maximum import is_maximum
+from mx_pymtl.formal.claims.nvfp4 import failing_tensor_scale
+from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, Word, constant, invert, join
+from mx_pymtl.formal.solvers.sat import Solver
 from mx_pymtl.formats import NVFP4, TENSOR_SCALE_BITS
 
 # 1.7, which leaves no part of a multiplier idle.

@@ -9,8 +9,8 @@ from collections import Counter
 from typing import Any
 
 from mx_pymtl.errors import ToolError
-from mx_pymtl.formal.gates import FALSE, TRUE, Gates, Word, invert
-from mx_pymtl.formal.solver import OUT_OF_TIME
+from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, Word, invert
+from mx_pymtl.formal.solvers.sat import OUT_OF_TIME
 
 # OxiDD's. Its `<=` is an arbitrary order, and not implication.
 Diagram = Any

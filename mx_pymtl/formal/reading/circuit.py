@@ -1,12 +1,11 @@
 """A synchronous circuit as gates, which is copied into a graph one cycle at a time."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from mx_pymtl.formal.gates import FALSE, Gates, Word
+from mx_pymtl.formal.solvers.gates import FALSE, Gates, Word, join
 
 Signals = dict[str, Word]
 
@@ -16,22 +15,20 @@ class Circuit:
     """Every word here is made of literals of `logic`. A register is known by its literal.
 
     Where an output or a register's input is x, it takes any value, and one of the flags is set.
+    `points` has the words of each of the RTL's points.
     """
 
     logic: Gates
     inputs: Signals
     outputs: Signals
     next_state: dict[int, int]
-    watched: Signals
+    starts_high: frozenset[int]
+    points: dict[str, list[Word]]
     shows_x: int
     stores_x: int
 
-    def signals_named(self, pattern: str) -> list[Word]:
-        return [word for name, word in self.watched.items() if re.fullmatch(pattern, name)]
-
-    def registers_named(self, pattern: str) -> Word:
-        bits = (bit for word in self.signals_named(pattern) for bit in word)
-        return list(dict.fromkeys(bit for bit in bits if bit in self.next_state))
+    def point(self, name: str) -> Word:
+        return join(self.points[name])
 
     @cached_property
     def selects_first(self) -> list[tuple[int, int] | None]:

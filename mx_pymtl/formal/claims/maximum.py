@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from mx_pymtl.formal.arithmetic import less
-from mx_pymtl.formal.gates import FALSE, Gates, Word, invert, join
+from mx_pymtl.formal.solvers.arithmetic import less
+from mx_pymtl.formal.solvers.gates import FALSE, Gates, Word, invert, join
 
 # Whether a claim holds with the given bits free to take any value.
 Holds = Callable[[int, Word], bool]

@@ -1,0 +1,1 @@
+"""Gates, and the solvers that decide claims about them."""

@@ -1,0 +1,54 @@
+"""The inner signals that proofs and line traces look at. A wrong one can only fail a proof."""
+
+from collections.abc import Callable, Iterator
+
+from pymtl3 import Component
+from pymtl3.dsl import Signal
+
+from mx_pymtl.rtl.parts.wiring import listed
+from mx_pymtl.rtl.pipeline.schedule import Schedule
+
+# What each point is. A component lists its own in `_points`.
+POINTS = {
+    "largest": "the key that the scale is made from",
+    "valid": "the valid bit of each stage",
+    "full": "the skid buffer's flag, and each copy of it",
+    "count": "how many beats of a block the gatherer has",
+    "running": "the largest key of those beats",
+    "completes": "the signal that a block's last beat reaches the gatherer",
+    "whole": "which of the gatherer's slots hold beats of a whole block",
+    "queues": "each shift register that has a slot for every beat of a block",
+    "pad_count": "how many beats of a block have entered the padder",
+    "padding": "the flag that the padder is filling a short block",
+    "pad_side": "the format code or tensor scale that the padder repeats",
+}
+# All the others are registers.
+WIRES = ("largest", "completes")
+TRACED = ("valid", "full", "count", "whole")
+
+
+def points_of(core: Component) -> dict[str, list[list[Signal]]]:
+    """For each point of a design, its words, each as signals from the low bit up."""
+    table: dict[str, list[list[Signal]]] = {name: [] for name in POINTS}
+    for component in _in_order(core):
+        for name, word in getattr(component, "_points", {}).items():
+            table[name].append(listed(word))
+    return table
+
+
+def full_stages(planned: Schedule, read: Callable[[str], int]) -> list[int]:
+    """Whether each cycle of the latency holds a beat, from the `TRACED` points."""
+    design = planned.design
+    stages = [read("valid") >> stage & 1 for stage in range(design.stages)]
+    if design.gathers:
+        slots = read("whole") | (1 << read("count")) - 1
+        stages[planned.front : planned.front] = [slots >> n & 1 for n in range(design.beats)]
+    return stages
+
+
+def _in_order(component: Component) -> Iterator[Component]:
+    yield component
+    for name, member in vars(component).items():
+        for child in listed(member):
+            if isinstance(child, Component) and not str(name).startswith("_"):
+                yield from _in_order(child)

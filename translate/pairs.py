@@ -1,0 +1,88 @@
+"""A set of designs in which every two option values that can combine meet at least once."""
+
+from collections.abc import Iterator
+from itertools import combinations, product
+from typing import Any
+
+from mx_pymtl import Design, MxError, options
+from mx_pymtl.formats import FORMATS, INPUT_TYPES, NVFP4
+
+Options = dict[str, Any]
+Pair = frozenset[tuple[str, Any]]
+
+# The first value of each is the quickest to prove. One set stands for all those joined with +.
+CHOICES: dict[str, list[Any]] = {
+    "format": [*reversed(FORMATS), "e4m3+e2m1", "all", NVFP4],
+    "profile": [*options.PROFILES],
+    "scale_rule": [*options.SCALE_RULES],
+    "rounding": [*options.ROUNDINGS, options.STOCHASTIC],
+    "random_bits": [*options.RANDOM_BITS],
+    "flush_subnormals": [False, True],
+    "nonfinite": [*options.NONFINITE],
+    "block_size": [*options.BLOCK_SIZES],
+    "input_type": [*INPUT_TYPES],
+    "stages": [*range(1 + max(map(max, options.MAX_SPEED_STAGES.values())))],
+    "lanes": [1, *options.BLOCK_SIZES],
+    "interface": [*options.INTERFACES],
+    "optimize": [*options.GOALS],
+    "packets": [False, True],
+    "decoder": [False, True],
+    "output_type": [*INPUT_TYPES],
+}
+# Each of these lets in values that the defaults refuse.
+_OPENERS: list[Options] = [
+    {"optimize": "speed"},
+    {"rounding": options.STOCHASTIC},
+    {"decoder": True},
+    {"profile": "paper"},
+]
+
+
+def pairs_in(design: Design) -> set[Pair]:
+    unused = options.CONVERTER_OPTIONS if design.decoder else ()
+    values = [(n, x) for n, x in design.options().items() if x is not None and n not in unused]
+    return set(map(frozenset, combinations(values, 2)))
+
+
+def covering_designs() -> list[Design]:
+    starts = dict(_starts())
+    missing, designs = set(starts), []
+    for pair, start in starts.items():
+        if pair in missing:
+            designs.append(_extended(start, pair, missing))
+            missing -= pairs_in(designs[-1])
+    return designs
+
+
+def _design(given: Options) -> Design | None:
+    try:
+        return Design.from_flags(given)
+    except MxError:
+        return None
+
+
+def _starts() -> Iterator[tuple[Pair, Options]]:
+    """Each pair that can combine, with a design's options that show it. Rare pairs come first."""
+    names = sorted(CHOICES, key=lambda name: -len(CHOICES[name]))
+    openers = [c for n in range(len(_OPENERS)) for c in combinations(_OPENERS, n)]
+    for first, second in combinations(names, 2):
+        for a, b in product(CHOICES[first], CHOICES[second]):
+            pair = {first: a, second: b}
+            size = {"block_size": max(pair.get("lanes", 2), 2)}
+            for chosen in openers:
+                given = {**size, **{n: x for one in chosen for n, x in one.items()}, **pair}
+                if _design(given):
+                    yield frozenset(pair.items()), given
+                    break
+
+
+def _extended(start: Options, pair: Pair, missing: set[Pair]) -> Design:
+    """Give each option in turn the value that meets the most pairs that are still missing."""
+
+    def gain(given: Options) -> int:
+        design = _design(given)
+        return len(pairs_in(design) & missing) if design and pair in pairs_in(design) else -1
+
+    for name, values in [*CHOICES.items()] * 2:
+        start = max([start, *({**start, name: value} for value in values)], key=gain)
+    return Design.from_flags(start)
