@@ -35,6 +35,7 @@ _OPENERS: list[Options] = [
     {"rounding": options.STOCHASTIC},
     {"decoder": True},
     {"profile": "paper"},
+    {"format": NVFP4},
 ]
 
 
