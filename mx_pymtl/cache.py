@@ -18,10 +18,11 @@ from pathlib import Path
 import platformdirs
 from filelock import FileLock, Timeout
 
-from mx_pymtl.errors import UsageError
+from mx_pymtl.errors import MxError, ToolError, UsageError
 
 DEFAULT_MEGABYTES = 2000
 _DIGITS = 20
+_ADVICE = "MX_PYMTL_CACHE names another folder"
 
 
 def digest(*parts: str) -> str:
@@ -35,7 +36,19 @@ def cache_entry(kind: str, key: str) -> Iterator[Path]:
     The folder stays for as long as this process does.
     """
     root = Path(os.environ.get("MX_PYMTL_CACHE") or platformdirs.user_cache_dir("mx-pymtl"))
-    root, limit = root.resolve(), _limit()
+    try:
+        with _entry(root.resolve(), kind, key, _limit()) as folder:
+            yield folder
+    except (OSError, MxError) as error:
+        is_full = "No space left" in str(error) or "quota exceeded" in str(error)
+        if isinstance(error, MxError) and (not is_full or _ADVICE in str(error)):
+            raise
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise ToolError(f"cannot use the cache in {root}: {cause}; {_ADVICE}") from None
+
+
+@contextmanager
+def _entry(root: Path, kind: str, key: str, limit: int) -> Iterator[Path]:
     folder = root / kind / key
     with _bookkeeping(root):
         with _lease(root, os.getpid())[0].open("a") as lease:

@@ -17,7 +17,9 @@ def pytest_addoption(parser):
 
 def pytest_ignore_collect(collection_path, config):
     """The flow tests import packages that the `test` extra does not install."""
-    return (collection_path.name == "flow" and "not flow" in config.option.markexpr) or None
+    marks = config.option.markexpr
+    is_wanted = not marks or ("flow" in marks and "not flow" not in marks)
+    return (collection_path.name == "flow" and not is_wanted) or None
 
 
 @pytest.fixture(autouse=True)

@@ -5,14 +5,12 @@ import sys
 
 import pytest
 
-from mx_pymtl import MxError, cache
+from mx_pymtl import MxError
 from mx_pymtl.cache import cache_entry, digest
 
-# It loads cache.py alone, since importing the package takes seconds.
-RUN = f"""
-import runpy, sys, types
-sys.modules["mx_pymtl.errors"] = types.SimpleNamespace(UsageError=ValueError)
-cache = types.SimpleNamespace(**runpy.run_path({cache.__file__!r}))
+RUN = """
+import sys
+from mx_pymtl import cache
 for name in sys.argv[1:]:
     with cache.cache_entry("test", cache.digest(name)) as folder:
         if not (folder / name).exists():

@@ -1,4 +1,4 @@
-"""Whole models: what is kept, folders of shards, and other people's checkpoints."""
+"""Whole models: what is kept, and folders of shards."""
 
 import json
 import struct
@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from reference import reference_blocks, reference_values, reference_words
-from safetensors import deserialize, safe_open
+from models import INDEX, REST, load_raw, metadata_of, raw, save_model, save_raw
+from reference import reference_blocks, reference_values
 from safetensors.numpy import load_file, save_file
 
 from mx_pymtl import Numerics
@@ -16,49 +16,8 @@ from mx_pymtl import Numerics
 RNG = np.random.default_rng(0)
 W = RNG.standard_normal((4, 64)).astype(np.float32)
 ROUNDED = reference_values(*reference_blocks(W.reshape(-1, 32), Numerics()), "e4m3").reshape(4, 64)
-INDEX = "model.safetensors.index.json"
 
 
-def save_raw(path, tensors, metadata=None):
-    """Tensors of any type, each given as its type's name, its shape and its bytes."""
-    header, data = {"__metadata__": metadata} if metadata else {}, b""
-    for name, (kind, shape, raw) in tensors.items():
-        offsets = [len(data), len(data := data + bytes(raw))]
-        header[name] = {"dtype": kind, "shape": list(shape), "data_offsets": offsets}
-    text = json.dumps(header).encode()
-    Path(path).write_bytes(struct.pack("<Q", len(text)) + text + data)
-
-
-def load_raw(path):
-    tensors = deserialize(Path(path).read_bytes())
-    return {name: (t["dtype"], tuple(t["shape"]), bytes(t["data"])) for name, t in tensors}
-
-
-def raw(kind, array):
-    return kind, array.shape, array.tobytes()
-
-
-def metadata_of(path):
-    with safe_open(path, "numpy") as file:
-        return file.metadata()
-
-
-def save_model(shards, folder="model"):
-    Path(folder).mkdir(parents=True)
-    for shard, tensors in shards.items():
-        save_raw(f"{folder}/{shard}", tensors, {"format": "pt"})
-    places = {name: shard for shard, tensors in shards.items() for name in tensors}
-    index = {"metadata": {"total_size": 1, "total_parameters": 9}, "weight_map": places}
-    Path(folder, INDEX).write_text(json.dumps(index))
-
-
-REST = {
-    "flags": ("BOOL", (3,), b"\1\0\1"),
-    "norm": ("BF16", (2,), b"\x81\x7f\x01\x80"),
-    "steps": raw("I64", np.arange(4).reshape(2, 2)),
-    "table": ("F8_E5M2", (1, 3), b"\x7e\x01\xff"),
-    "variance": raw("F64", np.array(1e300)),
-}
 SHARDS = {
     "a.safetensors": {"up.weight": raw("F32", W), "up.bias": raw("F32", W[0])},
     "b.safetensors": REST,
@@ -216,110 +175,66 @@ def test_memory_stays_at_a_few_times_the_largest_tensor(cli):
     assert peak < 5 * len(tensor[2])
 
 
-FP8, GRID = ("F8_E4M3", (2, 2), b"abcd"), raw("F32", W[:2, :2])
+def test_the_single_file_wins_as_in_transformers_and_no_rival_is_carried(cli):
+    save_model({"model-00001-of-00001.safetensors": {"w": raw("F32", 0 * W)}})
+    save_file({"w": W}, "model/model.safetensors")
+    for name in ("pytorch_model.bin", "model.fp16.safetensors", "training_args.bin"):
+        Path("model", name).touch()
+    status, _, notes = cli("convert model -o mx")
+    assert (status, notes.count("is left out")) == (0, 4)
+    assert {path.name for path in Path("mx").iterdir()} == {
+        "model.safetensors",
+        "training_args.bin",
+    }
+    cli("decode mx -o back")
+    np.testing.assert_array_equal(load_file("back/model.safetensors")["w"], ROUNDED)
+
+    assert cli(f"convert model/{INDEX} -o shards")[0] == 0
+    assert not Path("shards/model.safetensors").exists()
+    # As an older release left it.
+    save_file({"w": W}, "shards/model.safetensors")
+    assert cli("decode shards -o zeros")[0] == 0
+    assert not load_file("zeros/model-00001-of-00001.safetensors")["w"].any()
+
+
+def test_the_config_may_name_the_weights(cli):
+    save_model({"a.safetensors": {"w": raw("F32", 0 * W)}})
+    save_file({"w": W}, "model/named.safetensors")
+    Path("model/config.json").write_text('{"transformers_weights": "named.safetensors"}')
+    assert cli("convert model -o mx")[0] == cli("decode mx -o back")[0] == 0
+    np.testing.assert_array_equal(load_file("back/named.safetensors")["w"], ROUNDED)
+    assert cli(f"convert model/{INDEX} -o other")[0] == 0
+    assert not Path("other/named.safetensors").exists()
+
+
+@pytest.mark.parametrize("entry", ["", "model.safetensors.index.fp16.json"])
+def test_a_variants_index_is_read_and_kept_true(cli, entry):
+    shard, index = "model.fp16-00001-of-00001.safetensors", "model.safetensors.index.fp16.json"
+    save_model({shard: {"w": raw("F32", W)}})
+    Path("model", INDEX).rename(f"model/{index}")
+    assert cli(f"convert model/{entry} -o mx")[0] == 0
+    places = json.loads(Path("mx", index).read_text())["weight_map"]
+    assert places == {"w.blocks": shard, "w.scales": shard}
+    # As an older release left it.
+    Path("mx", index).write_text(Path("model", index).read_text())
+    assert cli("decode mx -o back")[0] == 0
 
 
 @pytest.mark.parametrize(
-    "tensors",
+    ("flags", "notes"),
     [
-        {"up.weight": FP8},
-        {"up": FP8, "up_scale_inv": GRID},
-        {"up.weight": ("I8", (2, 2), b"abcd"), "up.SCB": GRID},
-        {"up.qweight": ("I32", (1, 1), b"abcd"), "up.scales": GRID},
-        {"up.weight_packed": ("I32", (1, 1), b"abcd"), "up.weight_scale": GRID},
-        {"up_blocks": ("U8", (1, 4), b"abcd")},
+        ("--tensor *_proj.weight", ["pass --axis 0", "1 of 2 linear layers"]),
+        ("", ["pass --axis 0"]),
+        ("--tensor *.c_*.weight --axis 0", []),
     ],
 )
-def test_a_checkpoint_that_is_already_quantised_is_refused(cli, refused, tensors):
-    save_raw("m.safetensors", {**tensors, "embed": raw("F32", W)})
-    for flag in ("", "--keep-rest"):
-        assert "already quantised" in refused(f"convert m.safetensors -o y.safetensors {flag}")
-    assert "is not MX" in refused("decode m.safetensors -o y.safetensors")
-    assert cli("convert m.safetensors -o y.safetensors --tensor embed --keep-rest")[0] == 0
-    assert load_raw("y.safetensors").items() >= tensors.items()
-
-
-BYTES, SCALES = (RNG.integers(110, 128, (2, n), np.uint8) for n in (32, 4))
-BYTES[:, ::2] += 128
-NIBBLES = np.stack([BYTES & 15, BYTES >> 4], axis=-1)
-ONE, TWO = SCALES[:, :1].copy(), SCALES[:, :2].copy()
-G = np.float32(1) / np.float32(300)
-# For each layout: its arrays, and its format, scales and codes.
-CHECKPOINTS = {
-    **{
-        f"gpt-oss{mark}": (
-            {
-                f"w{mark}blocks": raw("U8", BYTES.reshape(2, 2, 16)),
-                f"w{mark}scales": raw("U8", TWO),
-            },
-            ("e2m1", TWO, NIBBLES),
-        )
-        for mark in "_."
-    },
-    "compressed-tensors mxfp4": (
-        {"w_packed": raw("U8", BYTES), "w_scale": raw("U8", TWO)},
-        ("e2m1", TWO, NIBBLES),
-    ),
-    "compressed-tensors mxfp8": (
-        {"w": raw("F8_E4M3", BYTES), "w_scale": raw("U8", ONE)},
-        ("e4m3", ONE, BYTES),
-    ),
-    "compressed-tensors nvfp4": (
-        {
-            "w_packed": raw("U8", BYTES),
-            "w_scale": raw("F8_E4M3", SCALES),
-            "w_global_scale": raw("F32", np.float32([300])),
-        },
-        ("nvfp4", SCALES, NIBBLES),
-    ),
-    "modelopt mxfp4": (
-        {"w": raw("U8", BYTES), "w_scale": raw("F8_E8M0", TWO)},
-        ("e2m1", TWO, NIBBLES),
-    ),
-    "modelopt nvfp4": (
-        {"w": raw("U8", BYTES), "w_scale": raw("F8_E4M3", SCALES), "w_scale_2": raw("F32", G)},
-        ("nvfp4", SCALES, NIBBLES),
-    ),
-}
-
-
-def bf16_of(name, scales, codes):
-    exact = reference_values(scales.ravel(), codes.reshape(scales.size, -1), name, G)
-    return raw("BF16", reference_words(exact, "bf16").astype(np.uint16).reshape(2, -1))
-
-
-@pytest.mark.parametrize("level", ["fl", "cl"])
-@pytest.mark.parametrize("layout", CHECKPOINTS)
-def test_other_peoples_checkpoints_decode_even_across_shards(cli, layout, level):
-    tensors, wanted = CHECKPOINTS[layout]
-    first, *others = ((f"up.weight{name[1:]}", tensor) for name, tensor in tensors.items())
-    save_model({"a.safetensors": dict([first]), "b.safetensors": dict(others) | REST})
-    Path("model/config.json").write_text('{"quantization_config": {}}')
-    status, _, notes = cli(f"decode model -o back --output-type bf16 --level {level}")
-    assert (status, "delete its quantization_config" in notes) == (0, True)
-    assert load_raw("back/a.safetensors") == {"up.weight": bf16_of(*wanted)}
-    assert load_raw("back/b.safetensors") == REST
-
-
-def test_a_format_in_doubt_is_asked_for(cli, refused):
-    save_raw("m.safetensors", {"w_blocks": raw("U8", BYTES[:, None]), "w_scales": raw("U8", ONE)})
-    command = "decode m.safetensors -o back.safetensors --output-type bf16"
-    assert "could be e5m2, e4m3, int8; say which with --format" in refused(command)
-    assert cli(f"{command} --format mxint8")[0] == 0
-    assert load_raw("back.safetensors") == {"w": bf16_of("int8", ONE, BYTES)}
-
-
-@pytest.mark.parametrize(
-    ("changes", "cause"),
-    [
-        ({"w_scale_2": None}, "no tensor scale"),
-        ({"w_scale_2": raw("F32", np.float32(0))}, "'w': a tensor scale must be"),
-        ({"w_scale_2": raw("F32", W[0])}, "not one number"),
-        ({"w_scale": raw("F8_E4M3", SCALES.ravel())}, "not whole blocks"),
-        ({"w": raw("F8_E5M2", BYTES)}, "no MX format"),
-    ],
-)
-def test_a_checkpoint_that_does_not_add_up_is_refused(refused, changes, cause):
-    tensors = CHECKPOINTS["modelopt nvfp4"][0] | changes
-    save_raw("m.safetensors", {name: tensor for name, tensor in tensors.items() if tensor})
-    assert cause in refused("decode m.safetensors -o back.safetensors")
+def test_gpt2s_layers_are_remarked_on(cli, flags, notes):
+    shapes = {
+        "c_attn.weight": (32, 96),
+        "c_attn.bias": 96,
+        "c_proj.weight": (32, 32),
+        "c_proj.bias": 32,
+    }
+    np.savez("m.npz", **{f"h.0.{name}": np.ones(shape, "f4") for name, shape in shapes.items()})
+    lines = cli(f"convert m.npz -o mx.npz --keep-rest {flags}")[2].splitlines()
+    assert [note in line for note, line in zip(notes, lines, strict=True)] == [True] * len(notes)

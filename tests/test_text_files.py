@@ -276,6 +276,84 @@ def test_a_likely_reading_is_kept_with_a_notice(tmp_path, name, text, options, v
     assert any(note in line for line in notes) if note else not notes
 
 
+ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "cp1252")
+FRAME = "     a    b\n{}0  0.5  1.5\n1  2.5  3.5\n"
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.parametrize(
+    "text",
+    [
+        FRAME.format(""),
+        FRAME.format("step      \n"),
+        FRAME.format("").replace("\n0 ", "\n0.1 ").replace("\n1 ", "\n0.2 "),
+        '"a" "b"\n"1" 0.5 1.5\n"2" 2.5 3.5\n',
+        *("a,b\n7,0.5,1.5\n3,2.5,3.5\n".replace(",", mark) for mark in ",;\t"),
+        ",a,b\n0,0.5,1.5\n1,2.5,3.5\n",
+    ],
+)
+def test_row_labels_are_never_read_as_values(tmp_path, text, encoding):
+    with pytest.raises(MxError, match="line 1: the first column has no heading"):
+        read(tmp_path, text.encode(encoding))
+    assert read(tmp_path, text.encode(encoding), column="a").tolist() == [0.5, 2.5]
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.parametrize("mark", ",;\t")
+@pytest.mark.parametrize(
+    ("text", "values", "note"),
+    [
+        ("0.5,1.0\n,\n1.5,2.0\n", [[0.5, 1], [1.5, 2]], "no values: 1, the first on line 2"),
+        ('0.5,1.0\n"",""\n1.5,2.0\n', [[0.5, 1], [1.5, 2]], "no values: 1, the first on line 2"),
+        ("a,b\n0.5,\n1.5,\n", [[0.5], [1.5]], "columns with no values: 2"),
+        ("a,b\n,0.5\n,1.5\n", [[0.5], [1.5]], "columns with no values: 1"),
+        ('Title\n""\na,b\n0.5,1.0\n', [[0.5, 1]], "heading on line 3"),
+        ("weights\n0.5,1.0\n", [[0.5, 1]], "heading on line 1"),
+    ],
+)
+def test_what_a_table_leaves_out_is_reported(tmp_path, text, values, note, mark, encoding):
+    notes, data = [], text.replace(",", mark).replace("\n", "\r\n").encode(encoding)
+    assert read(tmp_path, data, notice=notes.append).tolist() == values
+    assert any(note in line for line in notes)
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.parametrize(
+    ("name", "text", "values", "note"),
+    [
+        ("x.coe", coe(16, "3f800000, ; first\n40000000,\nc0400000;"), [1, 2, -3], "took"),
+        ("x.coe", "radix = 16; coefdata = 3f800000;\nwidth=32;", [1], "skipped width on line 2"),
+        ("x.hex", "64'h3f800000\n", [1, 0], "2 fp32 values from each word of 64 bits"),
+        ("x.txt", "32'h0000_3f80_0000\n32'h0\n", [1, 0], "1 fp32 value from each"),
+        ("x.mem", "@100\n3f800000\n@101 40000000\n", [1, 2], "starts at address @100"),
+        ("x.mif", MIF.format("OFFSET = 4;", "[0..2] : 0;"), [0, 0, 0], "skipped 'OFFSET = 4 ;'"),
+    ],
+)
+def test_every_word_of_a_memory_is_used(tmp_path, name, text, values, note, encoding):
+    notes = []
+    assert (
+        read(tmp_path, text.encode(encoding), name, notice=notes.append).ravel().tolist() == values
+    )
+    assert any(note in line for line in notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("x.coe", coe(16, "3f800000; first\n40000000;"), "line 5: '40000000;' lies outside"),
+        ("x.coe", coe(16, "3f800000; 40000000;"), "line 4: values follow the ;"),
+        ("x.coe", coe(16, "3f800000;\ncoefdata=0;"), "line 5: a second list"),
+        ("x.mif", MIF.format("", "[0..2] : 0;") + "1 : 1;", "follows the END"),
+        ("x.hex", "16'h3f800000\n", "does not fit its own width"),
+        ("x.hex", "32'h3f800000\n64'h1\n", "line 1: .* narrower than the word on line 2"),
+        ("x.csv", 'a\n""\n1.5\n', "line 2: in column 1, the cell is empty"),
+    ],
+)
+def test_words_that_would_be_lost_or_padded_are_refused(tmp_path, name, text, cause):
+    with pytest.raises(MxError, match=cause):
+        read(tmp_path, text, name)
+
+
 def test_the_command_takes_the_radix_and_the_column(cli, refused):
     Path("x.csv").write_text("a,b\nbf800000,40000000\n3f000000,40400000\n")
     assert "--radix hex" in refused("convert x.csv -o y.npz")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mx_pymtl.cli import flags, input_flags
 from mx_pymtl.cli.console import notice, print_table, progress_bar
 from mx_pymtl.errors import UsageError
-from mx_pymtl.files.atomic import refuse_to_overwrite, replacing
+from mx_pymtl.files.atomic import refuse_to_overwrite, replacing_all
 from mx_pymtl.files.background import Runner, in_background
 from mx_pymtl.files.containers import CONTAINER_SUFFIXES, write_container
 from mx_pymtl.files.converted import Converted, Entry, to_contents
@@ -188,7 +188,7 @@ def _write_hex(paths: list[Path], job: _Job, encode: Encoder) -> None:
     if len(job.designs) > 1:
         raise UsageError("hex files hold one input type: pass --input-type or --tensor")
     (design,) = job.designs.values()
-    with replacing(paths[0]) as stimulus, replacing(paths[1]) as expected:
+    with replacing_all(paths) as (stimulus, expected):
         for tensor in job.tensors:
             # Hardware converts the padding too, and in the paper profile not always to zero.
             split, random = job.blockings[tensor.name].split, job.random(tensor)

@@ -2,31 +2,36 @@
 
 import math
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import NDArray
 
 from mx_pymtl.cli import flags
 from mx_pymtl.cli.console import notice, progress_bar
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.atomic import refuse_to_overwrite
-from mx_pymtl.files.checkpoints import find_entries, quantised_names
+from mx_pymtl.files.checkpoints.gguf_files import GGUF_SUFFIX, read_gguf
+from mx_pymtl.files.checkpoints.reader import read_checkpoint
 from mx_pymtl.files.containers import CONTAINER_SUFFIXES, merged
 from mx_pymtl.files.converted import Converted, Entry, from_contents, has_record
 from mx_pymtl.files.decoded import DECODED_SUFFIXES, write_decoded
-from mx_pymtl.files.model import is_model
-from mx_pymtl.files.source import Source, open_source
+from mx_pymtl.files.model import Model, is_model
+from mx_pymtl.files.source import open_source
 from mx_pymtl.files.stored import Contents, Stored
 from mx_pymtl.files.text.reading import Reading
-from mx_pymtl.fl.tensor import decode
-from mx_pymtl.formats import INPUT_TYPES, parse_format
+from mx_pymtl.fl.tensor import MxTensor, decode
+from mx_pymtl.formats import INPUT_TYPES, NVFP4_SCALE_NAN, SCALE_NAN, parse_format
 from mx_pymtl.harness.bulk import level_decoder
 from mx_pymtl.harness.levels import LEVELS
 from mx_pymtl.options import Design, Numerics, require
 
 _HARDWARE = ("stages", "lanes", "interface", "optimize", "packets")
-_INPUTS = f"{', '.join(CONTAINER_SUFFIXES)}, or a model's folder"
+_SUFFIXES = (*CONTAINER_SUFFIXES, GGUF_SUFFIX)
+_INPUTS = f"{', '.join(_SUFFIXES)}, or a model's folder"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -43,7 +48,7 @@ def run(args: Namespace) -> int:
     output_type = "fp32" if args.output_type is None else args.output_type
     output_type = require("output type", output_type, INPUT_TYPES)
     format = None if args.format is None else parse_format(args.format)
-    if not (is_model(args.input) or args.input.suffix.lower() in CONTAINER_SUFFIXES):
+    if not (is_model(args.input) or args.input.suffix.lower() in _SUFFIXES):
         raise UsageError(f"{args.input}: a converted file is one of {_INPUTS}")
     refuse_to_overwrite(args.input, [args.output])
     hardware = {key: value for key, value in flags.given_options(args).items() if key in _HARDWARE}
@@ -51,9 +56,11 @@ def run(args: Namespace) -> int:
     def build(numerics: Numerics, output_type: str) -> Design:
         return Design(numerics, decoder=True, output_type=output_type, **hardware)
 
-    with open_source(Reading(args.input, notice=notice)) as source:
-        files = _converted_files(source, format)
+    with _opened(args.input, format) as (files, model):
         entries = [entry for file in files.values() for entry in file.entries]
+        found = sorted({entry.numerics.format for entry in entries})
+        if format and format not in found:
+            raise UsageError(f"{args.input} holds {' and '.join(found)}, not --format {format}")
         if hardware or args.level != "fl":
             for numerics in {entry.numerics for entry in entries}:
                 build(numerics, output_type)  # What is not built is refused before any work.
@@ -61,7 +68,8 @@ def run(args: Namespace) -> int:
             decoder = level_decoder(args.level, build, bar.update)
 
             def load(entry: Entry) -> NDArray:
-                return decode(entry.load(), output_type, decoder, bool(args.flush_subnormals))
+                _remark_on_nans(entry.name or args.input.name, tensor := entry.load())
+                return decode(tensor, output_type, decoder, bool(args.flush_subnormals))
 
             dtype, decoded = INPUT_TYPES[output_type].dtype, {}
             for path, file in files.items():
@@ -70,43 +78,31 @@ def run(args: Namespace) -> int:
                     for e in file.entries
                 ]
                 decoded[path] = Contents(merged([*parts, file.rest.arrays]), file.rest.metadata)
-            if source.model:
-                source.model.write(args.output, decoded, notice)
+            if model:
+                model.write(args.output, decoded, notice)
             else:
-                write_decoded(args.output, decoded[source.path])
+                write_decoded(args.output, decoded[args.input])
     print("wrote", args.output)
     return 0
 
 
-def _converted_files(source: Source, format: str | None) -> dict[Path, Converted]:
-    if any(map(has_record, source.files.values())):
-        files = {
-            path: from_contents(contents, path) if has_record(contents) else Converted([], contents)
-            for path, contents in source.files.items()
-        }
-    else:
-        files = _checkpoint_files(source, format)
-    found = sorted({entry.numerics.format for file in files.values() for entry in file.entries})
-    if format and format not in found:
-        raise UsageError(f"{source.path} holds {' and '.join(found)}, not --format {format}")
-    return files
+@contextmanager
+def _opened(path: Path, format: str | None) -> Iterator[tuple[dict[Path, Converted], Model | None]]:
+    if path.suffix.lower() == GGUF_SUFFIX and not path.is_dir():
+        yield {path: read_gguf(path, notice)}, None
+        return
+    with open_source(Reading(path, notice=notice)) as source:
+        if any(map(has_record, source.files.values())):
+            files = {
+                shard: from_contents(held, shard) if has_record(held) else Converted([], held)
+                for shard, held in source.files.items()
+            }
+        else:
+            files = read_checkpoint(source, format, notice)
+        yield files, source.model
 
 
-def _checkpoint_files(source: Source, format: str | None) -> dict[Path, Converted]:
-    """A weight goes to the shard of its elements; its scales may lie in another."""
-    entries = find_entries(source.arrays, format)
-    used = {key for keys in entries for key in keys}
-    others = [name for name in quantised_names(source.arrays) if name not in used]
-    if not entries:
-        cause = f"{others[0]!r} is not MX, or lacks its scales" if others else "it has no MX weight"
-        raise UsageError(f"{source.path} records no options of `mx-pymtl convert`, and {cause}")
-    if others:
-        notice(f"tensors that are copied still quantised: {len(others)}, such as {others[0]!r}")
-    if source.model and source.model.says_quantised():
-        notice("config.json is copied as it is; delete its quantization_config to load the floats")
-    files = {}
-    for path, contents in source.files.items():
-        own = [entry for keys, entry in entries.items() if keys[0] in contents.arrays]
-        rest = {name: array for name, array in contents.arrays.items() if name not in used}
-        files[path] = Converted(own, Contents(rest, contents.metadata))
-    return files
+def _remark_on_nans(name: str, tensor: MxTensor) -> None:
+    nan = NVFP4_SCALE_NAN if tensor.numerics.side else SCALE_NAN
+    if count := np.count_nonzero(tensor.scales & nan == nan):
+        notice(f"{name}: blocks with a NaN scale, whose values are all NaN: {count}")

@@ -1,5 +1,6 @@
 """Choosing the tensors of an input that are to be converted."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.files.checkpoints import quantised_names
+from mx_pymtl.files.checkpoints.layouts import quantised_weights
 from mx_pymtl.files.converted import has_record
 from mx_pymtl.files.source import Source, open_source
-from mx_pymtl.files.stored import Stored
+from mx_pymtl.files.stored import Notice, Stored
 from mx_pymtl.files.text.reading import Reading
 from mx_pymtl.fl.arrays import as_array, is_float64, round_to
 from mx_pymtl.fl.blocking import Blocking, has_axis
@@ -87,7 +88,33 @@ def select(source: Source, reading: Reading, selection: Selection) -> list[Input
         takes_weights = selection.keep_rest and not selection.patterns
         hint = "; one of fewer than two dimensions needs --tensor" * takes_weights
         raise UsageError(f"{source.path} has no float tensor to convert{hint}")
+    _remark_on_layers(source, {tensor.name for tensor in tensors}, selection, reading.notice)
     return tensors
+
+
+def _remark_on_layers(
+    source: Source, chosen: set[str | None], selection: Selection, notice: Notice
+) -> None:
+    """A matrix with a bias beside it is a linear layer, and the bias is as long as its outputs."""
+    layers = {
+        name: (array.shape, bias.shape)
+        for name, array in source.arrays.items()
+        if name and name.endswith("weight") and len(array.shape) == 2
+        if (bias := source.arrays.get(f"{name.removesuffix('weight')}bias"))
+    }
+    turned = [n for n, (shape, bias) in layers.items() if shape[:1] != bias == shape[1:]]
+    is_turned = len(turned) > 1 or any(re.search(r"\bc_(attn|fc|proj)\.", n) for n in turned)
+    if is_turned and chosen & set(layers) and selection.axis in (-1, 1):
+        notice(
+            f"linear layers such as {turned[0]!r} are stored as (in, out), as GPT-2's are; "
+            "pass --axis 0 for blocks along their inputs"
+        )
+    missed = [n for n in layers if n not in chosen and not _matches(n, selection.excluded)]
+    if missed and selection.keep_rest:
+        notice(
+            f"{len(missed)} of {len(layers)} linear layers with a bias are not converted, "
+            f"such as {missed[0]!r}"
+        )
 
 
 def _check_patterns(source: Source, patterns: Sequence[str]) -> None:
@@ -103,7 +130,7 @@ def _check_patterns(source: Source, patterns: Sequence[str]) -> None:
 
 
 def _refuse_if_quantised(source: Source) -> None:
-    names = quantised_names(source.arrays)
+    names = list(quantised_weights(source.arrays))
     if names or any(map(has_record, source.files.values())):
         example = f", such as {names[0]!r} in {source.arrays[names[0]].dtype}" if names else ""
         raise UsageError(

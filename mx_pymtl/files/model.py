@@ -1,8 +1,11 @@
 """A model's folder: .safetensors shards, their index, and whatever else lies beside them."""
 
 import json
+import os
+import re
 import shutil
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,15 +13,20 @@ from typing import Any
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.atomic import new_folder, write_texts
 from mx_pymtl.files.containers import CONTAINER_SUFFIXES, merged, write_container
+from mx_pymtl.files.converted import has_record
 from mx_pymtl.files.safetensors_files import open_safetensors
 from mx_pymtl.files.stored import Contents, Notice
 
-_INDEX_SUFFIX = ".safetensors.index.json"
-_USUAL_STEM = "model"
+# A variant's index is model.safetensors.index.fp16.json.
+_INDEX = re.compile(r"(?i)([^.].*)\.safetensors\.index(\.[^.]+)?\.json")
+_SINGLE, _USUAL_INDEX = "model.safetensors", "model.safetensors.index.json"
+# Under these names a loader looks for the whole model's weights.
+_USUAL_STEMS = ("model", "pytorch_model", "tf_model", "flax_model", "consolidated")
+_WEIGHTS = r"([.-].*)?\.(safetensors|bin|pth?|h5|msgpack)(\.index(\.[^.]+)?\.json)?"
 
 
 def is_model(path: Path) -> bool:
-    return path.is_dir() or path.name.lower().endswith(_INDEX_SUFFIX)
+    return path.is_dir() or bool(_INDEX.fullmatch(path.name))
 
 
 @dataclass(frozen=True)
@@ -27,11 +35,6 @@ class Model:
     shards: dict[Path, Contents]
     index_path: Path | None
     index: dict[str, Any]
-
-    def says_quantised(self) -> bool:
-        config = self.folder / "config.json"
-        is_readable = config.is_file() and _is_inside(config, self.folder)
-        return is_readable and b'"quantization_config"' in config.read_bytes()
 
     def _check_output(self, output: Path) -> None:
         if output.suffix.lower() in (*CONTAINER_SUFFIXES, ".npy", ".hex", ".json"):
@@ -52,14 +55,26 @@ class Model:
 
             for path, contents in shards.items():
                 write_container(place(path), contents)
+            rivals = self._rivals()
             for path in _files_under(self.folder, self.folder, notice):
-                if path not in shards and path != self.index_path:
-                    if path.suffix.lower() in (".safetensors", ".bin", ".pt", ".pth"):
-                        notice(f"{path} is no shard of this model, and is copied as it is")
-                    shutil.copyfile(path, place(path))
+                if path in shards or path == self.index_path:
+                    continue
+                if path in rivals:
+                    notice(f"{path} is left out: a loader could take it for the new weights")
+                    continue
+                if path.suffix.lower() in (".safetensors", ".bin", ".pt", ".pth"):
+                    notice(f"{path} is no shard of this model, and is copied as it is")
+                shutil.copyfile(path, place(path))
             if self.index_path:
                 size = sum(array.nbytes for array in arrays.values())
                 write_texts(folder, {self.index_path.name: self._index_text(shards, size)})
+
+    def _rivals(self) -> set[Path]:
+        """The other copies of the weights beside ours, and their indexes."""
+        own = (self.index_path or next(iter(self.shards))).name.partition(".")[0]
+        pattern = f"({'|'.join(map(re.escape, (*_USUAL_STEMS, own)))}){_WEIGHTS}"
+        named = {path for path in self.folder.iterdir() if re.fullmatch(pattern, path.name)}
+        return named | {self.folder / name for name in [_configured_name(self.folder)] if name}
 
     def _index_text(self, shards: Mapping[Path, Contents], size: int) -> str:
         places = {
@@ -73,16 +88,22 @@ class Model:
 
 
 def open_model(path: Path) -> Model:
-    """`path` is the folder, or the index in it."""
+    """`path` is the folder, or an index in it."""
     folder = path if path.is_dir() else path.parent
-    index_path = _only(folder, _INDEX_SUFFIX) if path.is_dir() else path
+    chosen = _weights_of(folder) if path.is_dir() else path
+    index_path = chosen if chosen and _INDEX.fullmatch(chosen.name) else None
+    if (
+        path.is_dir()
+        and index_path
+        and not (index_path.parent == folder and _is_inside(index_path, folder))
+    ):
+        raise UsageError(f"the index {index_path} is not a file of {folder}, and is not read")
     index = _read_index(index_path) if index_path else {}
     if index_path:
         names = sorted(set(index["weight_map"].values()))
-    elif (folder / f"{_USUAL_STEM}.safetensors").exists():
-        names = [f"{_USUAL_STEM}.safetensors"]
     else:
-        names = sorted(shard.name for shard in folder.glob("[!.]*.safetensors"))
+        found = [chosen] if chosen else folder.glob("[!.]*.safetensors")
+        names = sorted(os.path.relpath(shard, folder) for shard in found)
     if not names:
         raise UsageError(f"{path} has no .safetensors shard")
     for name in names:
@@ -93,7 +114,8 @@ def open_model(path: Path) -> Model:
             raise UsageError(f"{index_path} names the shard {name!r}, which is not .safetensors")
     shards = {folder / name: open_safetensors(folder / name) for name in names}
     for tensor, name in index.get("weight_map", {}).items():
-        if tensor not in shards[folder / name].arrays:
+        # An older release of ours left a variant's index as it found it.
+        if tensor not in shards[folder / name].arrays and not has_record(shards[folder / name]):
             raise UsageError(f"{index_path} puts {tensor!r} in {name}, which does not hold it")
     homes: dict[str | None, Path] = {}
     for shard, contents in shards.items():
@@ -103,13 +125,42 @@ def open_model(path: Path) -> Model:
     return Model(folder, shards, index_path, index)
 
 
-def _only(folder: Path, suffix: str) -> Path | None:
-    found = sorted(folder.glob(f"[!.]*{suffix}"))
-    if (usual := folder / f"{_USUAL_STEM}{suffix}") in found:
-        return usual
+def read_json(path: Path) -> dict[str, Any]:
+    """One of a folder's files of settings, which may be absent."""
+    if not (path.is_file() and _is_inside(path, path.parent)):
+        return {}
+    with suppress(ValueError, RecursionError):
+        if isinstance(settings := json.loads(path.read_bytes()), dict):
+            return settings
+    raise UsageError(f"{path} is damaged: it must be a JSON object")
+
+
+def _weights_of(folder: Path) -> Path | None:
+    """The file or the index that transformers would load, or else the only index."""
+    single, usual = folder / _SINGLE, folder / _USUAL_INDEX
+    if name := _configured_name(folder):
+        return folder / name
+    if single.exists() and not (usual.exists() and _was_converted_beside(usual, single)):
+        return single
+    found = [usual] if usual.exists() else sorted(filter(is_model, folder.glob("*.json")))
     if len(found) > 1:
         raise UsageError(f"{folder} has several indexes; name one, such as {found[0]}")
     return found[0] if found else None
+
+
+def _configured_name(folder: Path) -> str | None:
+    with suppress(UsageError):
+        name = read_json(folder / "config.json").get("transformers_weights")
+        return name if isinstance(name, str) and "\0" not in name else None
+    return None
+
+
+def _was_converted_beside(index: Path, single: Path) -> bool:
+    """An older release of ours converted the shards, and copied the single file as it was."""
+    with suppress(UsageError, OSError):
+        shards = open_model(index).shards.values()
+        return all(map(has_record, shards)) and not has_record(open_safetensors(single))
+    return False
 
 
 def _read_index(path: Path) -> dict[str, Any]:

@@ -48,7 +48,7 @@ def open_source(reading: Reading) -> Iterator[Source]:
             path, {path: Contents({None: Stored(array.shape, array.dtype, lambda: array)})}
         )
     else:
-        kinds = ", ".join(INPUT_SUFFIXES)
+        kinds = ", ".join(INPUT_SUFFIXES) + "; `decode` reads .gguf" * (suffix == ".gguf")
         raise UsageError(f"cannot read {path}: an input is a model's folder, or one of {kinds}")
 
 

@@ -3,7 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import groupby, takewhile
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,8 @@ from mx_pymtl.files.text.reading import Cell, Reading
 from mx_pymtl.files.text.words import as_values, digits_of, is_word, read_words, word_bytes
 
 _READMEM = re.compile(r"(?s)(?://|#)[^\n]*|/\*.*?\*/|(?P<token>[^\s,/]+|/\S*)")
-_COE = re.compile(r"(?m)^[ \t]*;.*|(?P<end>;).*|(?P<token>=|[^\s,;=]+)")
+# A keyword and its =, a comment, or a value with any ; and comment that follow it.
+_COE = re.compile(r"(?P<token>\w+\s*=|;.*|[^\s,;]+(?:[ \t]*;(?![ \t]*\w+[ \t]*=.*;).*|[ \t]*;)?)")
 _MIF = re.compile(r"--[^\n]*|%[^%]*%|(?P<token>\.\.|[][:;=%.]|-?[^][\s:;=%.-]+|-)")
 _MIF_BASES = {"BIN": 2, "OCT": 8, "DEC": 10, "UNS": 10, "HEX": 16}
 _LARGEST_MIF_BYTES = 1 << 30
@@ -22,13 +24,18 @@ _LARGEST_MIF_BYTES = 1 << 30
 
 def read_readmem(reading: Reading, text: str) -> NDArray:
     def cells() -> Iterator[Cell]:
-        count = 0
+        following, is_first = 0, True
         for cell in _tokens(_READMEM, text):
             if not cell.text.startswith("@"):
-                count += 1
+                if is_first and following:
+                    reading.notice(f"{reading.path}: the array starts at address @{following:x}")
+                following, is_first = following + 1, False
                 yield cell
-            elif int(digits_of(reading, cell._replace(text=cell.text[1:]), 16), 16) != count:
+                continue
+            address = int(digits_of(reading, cell._replace(text=cell.text[1:]), 16), 16)
+            if address != following and not is_first:
                 raise reading.error(cell.line, f"address {cell.text} leaves a gap or an overlap")
+            following = address
 
     if reading.base:
         return read_words(reading, cells(), reading.base).ravel()
@@ -37,37 +44,57 @@ def read_readmem(reading: Reading, text: str) -> NDArray:
 
 def read_coe(reading: Reading, text: str) -> NDArray:
     """Xilinx's `keyword = value;`. A filter's decimal coefficients are numbers, and not words."""
-    tokens, base = _tokens(_COE, text), None
-    for cell in tokens:
-        keyword = cell.text.lower()
-        if keyword in ("memory_initialization_vector", "coefdata"):
-            break
-        if keyword in ("memory_initialization_radix", "radix"):
-            value = "".join(c.text for c in takewhile(lambda c: c.text != ";", tokens))
-            if value not in ("=2", "=10", "=16"):
-                raise reading.error(cell.line, "the radix must be 2, 10 or 16, and end with ;")
-            base = int(value[1:])
-    else:
+    base, data = None, None
+    for keyword, values in groupby(_coe_values(reading, text), itemgetter(0)):
+        name = keyword.text.lower()
+        if name in ("memory_initialization_radix", "radix"):
+            if (radix := " ".join(cell.text for _, cell in values)) not in (
+                "2",
+                "10",
+                "16",
+            ) or base:
+                raise reading.error(keyword.line, "the radix must be 2, 10 or 16, given once")
+            base = int(radix)
+        elif name not in ("memory_initialization_vector", "coefdata"):
+            reading.notice(f"{reading.path}: skipped {keyword.text[:40]} on line {keyword.line}")
+        elif data or base is None:
+            cause = "a second list of data" if data else "no radix stands before the data"
+            raise reading.error(keyword.line, cause)
+        else:
+            data = keyword
+    if data is None or base is None:
         raise UsageError(f"{reading.path} has no memory_initialization_vector or coefdata")
-    if base is None:
-        raise reading.error(cell.line, "no radix stands before the data")
     _refuse_other_radix(reading, base)
 
     def cells() -> Iterator[Cell]:
-        tokens = _tokens(_COE, text)
-        next(token for token in tokens if token == cell)
-        for token in tokens:
-            if token.text == ";":
-                return
-            if token.text != "=":
-                yield token
-        # A semicolon that begins a line passed for a comment.
-        if not text.rstrip().rpartition("\n")[2].lstrip().startswith(";"):
-            raise UsageError(f"{reading.path} is cut short: its data must end with ;")
+        return (cell for keyword, cell in _coe_values(reading, text) if keyword == data)
 
-    if base == 10 and (keyword == "coefdata" or not all(is_word(c.text, 10) for c in cells())):
+    is_filter = data.text.lower() == "coefdata"
+    if base == 10 and (is_filter or not all(is_word(cell.text, 10) for cell in cells())):
         return read_decimals(reading, cells(), ".")
     return read_words(reading, cells(), base).ravel()
+
+
+def _coe_values(reading: Reading, text: str) -> Iterator[tuple[Cell, Cell]]:
+    """Each value, with its keyword. A `;` starts a comment, and after a value it ends the list."""
+    keyword, is_open, has_ended = None, False, True
+    for cell in _tokens(_COE, text):
+        if cell.text.endswith("=") and ";" not in cell.text:
+            if not has_ended:
+                raise reading.error(cell.line, "the value before this keyword must end with ;")
+            keyword, is_open, has_ended = Cell(cell.line, cell.text.rstrip("= \t\n")), True, False
+        elif cell.text.startswith(";"):
+            has_ended = True
+        elif keyword is None or not is_open:
+            raise reading.bad(cell, "lies outside any list; a list ends at a ; after a value")
+        else:
+            value, semicolon, rest = cell.text.partition(";")
+            if semicolon and re.fullmatch(r"(?i)[\da-f,\s]+;\s*", rest):
+                raise reading.error(cell.line, "values follow the ; that ends their list")
+            is_open, has_ended = not semicolon, bool(semicolon)
+            yield keyword, Cell(cell.line, value.strip())
+    if not has_ended:
+        raise UsageError(f"{reading.path} is cut short: its data must end with ;")
 
 
 def read_mif(reading: Reading, text: str) -> NDArray:
@@ -76,6 +103,9 @@ def read_mif(reading: Reading, text: str) -> NDArray:
     head = " ".join(c.text for c in takewhile(lambda c: c.text.upper() != "BEGIN", tokens)).upper()
     settings = {"ADDRESS_RADIX": "HEX", "DATA_RADIX": "HEX"}
     settings.update(re.findall(r"(\w+) = (\w+) ;", head))
+    known = r"\b(DEPTH|WIDTH|ADDRESS_RADIX|DATA_RADIX) = \w+ ;|\bCONTENT$"
+    if unknown := re.sub(known, "", head).strip():
+        reading.notice(f"{reading.path}: skipped {unknown[:40]!r} before BEGIN")
     try:
         depth, width = int(settings["DEPTH"]), int(settings["WIDTH"])
         address_base, base = (_MIF_BASES[settings[f"{n}_RADIX"]] for n in ("ADDRESS", "DATA"))
@@ -93,6 +123,8 @@ def read_mif(reading: Reading, text: str) -> NDArray:
     memory = np.frombuffer(data, f"V{size}")
     for first in tokens:
         if first.text.upper() == "END":
+            if stray := next((cell for cell in tokens if cell.text != ";"), None):
+                raise reading.bad(stray, "follows the END")
             if missing := depth - np.count_nonzero(is_given):
                 reading.notice(f"{reading.path}: addresses with no word, read as zero: {missing}")
             return as_values(reading, data, size).ravel()

@@ -15,7 +15,8 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 RADIXES = {"dec": 10, "hex": 16, "bin": 2}
 
 _LINE = re.compile(r"[^\n]+|\n")
-_CONTENT = re.compile(r"[^\s,;]")
+# One pair of quotes alone counts, since that is how a column's missing value is written.
+_CONTENT = re.compile(r'[^\s,;"]|"""|^ *"" *$')
 # A spreadsheet's #N/A or #DIV/0!, in any language, is a broken value and no comment.
 _BROKEN = r"(?:(?i:n/?[avd])|[^\sa-z!#,;]+[!?])(?![^\s,;\"])"
 _COMMENT = re.compile(rf"(?<!\S)(?:#(?!{_BROKEN})|//)")
@@ -40,7 +41,8 @@ class Reading:
 
     def __post_init__(self) -> None:
         if self.input_type is not None:
-            require("input type", self.input_type, INPUT_TYPES)
+            kind = require("input type", self.input_type, INPUT_TYPES)
+            object.__setattr__(self, "input_type", kind)
 
     @property
     def kind(self) -> InputType:

@@ -20,6 +20,7 @@ _DATA = re.compile(
 )
 _COMMA_DECIMAL = re.compile(r"[+-]?(\d+(,\d+)?(e[+-]?\d+)?|nan|inf|infinity)", _FLAGS)
 _SPACED_COMMA_DECIMALS = re.compile(r"\d,\d+(e[+-]?\d+)? +[+-]?\d", _FLAGS)
+_EMPTY_ROW = re.compile(r'(?m)^[ "]*[,;\t][ \t,;"]*$')
 # Headings and doubts are judged on the top left corner.
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 200, 200
 _PIECE = 1 << 16
@@ -50,7 +51,7 @@ class _Table:
 
         corners = ((n, list(islice(cells, _SAMPLE_COLUMNS))) for n, cells in self._lines())
         self.headings: list[Row] = []
-        for row in corners:
+        for row in (row for row in corners if any(row[1])):
             if not self._is_heading(row[1]):
                 break
             self.headings.append(row)
@@ -59,12 +60,18 @@ class _Table:
                 raise UsageError(f"{reading.path} holds no numbers")
             raise reading.error(row[0], f"the file holds no numbers{word_hint(row[1][0])}")
         self.sample = [row, *islice(corners, _SAMPLE_ROWS)]
+        # In one column, an empty cell below the last heading is a missing value.
+        self.top = row[0] if len(row[1]) > 1 else 1 + max((n for n, _ in self.headings), default=0)
+        self.labels = self._line_that_leaves_out_row_labels()
 
         self.column = self._named_column() if reading.column else self._column_of_words()
         if not self.base and not reading.radix:
             self._doubt_as_decimals()
         if not self.base and not self.column:
-            self._check_for_labels()
+            self._check_for_column_numbers()
+        if self.labels and not self.column:
+            cause = "the first column has no heading, like row labels; delete it, or use --column"
+            raise reading.error(self.labels, cause)
         for number, _ in self.headings:
             reading.notice(f"{reading.path}: skipped the heading on line {number}")
 
@@ -72,7 +79,7 @@ class _Table:
         """The cells inside the empty margins. All rows must be full, and of one length."""
         margin = min(next((i for i, c in enumerate(cells) if c), 0) for _, cells in self.sample)
         first_line, width = self.sample[0][0], None
-        for number, texts in islice(self._lines(), len(self.headings), None):
+        for number, texts in (row for row in self._lines() if row[0] >= self.top):
             self.rows += 1
             if self.column:
                 yield Cell(number, next(islice(texts, self.column - 1, None), ""), self.column)
@@ -89,6 +96,21 @@ class _Table:
             if count != (width := width or count) and not self.is_stream:
                 cause = f"{count} numbers, but line {first_line} has {width}"
                 raise self.reading.error(number, cause)
+        self._report_gaps(number, range(margin, margin + (width or 0)))
+
+    def _report_gaps(self, last: int, used: range) -> None:
+        """Rows and columns with no value in them, which the array's shape does not show."""
+        path, line, position, empty = self.reading.path, 1, 0, []
+        for match in _EMPTY_ROW.finditer(self.text):
+            line, position = line + self.text.count("\n", position, match.start()), match.start()
+            empty += [line] * (self.top <= line < last)
+        if empty:
+            rows = f"rows with no values: {len(empty)}, the first on line {empty[0]}"
+            self.reading.notice(f"{path}: skipped {rows}")
+        columns = max(len(cells) for _, cells in [*self.headings[-1:], self.sample[0]])
+        unused = [str(n + 1) for n in range(columns) if n not in used]
+        if unused and self.separator and not self.column:
+            self.reading.notice(f"{path}: skipped columns with no values: {', '.join(unused[:9])}")
 
     def _lines(self) -> Iterator[tuple[int, Iterator[str]]]:
         return ((number, self._split(number, line)) for number, line in content_lines(self.text))
@@ -131,9 +153,9 @@ class _Table:
 
     def _named_column(self) -> int:
         name = str(self.reading.column)
-        for _, cells in self.headings:
+        for number, cells in self.headings:
             if name in cells:
-                return cells.index(name) + 1
+                return cells.index(name) + 1 + (number == self.labels and bool(cells[0]))
         if not (name.isdecimal() and int(name)):
             raise UsageError(f"{self.reading.path} has no column {name!r}; or count them from 1")
         return int(name)
@@ -173,8 +195,8 @@ class _Table:
             above = [cell.text for cell in self._sampled(column, self.headings)]
             doubt_as_decimals(self.reading, self._sampled(column, self.sample), above)
 
-    def _check_for_labels(self) -> None:
-        """Spreadsheets and pandas may add row and column numbers, which would pass for data."""
+    def _check_for_column_numbers(self) -> None:
+        """Spreadsheets and pandas may add them, and they would pass for data."""
         number, first = self.sample[0]
         below = [cell for _, cells in self.sample[1:] for cell in cells]
         counts = ([str(n) for n in range(start, start + len(first))] for start in (0, 1))
@@ -183,21 +205,36 @@ class _Table:
         if is_count and not self.headings and below and not has_whole_numbers:
             cause = "this may be a heading of column numbers; delete it, or write its first as"
             raise self.reading.error(number, f"{cause} {first[0]}.0")
-        if self.headings and len(first) > 1:
-            number, names = self.headings[-1]
-            if len(names) == len(first) and first[0] and not names[0]:
-                cause = "the first column has no heading, like row labels; delete it"
-                raise self.reading.error(number, cause)
+
+    def _line_that_leaves_out_row_labels(self) -> int | None:
+        """pandas and R give those no heading: an empty cell, or one name too few.
+
+        A title may have one word too few as well, so the labels must be distinct whole numbers,
+        or the names indented.
+        """
+        first, labels = self.sample[0][1], [cells[0] for _, cells in self.sample]
+        are_whole = all(map(str.isdecimal, labels)) and len(set(labels)) == len(labels)
+        indented = {
+            n for n, line in islice(content_lines(self.text), _SAMPLE_ROWS) if line[0] == " "
+        }
+        for number, names in reversed(self.headings if first[0] and any(first[1:]) else []):
+            if len(names) == len(first) and not names[0] and number == self.headings[-1][0]:
+                return number
+            if len(names) == len(first) - 1 and (are_whole or number in indented):
+                return number
+        return None
 
 
 def _separator(reading: Reading, text: str) -> str | None:
     """What stands between the cells of the last line, which is no heading. None is any space."""
     decimal = "point" if reading.base else reading.decimal
     for number, line in deque(content_lines(text), maxlen=1):
-        last = re.sub(r'"[^"]*"', "0", next(_pieces(line, " ", ",", ";", "\t"))).strip()
+        whole = re.sub(r'"[^"]*"', "0", next(_pieces(line, " ", ",", ";", "\t")))
+        last = whole.strip()
         if ";" in last:
             return ";"
-        if "\t" in last and not re.search(r",\s*\t", last):
+        has_empty_cell = "\t" in whole and not re.search("[ ,]", last)
+        if has_empty_cell or ("\t" in last and not re.search(r",\s*\t", last)):
             return "\t"
         if "," not in last or decimal == "comma":
             return None if " " in last else ";"

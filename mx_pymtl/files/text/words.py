@@ -19,13 +19,25 @@ _WORDS = {
     2: ("a binary", re.compile(r"(?i)(?:0b|\d*'b)?_*([01][01_]*)")),
 }
 _SHORTEST_TYPE_BITS = 16
+_WIDEST = 1 << 16
 
 
 def digits_of(reading: Reading, cell: Cell, base: int) -> str:
     name, pattern = _WORDS[base]
     if not (match := pattern.fullmatch(cell.text)):
         raise reading.bad(cell, f"is not {name} number")
-    return match[1].replace("_", "")
+    digits = match[1].replace("_", "")
+    if (width := _stated_width(cell)) is None:
+        return digits
+    if not 0 < width <= _WIDEST or int(digits, base) >> width:
+        raise reading.bad(cell, f"does not fit its own width, or that is over {_WIDEST} bits")
+    return digits.lstrip("0").zfill(-(-width // (base.bit_length() - 1)))
+
+
+def _stated_width(cell: Cell) -> int | None:
+    """The 64 of `64'h3f800000`."""
+    width, quote, _ = cell.text.partition("'")
+    return int(width[:9]) if quote and width else None
 
 
 def is_word(text: str, base: int) -> bool:
@@ -36,8 +48,10 @@ def read_words(reading: Reading, cells: Iterable[Cell], base: int) -> NDArray:
     """A row for each word. All are as wide as the widest."""
     kind, digit_bits = reading.kind, base.bit_length() - 1
     size, data, bits, line, negative = kind.bits // 8, bytearray(), 0, 0, None
+    stated: dict[int | None, Cell] = {}
     for cell in cells:
         value = int(digits := digits_of(reading, cell, base), base)
+        stated.setdefault(_stated_width(cell), cell)
         if (own := value.bit_length() if base == 10 else len(digits) * digit_bits) > bits:
             bits, line, wider = own, cell.line, -(-own // kind.bits) * kind.bits // 8
             if wider > size:
@@ -48,6 +62,9 @@ def read_words(reading: Reading, cells: Iterable[Cell], base: int) -> NDArray:
     if not data:
         raise UsageError(f"{reading.path} holds no numbers")
 
+    for own_width, cell in stated.items():
+        if own_width and own_width <= bits - digit_bits:
+            raise reading.bad(cell, f"is narrower than the word on line {line}")
     width = f"{bits} bits" if base == 10 else f"{bits // digit_bits} digits"
     cause = f"{width} are no whole number of {kind.name} values; see --input-type"
     if bits <= _SHORTEST_TYPE_BITS and not reading.input_type and any(data):

@@ -1,0 +1,125 @@
+"""The layouts that we read, and those that we only know by sight.
+
+In each that we read, the blocks run along the last axis and the even FP4 element is the low nibble.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from mx_pymtl.files.checkpoints import settings
+from mx_pymtl.files.safetensors_files import type_name
+from mx_pymtl.files.stored import Stored
+
+Arrays = Mapping[str | None, Stored]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`elements`, `scales` and `tensor_scale` follow a weight's name in the names of its arrays.
+
+    `companions` are the layer's other tensors that leave the weight alone. `method` is the
+    `quant_method` of its config, and `settings` all else that the config may say.
+    """
+
+    name: str
+    method: str
+    elements: str
+    scales: str
+    tensor_scale: str | None
+    companions: tuple[str, ...]
+    settings: settings.Section
+    is_reciprocal: bool = False
+    has_block_axis: bool = False
+    # Whether transformers swaps the last two axes of a stack of experts when it decodes them.
+    swaps_axes: bool = False
+
+
+_CACHE = ("q_scale", "k_scale", "v_scale")
+_COMPRESSED = ("bias", "input_scale", "input_global_scale", "output_scale", *_CACHE)
+_MODELOPT = ("bias", "input_scale", "output_scale", *_CACHE, "k_bias", "v_bias")
+_QUARK = ("bias", "input_scale", "input_scale_2", "output_scale", "output_scale_2")
+
+LAYOUTS = (
+    Layout(
+        "gpt-oss", "mxfp4", "_blocks", "_scales", None, ("bias",), settings.GPT_OSS,
+        has_block_axis=True, swaps_axes=True,
+    ),
+    Layout(
+        "gpt-oss", "mxfp4", ".blocks", ".scales", ".tensor_scale", ("bias",), settings.GPT_OSS,
+        has_block_axis=True,
+    ),
+    Layout(
+        "compressed-tensors", "compressed-tensors", "_packed", "_scale", "_global_scale",
+        _COMPRESSED, settings.COMPRESSED_TENSORS, is_reciprocal=True,
+    ),
+    Layout("ModelOpt", "modelopt", "", "_scale", "_scale_2", _MODELOPT, settings.MODELOPT),
+    Layout("Quark", "quark", "", "_scale", "_scale_2", _QUARK, settings.QUARK),
+    Layout(
+        "compressed-tensors", "compressed-tensors", "", "_scale", None,
+        _COMPRESSED, settings.COMPRESSED_TENSORS,
+    ),
+)  # fmt: skip
+
+# The range of a layer's inputs, outputs or bias, which no layout applies to its weight.
+ACTIVATION_RANGE = re.compile(
+    r"(input|output|bias|prob|[qkv]|kv)_(\w+_|\w*quantizer\._?)?(scale|zero_point|amax)(_2|_ub)?"
+)
+# Why some known tensors cannot be left behind.
+CAUSES = {
+    "comfy_quant": "is ComfyUI's mark: its scales are in tiles, and its high nibble comes first",
+    "pre_quant_scale": "is AWQ's, and multiplies the weight's columns",
+    "weight_g_idx": "reorders the weight's blocks",
+    "input_rotation": "rotates the layer's input, and so the weight",
+}
+COMFY_METADATA = "_quantization_metadata"
+
+# Weights that we do not read: the name, the type, and what another array's name must be, with \1
+# for the part in brackets.
+_OTHERS = (
+    ("ComfyUI's layout", r"(.*)weight", ".*", r"\1comfy_quant"),
+    ("torchao's layout", r"(.*)_qdata", ".*", r"\1_qdata"),
+    ("MLX's layout", r"(.*)weight", "U32", r"\1scales"),
+    ("DeepSeek's FP8 tiles", r"(.*)", "F8.*", r"\1_scale_inv"),
+    ("DeepSeek's FP8 tiles", r"(.*)weight", "F8.*", r"\1scale"),
+    ("GPTQ's or AWQ's integers", r"(.*)qweight", "[UI].*", r"\1scales"),
+    ("bitsandbytes' layout", r"(.*)", "U8", r"\1.absmax"),
+    ("bitsandbytes' layout", r"(.*)weight", "I8", r"\1SCB"),
+    ("compressed-tensors' integers", r"(.*)_packed", "I32", r"\1_packed"),
+    ("FP8 under float scales", r"(.*)", "F8.*", r"\1_scale"),
+    ("FP8 with no block scales", r"(.*weight)", "F8.*", r"\1"),
+)
+_SCALE_ENDINGS = ("_scale", "_scale_inv", "_scales", ".scale", ".scales", ".absmax")
+_SCALES_OF_A_MODULE = ("scale", "scales", "scale_weight", "SCB")
+
+
+def quantised_weights(arrays: Arrays) -> dict[str, str]:
+    """Each array that holds quantised elements, and its layout if we do not read it."""
+    return {
+        name: layout or "a layout with no scales that we know"
+        for name, array in arrays.items()
+        if name is not None and len(array.shape) > 1
+        if (layout := _other_layout(name, arrays)) or _has_elements(name, arrays)
+    }
+
+
+def _other_layout(name: str, arrays: Arrays) -> str | None:
+    for layout, pattern, kind, sibling in _OTHERS:
+        match = re.fullmatch(pattern, name)
+        is_of_type = re.fullmatch(kind, type_name(arrays[name].dtype) or "")
+        if match and is_of_type and match.expand(sibling) in arrays:
+            return layout
+    return None
+
+
+def _has_elements(name: str, arrays: Arrays) -> bool:
+    """Whether it is a weight of FP8 or narrower, or integers that have scales."""
+    array, stem = arrays[name], re.sub(r"[._](packed|blocks|codes)$", "", name)
+    scales = [stem + ending for ending in _SCALE_ENDINGS]
+    if module := re.fullmatch(r"(.*\.|)q?weight", stem):
+        scales += [module[1] + leaf for leaf in _SCALES_OF_A_MODULE]
+    has_scales, kind = any(scale in arrays for scale in scales), type_name(array.dtype) or ""
+    if re.match("F[468](_|$)", kind) or array.is_untyped(1):
+        return has_scales or stem.endswith("weight")
+    is_packed = name.endswith(("_blocks", "weight_packed"))
+    return bool(re.match("[UI]", kind)) and (has_scales or is_packed)

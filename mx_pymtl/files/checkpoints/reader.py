@@ -1,0 +1,72 @@
+"""A checkpoint's files as MX tensors and the rest, with notices of all that is not decoded."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from mx_pymtl.errors import UsageError
+from mx_pymtl.files.checkpoints.config import read_config
+from mx_pymtl.files.checkpoints.layouts import COMFY_METADATA, quantised_weights
+from mx_pymtl.files.checkpoints.weights import Weights
+from mx_pymtl.files.converted import Converted, Entry
+from mx_pymtl.files.source import Source
+from mx_pymtl.files.stored import Contents, Notice
+from mx_pymtl.fl.tensor import MxTensor
+
+
+def read_checkpoint(source: Source, format: str | None, notice: Notice) -> dict[Path, Converted]:
+    """A weight goes to the shard of its elements; its scales may lie in another."""
+    metadata = {key: text for file in source.files.values() for key, text in file.metadata.items()}
+    if COMFY_METADATA in metadata:
+        raise UsageError(f"{source.path} is ComfyUI's, by its {COMFY_METADATA}, and is not read")
+    config = read_config(source.model.folder if source.model else source.path.parent, metadata)
+    weights = Weights(source.arrays, config, format)
+    used = {key for keys in weights.found for key in keys}
+    others = {n: layout for n, layout in quantised_weights(source.arrays).items() if n not in used}
+    examples = {layout: name for name, layout in reversed(others.items())}
+    if not weights.found:
+        causes = [
+            f"{name!r} is in {layout}, which we do not read" for layout, name in examples.items()
+        ]
+        cause = causes[-1] if causes else "it has no MX weight"
+        raise UsageError(f"{source.path} records no options of `mx-pymtl convert`, and {cause}")
+    for layout, name in examples.items():
+        count = list(others.values()).count(layout)
+        notice(f"tensors that are copied still quantised, in {layout}: {count}, such as {name!r}")
+    for remark in weights.remarks.values():
+        notice(f"not in the layout, and with no effect on the weights: {remark}")
+    if source.model and config.origin:
+        advice = "delete its quantization_config to load the floats"
+        advice = "the folder will not load, since some weights stay quantised" if others else advice
+        notice(f"config.json is copied as it is; {advice}")
+
+    entries, stacks = {}, []
+    for keys, (row, entry) in weights.found.items():
+        is_stack = row.swaps_axes and len(entry.blocking.shape) == 3
+        entries[keys[0]] = _swapped(entry) if is_stack and source.model and config.method else entry
+        stacks += [entry is not entries[keys[0]]] * is_stack
+    if any(stacks):
+        notice("the experts' last two axes are swapped, as transformers holds them")
+    elif stacks:
+        notice(
+            "the experts keep their stored order, so transformers would load them wrongly; "
+            "decode the folder, with its config.json, to have their last two axes swapped"
+        )
+    return {
+        path: Converted(
+            [entries[name] for name in file.arrays if name in entries],
+            Contents({n: a for n, a in file.arrays.items() if n not in used}, file.metadata),
+        )
+        for path, file in source.files.items()
+    }
+
+
+def _swapped(entry: Entry) -> Entry:
+    experts, rows, columns = entry.blocking.shape
+    shape = experts, columns, rows
+
+    def load() -> MxTensor:
+        tensor = entry.load()
+        scales, codes = (part.swapaxes(1, 2) for part in (tensor.scales, tensor.codes))
+        return replace(tensor, scales=scales, codes=codes, axis=1, shape=shape)
+
+    return replace(entry, blocking=replace(entry.blocking, shape=shape, axis=1), load=load)

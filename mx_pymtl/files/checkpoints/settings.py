@@ -1,0 +1,143 @@
+"""What each library's `quantization_config` may say. Null, false and empty are always allowed.
+
+A rule is ANY, a tuple of the allowed values, a function that says whether a value is allowed, a
+Section with a rule for each key, `Each` item of a list or a mapping, or the `Weights` of a group
+of layers.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from mx_pymtl.formats import FORMATS, NVFP4
+
+Section = dict[str, Any]
+ANY = object()
+
+
+class Form(NamedTuple):
+    """What a group's weights are. None is for what the config leaves open."""
+
+    formats: tuple[str, ...]
+    bits: int | None
+    block_size: int | None
+    is_grouped: bool = True
+
+
+@dataclass(frozen=True)
+class Each:
+    rule: Any
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Its settings count only if its `form` could be that of a weight that we decode."""
+
+    rule: Any
+    form: Callable[[Any], Form]
+
+
+def _any(names: str) -> Section:
+    return dict.fromkeys(names.split(), ANY)
+
+
+def _is_folded_in(transforms: Any) -> bool:
+    """A rotation that lies in the weights alone leaves nothing to do at run time."""
+    places = (a["location"] for g in transforms["config_groups"].values() for a in g["apply"])
+    return all(place in ("weight_input", "weight_output") for place in places)
+
+
+def _by_width(group: Section) -> Form:
+    bits, is_integer = group.get("num_bits"), group.get("type") == "int"
+    names = [n for n, f in FORMATS.items() if bits in (None, f.bits) and f.is_integer == is_integer]
+    scale = str(group.get("scale_dtype"))
+    names = [] if "e4m3" in scale else names
+    names += [NVFP4] * (bits in (None, 4) and not is_integer and "uint8" not in scale)
+    is_grouped = "group" in (group.get("strategy") or "group")
+    return Form(tuple(names), bits, group.get("group_size"), is_grouped)
+
+
+def _by_name(stages: Section | list[Section]) -> Form:
+    first, *later = stages if isinstance(stages, list) else [stages]
+    kind = str(first.get("dtype"))
+    element = FORMATS.get("e2m1" if kind == "fp4" else kind.rpartition("_")[2])
+    names = (element.name,) if element else () if first.get("dtype") else (*FORMATS, NVFP4)
+    if names == ("e2m1",) and first.get("scale_format") != "e8m0":
+        names = (NVFP4,) if later or first.get("scale_format") == "e4m3" else ("e2m1", NVFP4)
+    bits = element.bits if element else 4 if kind.endswith("int4") else None
+    is_grouped = first.get("qscheme") in (None, "per_group")
+    return Form(names, bits, first.get("group_size"), is_grouped)
+
+
+GPT_OSS = _any("quant_method modules_to_not_convert dequantize")
+
+_FORMATS = (
+    "mxfp4-pack-quantized", "mxfp6-pack-quantized", "mxfp8-quantized", "nvfp4-pack-quantized",
+    "float-quantized", "int-quantized", "naive-quantized", "pack-quantized", "mixed-precision",
+)  # fmt: skip
+_GROUP_WEIGHTS = {
+    **_any("num_bits group_size dynamic observer observer_kwargs zp_dtype symmetric"),
+    "type": ("float", "int"),
+    "strategy": ("group", "tensor_group"),
+    "actorder": ("weight", "static"),
+    "scale_dtype": ("torch.uint8", "torch.float8_e4m3fn", "torch.float8_e8m0fnu"),
+}
+_GROUP = {
+    **_any("targets input_activations output_activations"),
+    "weights": Weights(_GROUP_WEIGHTS, _by_width),
+    "format": _FORMATS,
+}
+COMPRESSED_TENSORS = {
+    **_any("quant_method version ignore kv_cache_scheme global_compression_ratio"),
+    "config_groups": Each(_GROUP),
+    "format": _FORMATS,
+    "quantization_status": ("compressed", "frozen"),
+    "sparsity_config": lambda sparsity: sparsity["format"] == "dense",
+    "transform_config": _is_folded_in,
+}
+
+# AWQ is known by its tensors, since it often folds its scales into the layer before.
+_ALGORITHM = {
+    **_any("group_size pre_quant_scale"),
+    "quant_algo": (
+        "NVFP4", "W4A16_NVFP4", "W4A8_NVFP4_FP8", "NVFP4_AWQ", "MXFP4", "W4A16_MXFP4",
+        "W4A8_MXFP4_FP8", "MXFP8", "MIXED_PRECISION", "FP8", "FP8_PB_WO",
+        "FP8_PER_CHANNEL_PER_TOKEN", "W4A16_AWQ", "W4A8_AWQ", "W8A16", "W8A8_SQ_PER_CHANNEL",
+    ),
+}  # fmt: skip
+MODELOPT = {
+    **_any("quant_method producer ignore exclude_modules kv_cache_scheme kv_cache_quant_algo"),
+    **_any("kv_cache_quantized_layers kv_cache_schema_version kv_cache_deployment_supported"),
+    **_ALGORITHM,
+    "quantized_layers": Each(_ALGORITHM),
+    # Its group sizes are defaults as often as facts, so the tensors alone give the format.
+    "config_groups": Each({**_GROUP, "weights": _GROUP_WEIGHTS | _any("strategy block_structure")}),
+}
+
+_QUARK_STAGE = {
+    **_any("is_dynamic group_size symmetric round_method scale_type zero_point_type observer_cls"),
+    **_any("scale_calculation_mode is_scale_quant enable_buffer_reuse max_input_numel"),
+    "dtype": ("fp4", "fp6_e2m3", "fp6_e3m2", "fp8_e4m3", "fp8_e5m2", "int8"),
+    "qscheme": ("per_group", "per_tensor"),
+    "ch_axis": (-1, 1, 2),
+    "scale_format": ("e8m0", "e4m3", "float32"),
+}
+_QUARK_LAYER = {
+    **_any("input_tensors output_tensors bias target_device"),
+    "weight": Weights(_QUARK_STAGE, _by_name),
+}
+# These leave nothing to do at run time.
+_QUARK_ALGORITHMS = ("awq", "gptq", "gptaq", "qronos", "smooth", "autosmoothquant")
+QUARK = {
+    **_any("quant_method version exclude quant_mode softmax_quant_spec"),
+    **_any("kv_cache_quant_config kv_cache_post_rope"),
+    "global_quant_config": _QUARK_LAYER,
+    "layer_quant_config": Each(_QUARK_LAYER),
+    "layer_type_quant_config": Each(_QUARK_LAYER),
+    "algo_config": Each(lambda algorithm: algorithm["name"] in _QUARK_ALGORITHMS),
+    "export": {
+        **_any("kv_cache_group min_kv_scale weight_merge_groups"),
+        "pack_method": ("reorder", "order"),
+        "weight_format": ("real_quantized",),
+    },
+}

@@ -1,0 +1,195 @@
+"""Finding a checkpoint's MX weights, on all the evidence that it holds."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+from functools import cache
+from itertools import takewhile
+from operator import methodcaller
+
+import numpy as np
+
+from mx_pymtl.errors import UsageError
+from mx_pymtl.files.checkpoints.config import Config, Findings, findings_of
+from mx_pymtl.files.checkpoints.layouts import ACTIVATION_RANGE, CAUSES, LAYOUTS, Arrays, Layout
+from mx_pymtl.files.converted import Entry
+from mx_pymtl.files.packing import unpack
+from mx_pymtl.files.safetensors_files import type_name
+from mx_pymtl.files.stored import Packed, Stored
+from mx_pymtl.fl.blocking import Blocking
+from mx_pymtl.fl.nvfp4 import checked_tensor_scale
+from mx_pymtl.fl.tensor import MxTensor
+from mx_pymtl.formats import FORMATS, NVFP4
+from mx_pymtl.options import BLOCK_SIZES, Numerics
+
+# The formats that each type of element, and each type of scale, could hold.
+_EVERY = (*FORMATS, NVFP4)
+_BY_ELEMENTS = {"U8": _EVERY, "F8_E5M2": ["e5m2"], "F8_E4M3": ["e4m3"], "F4": ["e2m1", NVFP4]}
+_BY_SCALES = {"U8": _EVERY, "F8_E8M0": FORMATS, "F8_E4M3": [NVFP4]}
+
+
+class Weights:
+    """`found` has each MX weight under the names of its arrays. `format` settles what is open.
+
+    `remarks` has what the layouts do not account for, but which cannot change a weight.
+    """
+
+    def __init__(self, arrays: Arrays, config: Config, format: str | None) -> None:
+        self.arrays, self.config, self.format = arrays, config, format
+        self.names = sorted(filter(None, arrays))
+        self.found: dict[tuple[str, ...], tuple[Layout, Entry]] = {}
+        self.remarks: dict[str, str] = {}
+        self._findings = cache(lambda row: findings_of(config, LAYOUTS[row].settings))
+        for key in filter(None, arrays):
+            if rows := [row for row, layout in enumerate(LAYOUTS) if self._fits(key, layout)]:
+                self._add(key, self._likeliest(key, rows))
+
+    def _fits(self, key: str, layout: Layout) -> bool:
+        scales = self.arrays.get(key.removesuffix(layout.elements) + layout.scales)
+        is_typed = scales and scales.shape and _type(scales) in _BY_SCALES
+        return bool(
+            is_typed and key.endswith(layout.elements) and _type(self.arrays[key]) in _BY_ELEMENTS
+        )
+
+    def _likeliest(self, key: str, rows: list[int]) -> int:
+        method, said = self.config.method, set(self.config.values)
+        if not (rows := [row for row in rows if method in (None, LAYOUTS[row].method)]):
+            raise UsageError(
+                f"{self.config.origin} says that {key!r} has the quant_method {method!r}, which "
+                "is not a layout that we read under that name"
+            )
+        return max(rows, key=lambda row: len(said & set(LAYOUTS[row].settings)))
+
+    def _add(self, key: str, row: int) -> None:
+        layout, findings = LAYOUTS[row], self._findings(row)
+        name = key.removesuffix(layout.elements)
+        endings = layout.elements, layout.scales, layout.tensor_scale
+        keys = tuple(name + e for e in endings if e is not None and name + e in self.arrays)
+        for other, leaf in self._beside(name):
+            if other not in keys and leaf not in layout.companions:
+                self._check_companion(name, other, leaf, layout)
+        self._refuse_doubts(layout, findings.doubts)
+        self.remarks |= {key: f"the setting {key!r}, which is off" for key in findings.idle}
+        self.found[keys] = layout, self._entry(name, layout, keys, findings)
+
+    def _beside(self, name: str) -> Iterator[tuple[str, str]]:
+        """The other tensors of a weight's layer, each with the end of its name."""
+        layer, dot, leaf = name.rpartition(".")
+        for start in [layer + dot] if leaf == "weight" else [f"{name}_", f"{name}."]:
+            following = self.names[bisect_left(self.names, start) :]
+            for other in takewhile(methodcaller("startswith", start), following):
+                if start or "." not in other:
+                    yield other, other.removeprefix(start)
+
+    def _check_companion(self, name: str, other: str, leaf: str, layout: Layout) -> None:
+        array = self.arrays[other]
+        if leaf.removeprefix("weight_") == "zero_point":
+            if not np.ascontiguousarray(array.load()).view(np.uint8).any():
+                return
+        elif leaf == "weight_shape" and array.shape == (2,) and _type(array) in ("I32", "I64"):
+            return
+        if not ACTIVATION_RANGE.fullmatch(leaf):
+            cause = CAUSES.get(leaf, f"is no part of {layout.name}'s layout, and may change it")
+            raise UsageError(f"{name!r} is not decoded: {other!r} beside it {cause}")
+        self.remarks.setdefault(leaf, f"tensors such as {other!r}, which are copied")
+
+    def _refuse_doubts(self, layout: Layout, doubts: list[str]) -> None:
+        if doubts:
+            raise UsageError(
+                f"{self.config.origin} has {doubts[0]}, which may change the values, and is no "
+                f"part of {layout.name}'s layout as we read it"
+            )
+
+    def _entry(self, name: str, layout: Layout, keys: tuple[str, ...], found: Findings) -> Entry:
+        elements, scales, *side = (self.arrays[key] for key in keys)
+        blocks = math.prod(scales.shape)
+        outer = scales.shape if layout.has_block_axis else scales.shape[:-1]
+        if elements.shape[:-1] != outer or not blocks or elements.nbytes % blocks:
+            raise UsageError(
+                f"{name!r} has elements of shape {elements.shape} and scales of shape "
+                f"{scales.shape}, which are not whole blocks along the last axis"
+            )
+        if side and (math.prod(side[0].shape) != 1 or isinstance(side[0].dtype, Packed)):
+            raise UsageError(
+                f"{name!r} has a tensor scale of shape {side[0].shape}, not one number"
+            )
+        block_bytes = elements.nbytes // blocks
+        fitting = [
+            Numerics(choice, block_size=size)
+            for choice in _BY_ELEMENTS[_type(elements)]
+            if choice in _BY_SCALES[_type(scales)] and (choice == NVFP4 or not side)
+            for size in BLOCK_SIZES
+            if size * Numerics(choice).element.bits == 8 * block_bytes
+        ]
+        if not fitting:
+            raise UsageError(
+                f"{name!r} has {block_bytes} bytes for each {_type(scales)} scale"
+                f"{' and a tensor scale' * len(side)}, and is no MX format"
+            )
+        is_stated = bool(found.groups) or _type(scales) == "F8_E4M3"
+        choices = self._as_configured(name, layout, fitting, found)
+        numerics = self._choose(name, choices, is_stated, bool(side))
+        if numerics.side and not side and self.format != NVFP4:
+            raise UsageError(
+                f"{name!r} has no tensor scale. If another shard has it, decode the folder; "
+                "--format nvfp4 takes it as 1"
+            )
+        size, bits = numerics.block_size, numerics.element.bits
+        shape = (*scales.shape[:-1], scales.shape[-1] * size)
+
+        def load() -> MxTensor:
+            data, codes = (
+                np.ascontiguousarray(p.load()).view(np.uint8) for p in (elements, scales)
+            )
+            unpacked = unpack(data.reshape(blocks, -1), bits, size).reshape(shape)
+            g = _tensor_scale(name, layout, side) if numerics.side else None
+            return MxTensor(codes, unpacked, numerics, -1, shape, g)
+
+        return Entry(name, numerics, Blocking(shape, -1, size), load)
+
+    def _as_configured(
+        self, name: str, layout: Layout, fitting: list[Numerics], found: Findings
+    ) -> list[Numerics]:
+        """We do not match layers to groups, so every group with blocks of this size counts."""
+        bits, named = fitting[0].block_size * fitting[0].element.bits, []
+        for form, doubts in found.groups:
+            is_open = not (form.bits and form.block_size)
+            if form.is_grouped and (is_open or (form.bits or 0) * (form.block_size or 0) == bits):
+                own = [n for n in fitting if n.format in form.formats]
+                own = [n for n in own if form.block_size in (None, n.block_size)]
+                self._refuse_doubts(layout, doubts)
+                named.append(own)
+        if not found.groups:
+            return fitting
+        if not (distinct := {tuple(own) for own in named if own}):
+            raise UsageError(f"{self.config.origin} describes no weights that {name!r} could be")
+        if len(distinct) > 1:
+            raise UsageError(
+                f"{self.config.origin} has several formats that {name!r} could be, and we cannot "
+                "tell which layer has which"
+            )
+        return list(*distinct)
+
+    def _choose(self, name: str, fitting: list[Numerics], is_stated: bool, has_g: bool) -> Numerics:
+        """A usual block decides if nothing else does. Plain bytes are not NVFP4's on that alone."""
+        usual = [n for n in fitting if n == Numerics(n.format) and (has_g or not n.side)]
+        if len(usual) == 1 or (len(fitting) == 1 and (is_stated or not has_g)):
+            return (usual or fitting)[0]
+        if chosen := [numerics for numerics in fitting if numerics.format == self.format]:
+            return chosen[0]
+        names = ", ".join(numerics.format for numerics in usual or fitting)
+        advice = f", but not --format {self.format}" if self.format else "; say which with --format"
+        raise UsageError(f"{name!r} could be {names}{advice}")
+
+
+def _type(array: Stored) -> str:
+    return "U8" if array.is_untyped(1) else type_name(array.dtype) or ""
+
+
+@np.errstate(all="ignore")
+def _tensor_scale(name: str, layout: Layout, side: list[Stored]) -> np.float32:
+    value = side[0].load().astype(np.float64).ravel()[0] if side else 1.0
+    try:
+        return checked_tensor_scale(1 / value if layout.is_reciprocal else value)
+    except UsageError as error:
+        raise UsageError(f"{name!r}: {error}") from None
