@@ -190,7 +190,7 @@ class Design:
         optimize = require("optimize", optimize, GOALS)
         most = MAX_SPEED_STAGES[numerics.family][bool(decoder)]
         deepest = most if optimize == "speed" else MAX_STAGES
-        hint = f"; --optimize speed allows up to {most}" * (most > deepest)
+        hint = f"; --optimize speed allows up to {most}" * (stages in range(deepest + 1, most + 1))
         stages = require("stages", stages, (*range(deepest + 1), "max"), hint)
         require("lanes", lanes, [n for n in (1, *BLOCK_SIZES) if n <= numerics.block_size])
         interface = require("interface", interface, INTERFACES)

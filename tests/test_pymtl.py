@@ -119,6 +119,7 @@ def test_a_users_test_verilog_run_needs_no_set_up(tmp_path):
 
 def test_that_run_takes_our_verilog_level_and_dumps_a_waveform(tmp_path):
     text = THEIR_TEST.replace("MessageUnit(design)", 'MessageUnit(design, "verilog")')
+    text = text.replace("stages=1", "stages=0").replace("sim_tick", "sim_eval_combinational")
     (tmp_path / "test_theirs.py").write_text(text)
     assert run_pytest(tmp_path, "--test-verilog", "--dump-vcd").startswith("1 passed")
     (waveform,) = tmp_path.glob("*verilator*.vcd")

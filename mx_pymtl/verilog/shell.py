@@ -64,7 +64,8 @@ def stream_places(design: Design) -> list[Place]:
 
 
 def shell_verilog(design: Design, top: str, name: str, is_generated: bool) -> str:
-    declarations = ["input logic clk, reset, recv_val, send_rdy", "output logic recv_rdy, send_val"]
+    declarations = [f"input logic {name}" for name in ("clk", "reset", "recv_val", "send_rdy")]
+    declarations += ["output logic recv_rdy", "output logic send_val"]
     body = [
         *stream_signals(design),
         "genvar i;",

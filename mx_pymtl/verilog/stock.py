@@ -108,7 +108,7 @@ def _placeholder(design: Design, source: VerilogSource | None) -> Component:
 
     def construct(s: Component) -> None:
         add_shell_ports(s, design, source is None)
-        settings = {"src_file": str(path), "top_module": shell, "has_clk": True, "has_reset": True}
+        settings = {"src_file": str(path), "top_module": shell}
         for name, value in settings.items():
             s.set_metadata(getattr(VerilogPlaceholderPass, name), value)
 

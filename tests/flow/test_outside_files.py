@@ -62,6 +62,10 @@ X_FAULTS = {
     "x against itself": "wire w = i == 5 ? 1'bx : 1'b0; assign mask = w ^ w;",
     "x in a sum": "wire [3:0] sum = {i == 5 ? 1'bx : 1'b0, 3'd0} + 4'd2; assign mask = sum[0];",
     "x in a case": "wire w = 1'bx; assign mask = w === 1'bx;",
+    "a function's result that is not set": "function f(input x, y); if (x) f = y; endfunction\n"
+    "assign mask = f(i[0], i[1]) ^ i[1];",
+    "a function's variable that is not set": "function f(input x); reg t; begin f = t; t = x; end\n"
+    "endfunction assign mask = f(i[1]) ^ i[1];",
     "z": "assign mask = i == 5 ? 1'bz : 1'b0;",
 }
 HIDDEN_FAULTS = {
@@ -134,8 +138,20 @@ UNPROVABLE = {
         "for (k = 2; k > 0; k = k - 1) t[k] = t[k - 1]; m = t[2]; end",
         "line 3: this reads `t` before it sets",
     ),
+    "a block that hears only an initial value": (
+        "reg low = 0; wire w = low; reg m; assign mask = m; always @* m = w;",
+        "sure to wake it",
+    ),
+    "a block that waits for a variable to leave its initial value": (
+        f"{COPY} reg w = 0; always @* w = i[1]; always @* m = w;",
+        "sure to wake it",
+    ),
+    "the same of a variable that has no x": (
+        f"{COPY} bit w; always_comb w = i[1]; always @* m = w;",
+        "sure to wake it",
+    ),
     "a function's result from the call before": (
-        "function f(input x, y); if (x) f = y; endfunction assign mask = f(i[0], i[1]) ^ i[1];",
+        "function bit f(input x, y); if (x) f = y; endfunction assign mask = f(i[0], i[1]) ^ i[1];",
         "reads `f` before it sets",
     ),
     "a task's hidden input": (
@@ -220,7 +236,7 @@ def test_a_file_that_is_no_plain_function_is_refused(judge, name):
         (
             "assign mask = 0;\n`ifndef SYNTHESIS\nalways @* if (i == 9) $finish;\n`endif",
             PORTS,
-            "t.sv:4",
+            "line 4: ",
         ),
     ],
 )
@@ -246,6 +262,13 @@ SOUND = {
     "one counter for two loops": "integer k; reg [2:0] a, b; assign mask = a != b;\n"
     "always @(i) for (k = 0; k < 3; k = k + 1) a[k] = i[k];\n"
     "always @* for (k = 2; k >= 0; k = k - 1) b[k] = i[k];",
+    "a table": "reg [1:0] m; assign mask = m == 3; always @* case (i)\n"
+    + "".join(f"3'd{n}: m = {n % 3}; " for n in range(8))
+    + "endcase",
+    "a function with no last else": "function f(input x); if (x) f = 1; else if (!x) f = 0;\n"
+    "endfunction assign mask = f(i[1]) ^ i[1];",
+    "a long chain": f"assign mask = {' ^ '.join(['i[0]'] * 1200)};",
+    "a tied-off block": "reg m; wire low = 0; assign mask = m; always @* m = low;",
     "a macro with a default": "`ifndef LOW\n`define LOW 0\n`endif\nassign mask = `LOW;",
     "a late write that wakes its block": f"{COPY} reg t; always @* begin t <= i[1]; m = t; end",
 }

@@ -22,6 +22,8 @@ STYLES = [
     ("for (k = 0; k < 4; k += 1) t[k] = k == 0 ? i[0] : t[k-1]; y = t[3];", "k-1", "3"),
     ("case (i[1:0]) 0, 1: t = 0; 2, 3: t = 1; endcase y = t;", "2, 3", "2"),
     ("casez (i[1:0]) 2'b0?: t = 0; 2'b1?: t = 1; endcase y = t;", "1?", "11"),
+    ("casez ({8{i}}) 24'b?1: t = 0; 24'b?0: t = 1; endcase y = t;", "?0", "?00"),
+    ("case ($signed(i[1:0])) 0, 1: t = 0; -1, -2: t = 1; endcase y = t;", "-1, -2", "2, 3"),
     ("case (i) inside [0:3]: t = 0; [4:7]: t = 1; endcase y = t;", "4:7", "5:7"),
     ("for (k = 0; k < 2; k++) case (k) 0: t = i; default: t = ~t; endcase y = t;", "0: t", "1: t"),
     ("k = 0; while (k < 4) begin t[k] = i[0]; k = k + 1; end y = &t;", "k < 4", "k < 3"),
@@ -46,7 +48,10 @@ def test_each_bit_is_followed_on_each_path(block, code, old, new):
 @pytest.mark.parametrize(
     ("code", "old", "new", "cause"),
     [
-        ("function f(input x); if (x) return 1; return 0; endfunction assign y = f(i);",
+        ("always @* begin t = i; y = t; end logic u; always @* begin u = i; k = u; end",
+         "u = i; k = u", "t = i; k = t", "wake each other"),
+        ("wire a [2]; always @(a[i[0]], i) y = a[i[0]];", "= a[i[0]]", "= a[i[1]]", "sensitivity"),
+        ("function bit f(input x); if (x) return 1; return 0; endfunction assign y = f(i);",
          "return 0;", "", "before it sets"),
         ("task copy(input a, output b); b = a; endtask always @* copy(i[1], y);",
          "b = a", "if (a) b = a", "before it sets"),

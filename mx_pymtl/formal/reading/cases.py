@@ -1,36 +1,68 @@
 """Which arms of a case statement can run."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 from mx_pymtl.formal.reading.paths import Path
 from mx_pymtl.formal.reading.syntax import Node
 
 
+class Cube(NamedTuple):
+    """The values that have `ones` set, any bits in `free`, and no others."""
+
+    ones: int
+    free: int = 0
+
+    def meets(self, other: "Cube") -> bool:
+        return not (self.ones ^ other.ones) & ~(self.free | other.free)
+
+    def without(self, other: "Cube") -> Iterator["Cube"]:
+        if not self.meets(other):
+            yield self
+            return
+        ones, free = self
+        while split := free & ~other.free:
+            bit = split & -split
+            free ^= bit
+            yield Cube(ones | bit & ~other.ones, free)
+            ones |= bit & other.ones
+
+
 def possible_arms(case: Node, path: Path) -> list[Node]:
     """The statements that a case may run. None stands for no match."""
-    selector = case.expr
-    while selector.kind.name == "Conversion":
-        selector = selector.operand
-    width, known = case.expr.type.bitWidth, path.value(case.expr)
-    if known is not None and case.expr.type.isIntegral:
-        left = {int(known.value) % (1 << width)}
-    elif 0 < selector.type.bitWidth <= min(width, 16) and not case.expr.type.isSigned:
-        left = set(range(1 << selector.type.bitWidth))
-    else:
-        return [*(item.stmt for item in case.items), case.defaultCase]
-    arms = []
+    left, arms = _values_of(case.expr, path), []
     for item in case.items:
-        matched = [_matches(label, left, case, path) for label in item.expressions]
-        arms += [item.stmt] * (bool(left) and matched != [set()] * len(matched))
-        left -= {value for values in matched for value in values or ()}
+        can_run = False
+        for label in item.expressions:
+            cubes = _matches(label, case, path)
+            can_run |= bool(left) and cubes is None
+            for cube in cubes or ():
+                can_run |= any(map(cube.meets, left))
+                left = [rest for values in left for rest in values.without(cube)]
+        arms += [item.stmt] * can_run
     return arms + [case.defaultCase] * bool(left)
 
 
-def _matches(label: Node, values: set[int], case: Node, path: Path) -> set[int] | None:
-    """Those of `values` that a label matches, or None if that is not known."""
+def _values_of(selector: Node, path: Path) -> list[Cube]:
+    """A selector is widened to the width of its labels, which leaves most values out."""
+    ones, inner = (1 << selector.type.bitWidth) - 1, selector
+    if selector.type.isIntegral and (known := path.number(selector)) is not None:
+        return [Cube(known & ones)]
+    if inner.kind.name == "Conversion" and inner.isImplicit and inner.operand.type.isIntegral:
+        inner = inner.operand
+    own = (1 << inner.type.bitWidth) - 1 & ones
+    if not selector.type.isSigned:
+        return [Cube(0, own)]
+    return [Cube(0, own >> 1), Cube(ones & ~(own >> 1), own >> 1)]
+
+
+def _matches(label: Node, case: Node, path: Path) -> list[Cube] | None:
+    """The values that a label matches, or None if that is not known."""
     from pyslang import ast
 
     if label.kind.name == "ValueRange":
         low, high = path.number(label.left), path.number(label.right)
-        return None if low is None or high is None else {n for n in values if low <= n <= high}
+        return None if low is None or high is None or low < 0 else list(_between(low, high))
     constant = path.value(label) or label.eval(ast.EvalContext(path.scope))
     if not constant or not label.type.isIntegral:
         return None
@@ -39,4 +71,12 @@ def _matches(label: Node, values: set[int], case: Node, path: Path) -> set[int] 
     if not set(bits) <= {"0", "1", *wild}:
         return None
     ones, free = (sum((bit in kinds) << n for n, bit in enumerate(bits)) for kinds in ("1", wild))
-    return {n for n in values if n & ~free == ones}
+    return [Cube(ones, free)]
+
+
+def _between(low: int, high: int) -> Iterator[Cube]:
+    while low <= high:
+        size = 1 << (high - low + 1).bit_length() - 1
+        size = min(size, low & -low or size)
+        yield Cube(low, size - 1)
+        low += size

@@ -161,9 +161,10 @@ def _read_only_memory(read: Json, module: Json) -> list[Logic]:
     fills = [c for c in users if c["type"].startswith("$meminit")]
     fills.sort(key=lambda cell: _number(cell, "PRIORITY"))
     words = [read["connections"]["ADDR"]]
-    words += [fill["connections"][pin] for fill in fills for pin in ("ADDR", "EN", "DATA")]
     memory = module["memories"][name.removeprefix("\\")]
     width, first = memory["width"], memory["start_offset"]
+    for pins in (fill["connections"] for fill in fills):
+        words += [pins["ADDR"], pins.get("EN", ["1"] * width), pins["DATA"]]
 
     def look_up(gates: Gates, bits: Bits) -> Bits:
         rest = iter(bits)

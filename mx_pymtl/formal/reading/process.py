@@ -54,6 +54,7 @@ class Process:
         self.sets: Bits = defaultdict(int)
         self.defers: Bits = defaultdict(int)
         self.delays: set[str] = set()
+        self.counters: set[Node] = set()
         self._calls: list[Node] = []
         self._passed: list[Part] = []
         self._static_results: set[Node] = set()
@@ -81,7 +82,7 @@ class Process:
             raise _unknown(expression)
 
     def read_part(self, part: Part | None, place: Node) -> None:
-        if part and not self._is_automatic(part.signal):
+        if part and not self._is_fresh(part.signal):
             unset = part.mask & ~self.path.done.get(part.signal, 0)
             inside = frozenset(call.subroutineKind.name for call in self._calls)
             passed = (p.mask for p in self._passed if p.signal is part.signal)
@@ -98,7 +99,7 @@ class Process:
 
     def write_part(self, part: Part | None, value: Node = None, is_deferred: bool = False) -> None:
         assert part
-        if not self._is_automatic(part.signal):
+        if not self._is_fresh(part.signal):
             (self.defers if is_deferred else self.sets)[part.signal] |= part.mask
         if not is_deferred:
             done, values = self.path.done, self.path.values
@@ -132,10 +133,18 @@ class Process:
         else:
             raise _unknown(statement)
 
-    def _is_automatic(self, symbol: Node) -> bool:
-        """slang calls every function's result automatic, which the standard does not."""
-        is_static = symbol.kind.name == "Net" or symbol in self._static_results
-        return not is_static and symbol.lifetime.name == "Automatic"
+    def _is_fresh(self, symbol: Node) -> bool:
+        """Whether it carries nothing over, as far as any proved output goes.
+
+        A function's own variable starts each call as x in the gates, if it can be x and has no
+        initial value. So an old value that mattered would refute the file.
+        """
+        # slang calls every function's result automatic, which the standard does not.
+        if _is_automatic(symbol) and symbol not in self._static_results:
+            return True
+        in_function = self._calls and self._calls[-1].subroutineKind.name == "Function"
+        is_own = in_function and symbol.parentScope.isProceduralContext
+        return bool(is_own and symbol.type.isFourState and symbol.initializer is None)
 
     def _locate(self, name: Node) -> Part | None:
         """Reads the indices, and whatever is selected from if that is not a signal."""
@@ -169,7 +178,7 @@ class Process:
 
     def _declare(self, variable: Node) -> None:
         """A static variable's initial value is given once, and not each time that this runs."""
-        if self._is_automatic(variable):
+        if _is_automatic(variable):
             given = variable.initializer
             value = None if given is None else self.path.value(given)
             if given is not None:
@@ -226,6 +235,7 @@ class Process:
         test = loop.stopExpr if is_for else loop.cond
         for start in loop.initializers if is_for else ():
             self.read(start)
+            self.counters.add(start.left.getSymbolReference() if _is_assignment(start) else None)
         while self._is_live:
             truth = True if test is None else self.path.truth(test)
             if test is not None:
@@ -289,7 +299,7 @@ class Process:
             self._passed = [part for part in parts if part and part.is_exact]
         if routine.defaultLifetime.name == "Static":
             self._static_results.add(routine.returnValVar)
-        own = {name: x for name, x in self.path.values.items() if self._is_automatic(name)}
+        own = {name: x for name, x in self.path.values.items() if _is_automatic(name)}
         outer, ends = self._jumps, list[Path]()
         self._jumps = {"Return": ends}
         self._calls.append(routine)
@@ -302,7 +312,7 @@ class Process:
             self.read_part(whole(result, call), call)
         self._calls.pop()
         self._jumps, self._is_live = outer, True
-        shared = {name: x for name, x in self.path.values.items() if not self._is_automatic(name)}
+        shared = {name: x for name, x in self.path.values.items() if not _is_automatic(name)}
         self.path.values = shared | own
         for _, actual in pairs:
             if _is_out(actual):
@@ -338,8 +348,16 @@ def _children(node: Node, names: str) -> list[Node]:
     return [child if hasattr(child, "kind") else child.operand for child in flat]
 
 
+def _is_automatic(symbol: Node) -> bool:
+    return bool(symbol.kind.name != "Net" and symbol.lifetime.name == "Automatic")
+
+
+def _is_assignment(node: Node) -> bool:
+    return bool(node.kind.name == "Assignment")
+
+
 def _is_out(argument: Node) -> bool:
-    return bool(argument.kind.name == "Assignment" and argument.isLValueArg)
+    return _is_assignment(argument) and bool(argument.isLValueArg)
 
 
 def _unknown(node: Node) -> OutsideSubsetError:

@@ -1,11 +1,13 @@
 """The subset of Verilog in which a simulator and synthesis agree. docs/proofs.md states it."""
 
+import sys
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 
+from mx_pymtl.errors import UsageError
 from mx_pymtl.formal.reading.paths import Bits, whole
 from mx_pymtl.formal.reading.process import Process, Read
+from mx_pymtl.formal.reading.rules import Rules, Runner
 from mx_pymtl.formal.reading.syntax import Node, OutsideSubsetError, Parsed
 
 # These members run nothing by themselves.
@@ -16,45 +18,35 @@ _DECLARATIONS = {
     "Sequence", "Property", "SpecifyBlock",
 }  # fmt: skip
 _SCOPES = {"Package", "InstanceArray", "GenerateBlockArray", "StatementBlock", "Subroutine"}
+# A generated table may be a chain of some thousand operators.
+_DEEPEST = 12_000
 _GATES = ("and", "nand", "or", "nor", "xor", "xnor", "buf", "not")
 _GATES_WITH_ENABLES = ("bufif0", "bufif1", "notif0", "notif1")
 
 
-@dataclass(frozen=True)
-class _Driver:
-    """A process, and when it runs.
-
-    A `declared` initial value comes first. An `initial` or a `continuous` one runs at time zero,
-    and a `continuous` or an `always` one whenever a bit of `wakes` changes. The rest are `clocked`.
-    """
-
-    process: Process
-    kind: str
-    wakes: Bits
-
-    @property
-    def writes(self) -> Bits:
-        sets, defers = self.process.sets, self.process.defers
-        return {signal: sets.get(signal, 0) | defers.get(signal, 0) for signal in {*sets, *defers}}
-
-
 def check_subset(parsed: Parsed) -> None:
     """Refuse, with its line, any code that is not known to simulate as its gates do."""
+    usual = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(usual, _DEEPEST))
     try:
-        drivers = [d for scope in (*parsed.packages, parsed.top.body) for d in _drivers(scope)]
-        _Rules(drivers, parsed.top.body).check()
+        runners = [r for scope in (*parsed.packages, parsed.top.body) for r in _runners(scope)]
+        Rules(runners, parsed.top.body).check()
     except OutsideSubsetError as error:
         raise parsed.refusal(error) from None
+    except RecursionError:
+        raise UsageError("an expression is nested too deep to follow; name its parts") from None
+    finally:
+        sys.setrecursionlimit(usual)
 
 
-def _drivers(scope: Node) -> Iterator[_Driver]:
+def _runners(scope: Node) -> Iterator[Runner]:
     for member in scope:
         kind = member.kind.name
         if kind in _SCOPES or kind == "GenerateBlock":
-            yield from _drivers(member) if not member.isUninstantiated else ()
+            yield from _runners(member) if not member.isUninstantiated else ()
         elif kind == "Instance":
             yield from _ports(member)
-            yield from _drivers(member.body)
+            yield from _runners(member.body)
         elif kind == "ProceduralBlock":
             yield _procedure(member)
         elif kind == "Variable":
@@ -65,7 +57,7 @@ def _drivers(scope: Node) -> Iterator[_Driver]:
             raise OutsideSubsetError(member, f"a {kind} is outside the subset that can be proved")
 
 
-def _ports(instance: Node) -> Iterator[_Driver]:
+def _ports(instance: Node) -> Iterator[Runner]:
     for connection in instance.portConnections:
         port, outer, process = connection.port, connection.expression, Process(instance)
         if port.kind.name == "InterfacePort" or outer is None:
@@ -82,7 +74,7 @@ def _ports(instance: Node) -> Iterator[_Driver]:
         yield _woken_by_its_reads(process)
 
 
-def _continuous(member: Node) -> Iterator[_Driver]:
+def _continuous(member: Node) -> Iterator[Runner]:
     kind, process = member.kind.name, Process(member)
     if getattr(member.syntax and member.syntax.parent, "strength", None) is not None:
         raise OutsideSubsetError(member, "a drive strength is not logic")
@@ -101,23 +93,23 @@ def _continuous(member: Node) -> Iterator[_Driver]:
     yield _woken_by_its_reads(process)
 
 
-def _initial_value(variable: Node) -> Iterator[_Driver]:
+def _initial_value(variable: Node) -> Iterator[Runner]:
     if variable.initializer is not None and variable.lifetime.name == "Static":
         process = Process(variable)
         process.read(variable.initializer)
         process.write_part(whole(variable, variable))
-        yield _Driver(process, "declared", {})
+        yield Runner(process, "declared", {})
 
 
-def _procedure(block: Node) -> _Driver:
+def _procedure(block: Node) -> Runner:
     process, kind = Process(block), block.procedureKind.name
     if kind in ("Initial", "AlwaysComb", "AlwaysLatch"):
         process.run(block.body)
-        return _Driver(process, "initial", {}) if kind == "Initial" else _always_comb(process)
+        return Runner(process, "initial", {}) if kind == "Initial" else _always_comb(process)
     first, *rest = _statements(block.body) or [block.body]
     if first.kind.name == "ConcurrentAssertion" and not rest:
         process.run(first)
-        return _Driver(process, "clocked", {})
+        return Runner(process, "clocked", {})
     timing = first.timing.kind.name if first.kind.name == "Timed" and kind != "Final" else ""
     if timing not in ("ImplicitEvent", "SignalEvent", "EventList"):
         raise OutsideSubsetError(block, "a block must be initial, always_comb, or start with @")
@@ -126,7 +118,7 @@ def _procedure(block: Node) -> _Driver:
     if timing == "ImplicitEvent":
         # `@*` hears only the statement that it stands before.
         (heard := Process(block)).run(first.stmt)
-        return _Driver(process, "always", _woken_by_its_reads(heard).wakes)
+        return Runner(process, "always", _woken_by_its_reads(heard).wakes)
     return _woken_by_events(process, getattr(first.timing, "events", [first.timing]))
 
 
@@ -137,30 +129,36 @@ def _statements(body: Node) -> list[Node]:
     return [s for s in members if s.kind.name != "VariableDeclaration" or s.symbol.initializer]
 
 
-def _woken_by_its_reads(process: Process) -> _Driver:
+def _woken_by_its_reads(process: Process) -> Runner:
     """Not by what the functions that it calls read."""
-    return _Driver(process, "continuous", _bits([r for r in process.reads if not r.inside]))
+    return Runner(process, "continuous", _bits([r for r in process.reads if not r.inside]))
 
 
-def _always_comb(process: Process) -> _Driver:
+def _always_comb(process: Process) -> Runner:
     """It hears the functions that it calls too, but no task, and nothing that it sets."""
     heard = _bits([read for read in process.reads if "Task" not in read.inside])
-    own = _Driver(process, "", {}).writes
-    return _Driver(process, "continuous", {s: b & ~own.get(s, 0) for s, b in heard.items()})
+    own = Runner(process, "", {}).writes
+    return Runner(process, "continuous", {s: b & ~own.get(s, 0) for s, b in heard.items()})
 
 
-def _woken_by_events(process: Process, events: list[Node]) -> _Driver:
+def _woken_by_events(process: Process, events: list[Node]) -> Runner:
     wakes: Bits = defaultdict(int)
     for event in events:
         if event.kind.name != "SignalEvent" or event.iffCondition is not None:
             raise OutsideSubsetError(process.place, "an event must be a signal or its edge")
         if event.edge.name != "None_":
-            return _Driver(process, "clocked", {})
+            return Runner(process, "clocked", {})
         is_joined = event.expr.kind.name == "Concatenation"
         for name in event.expr.operands if is_joined else [event.expr]:
             if (part := Process(process.place).path.part(name)) and part.is_exact:
                 wakes[part.signal] |= part.mask
-    return _Driver(process, "always", wakes)
+            elif part:
+                process.reads = [read for read in process.reads if not _is_same(read.place, name)]
+    return Runner(process, "always", wakes)
+
+
+def _is_same(place: Node, name: Node) -> bool:
+    return bool(place.kind == name.kind and place.isEquivalentTo(name))
 
 
 def _bits(reads: list[Read]) -> Bits:
@@ -168,93 +166,3 @@ def _bits(reads: list[Read]) -> Bits:
     for read in reads:
         bits[read.part.signal] |= read.part.mask
     return bits
-
-
-class _Rules:
-    def __init__(self, drivers: list[_Driver], top: Node) -> None:
-        self.drivers = [driver for driver in drivers if driver.writes]
-        self.writers: dict[Node, list[tuple[_Driver, int]]] = defaultdict(list)
-        self.listeners: dict[Node, list[_Driver]] = defaultdict(list)
-        for driver in self.drivers:
-            for signal, bits in driver.writes.items():
-                self.writers[signal].append((driver, bits))
-            for signal in driver.wakes:
-                self.listeners[signal].append(driver)
-        self.inputs = [getattr(port, "internalSymbol", None) for port in top.portList]
-
-    def check(self) -> None:
-        moving = self._woken_by_the_inputs()
-        for driver in self.drivers:
-            process = driver.process
-            if driver.kind == "clocked":
-                continue
-            if len(process.delays) > 1 or any(
-                bits & process.sets.get(signal, 0) for signal, bits in process.defers.items()
-            ):
-                raise OutsideSubsetError(process.place, "a block mixes = with <=, or two delays")
-            races = [self._check_read(driver, read) for read in process.reads if read.unset]
-            if driver.kind in ("initial", "declared"):
-                continue
-            name = next(iter(driver.writes)).name
-            if driver.kind == "always" and all(map(self._is_constant, driver.wakes)):
-                raise OutsideSubsetError(
-                    process.place,
-                    f"the block that sets `{name}` has nothing in its sensitivity list to wake "
-                    "it, so a simulator leaves it x; use always_comb or assign",
-                )
-            races += [bool(self._set_by("initial", *pair)) for pair in driver.writes.items()]
-            if any(races) and id(driver) not in moving:
-                raise OutsideSubsetError(process.place, f"`{name}` races with an initial block")
-
-    def _check_read(self, driver: _Driver, read: Read) -> bool:
-        """Whether it counts on an initial block having run."""
-        signal, name = read.part.signal, read.part.signal.name
-        fills = self._set_by("initial", signal, read.unset)
-        stale = read.unset & driver.process.sets.get(signal, 0)
-        if stale and (read.inside or _is_procedure(driver)):
-            is_local = read.inside and signal.parentScope.isProceduralContext
-            raise OutsideSubsetError(
-                read.place,
-                f"this reads `{name}` before it sets it, so a simulator reads an old value "
-                "that the gates do not have"
-                + "; a function that is not automatic keeps it"
-                * bool(is_local),
-            )
-        if any(a & b for i, a in enumerate(fills) for b in fills[:i]):
-            raise OutsideSubsetError(read.place, f"two initial blocks race to set `{name}`")
-        # In a continuous assignment, a call runs again only when one of its arguments changes.
-        is_deaf = read.inside and not (read.is_passed or _is_procedure(driver))
-        if not is_deaf and not read.unset & ~driver.wakes.get(signal, 0):
-            return False
-        if driver.kind in ("initial", "declared") and (fills or not self._is_constant(signal)):
-            raise OutsideSubsetError(read.place, f"this reads `{name}` only once, at time zero")
-        if not self._is_constant(signal):
-            raise OutsideSubsetError(
-                read.place,
-                f"this reads `{name}`, which its sensitivity list leaves out, so it simulates "
-                "unlike its gates",
-            )
-        return bool(fills)
-
-    def _set_by(self, kind: str, signal: Node, bits: int) -> list[int]:
-        return [own & bits for by, own in self.writers[signal] if by.kind == kind and own & bits]
-
-    def _is_constant(self, signal: Node) -> bool:
-        """A variable that is set only at the start, such as a ROM, need wake nothing."""
-        kinds = {driver.kind for driver, _ in self.writers[signal]}
-        return bool(kinds) and kinds <= {"initial", "declared"} and signal not in self.inputs
-
-    def _woken_by_the_inputs(self) -> set[int]:
-        """The drivers that run again when an input of the top module changes."""
-        woken, pending = set(), list(self.inputs)
-        while pending:
-            for driver in self.listeners[pending.pop()]:
-                if id(driver) not in woken:
-                    woken.add(id(driver))
-                    pending += driver.writes
-        return woken
-
-
-def _is_procedure(driver: _Driver) -> bool:
-    """A continuous assignment hears its own changes, and so may read what it sets."""
-    return bool(driver.process.place.kind.name in ("ProceduralBlock", "Variable"))

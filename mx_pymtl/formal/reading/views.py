@@ -1,6 +1,7 @@
 """Reading Verilog with Yosys. Synthesis and a simulator may see different circuits in one file."""
 
 import json
+import re
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -52,7 +53,10 @@ def read_views(source: VerilogSource, deadline: float, warn: Warn) -> dict[str, 
         except OutOfTimeError:
             raise
         except ToolError as error:
-            raise UsageError(f"cannot read {name}, so nothing is proved: {error}") from None
+            cause = re.sub(
+                rf"Yosys failed: {source.top}\.sv:(\d+): ERROR:", r"line \1:", str(error)
+            )
+            raise UsageError(f"{cause}; without {name}, nothing is proved") from None
     for line in _printing_lines(views):
         warn(f"line {line}: what $display and its like print is not proved")
     for macro in sorted(undefined):
