@@ -164,6 +164,8 @@ MXFP4 = {"w": raw("U8", BYTES), "w_scale": raw("U8", TWO)}
 PACKED, MX_VALUES = CHECKPOINTS["compressed-tensors mxfp4"]
 NVFP4, NV_VALUES = CHECKPOINTS["modelopt nvfp4"]
 MODELOPT = {"quant_method": "modelopt", "quant_algo": "NVFP4", "producer": {"name": "modelopt"}}
+ROTATION = {"name": "rotation", "online_r1_rotation": False, "r3": False, "r4": False}
+INT4 = {"dtype": "int4", "group_size": 32}
 NUMBER, ZEROS = raw("F32", np.float32(2)), raw("U8", 0 * TWO)
 # Four FP6 codes in three bytes, from the low bit: 1, 2, 3 and 0x3f.
 SIXES = np.tile(np.uint8([0x81, 0x30, 0xFC]), (2, 8))
@@ -186,6 +188,14 @@ SIX_CODES = np.tile(np.uint8([1, 2, 3, 0x3F]), (2, 8))
         (PACKED, compressed() | transform("weight_input"), MX_VALUES, None),
         (PACKED, compressed({"num_bits": 8, "strategy": "block", "novel": 1}), MX_VALUES, None),
         (MXFP4 | {"input_zero_point": NUMBER}, quark(), MX_VALUES, "'up.input_zero_point'"),
+        (MXFP4, quark() | {"algo_config": [{"name": "autoround"}, ROTATION]}, MX_VALUES, None),
+        (MXFP4, quark() | {"layer_quant_config": {"*": {"weight": INT4}}}, MX_VALUES, None),
+        (
+            {"w_packed": raw("U8", SIXES), "w_scale": raw("U8", ONE)},
+            compressed(num_bits=6),
+            ("e2m3", ONE, SIX_CODES),
+            None,
+        ),
         (MXFP4, quark() | {"swizzled": False}, MX_VALUES, "'swizzled'"),
     ],
 )
@@ -211,7 +221,7 @@ def test_what_leaves_the_weights_alone_decodes(cli, tensors, config, values, not
         (MXFP4, quark(ch_axis=0), "ch_axis = 0"),
         (MXFP4, quark(group_size=64), "describes no weights"),
         (MXFP4, quark() | {"swizzled": True}, "swizzled = true"),
-        (MXFP4, quark() | {"algo_config": [{"name": "rotation"}]}, "rotation"),
+        (MXFP4, quark() | {"algo_config": [ROTATION | {"r4": True}]}, "rotation"),
         (MXFP4, quark() | {"export": "later"}, 'export = "later"'),
         (MXFP4, {"quant_method": "novel"}, "quant_method 'novel'"),
         (MXFP4, [1], "damaged"),
@@ -237,6 +247,19 @@ def test_the_evidence_counts_for_one_file_too(refused):
     assert "has_zero_point" in refused("decode m.safetensors -o y.npz")
     Path("config.json").write_text(json.dumps({"quantization_config": quark(scale_format="e5m3")}))
     assert "e5m3" in refused("decode m.safetensors -o y.npz")
+
+
+def test_a_config_is_found_through_a_link_and_an_unrelated_one_is_harmless(cli, refused):
+    parts = {"blocks": raw("U8", BYTES.reshape(2, 2, 16)), "scales": raw("U8", TWO)}
+    save_raw("m.safetensors", {f"{n}_{p}": x for n in ("fc", "fc_out") for p, x in parts.items()})
+    Path("config.json").write_text('[{"lr": 1}]')
+    assert cli("decode m.safetensors -o y.npz")[0] == 0
+    Path("config.json").write_text(json.dumps({"quantization_config": quark(ch_axis=0)}))
+    for link in ("config.json", "m.safetensors"):
+        (folder := Path(f"with_{link[0]}")).mkdir()
+        (folder / link).symlink_to(f"../{link}")
+        save_raw(folder / "m.safetensors", MXFP4)
+        assert "ch_axis" in refused(f"decode {folder}/m.safetensors -o y.npz")
 
 
 def test_plain_bytes_are_nvfp4s_scales_when_the_user_says_so(cli, refused):

@@ -178,13 +178,13 @@ def test_memory_stays_at_a_few_times_the_largest_tensor(cli):
 def test_the_single_file_wins_as_in_transformers_and_no_rival_is_carried(cli):
     save_model({"model-00001-of-00001.safetensors": {"w": raw("F32", 0 * W)}})
     save_file({"w": W}, "model/model.safetensors")
-    for name in ("pytorch_model.bin", "model.fp16.safetensors", "training_args.bin"):
+    for name in ("pytorch_model.bin", "model.fp16.safetensors", "model-mtp.safetensors"):
         Path("model", name).touch()
     status, _, notes = cli("convert model -o mx")
     assert (status, notes.count("is left out")) == (0, 4)
     assert {path.name for path in Path("mx").iterdir()} == {
         "model.safetensors",
-        "training_args.bin",
+        "model-mtp.safetensors",
     }
     cli("decode mx -o back")
     np.testing.assert_array_equal(load_file("back/model.safetensors")["w"], ROUNDED)

@@ -286,7 +286,7 @@ FRAME = "     a    b\n{}0  0.5  1.5\n1  2.5  3.5\n"
     [
         FRAME.format(""),
         FRAME.format("step      \n"),
-        FRAME.format("").replace("\n0 ", "\n0.1 ").replace("\n1 ", "\n0.2 "),
+        "       a    b\n0.1  0.5  1.5\n0.2  2.5  3.5\n",
         '"a" "b"\n"1" 0.5 1.5\n"2" 2.5 3.5\n',
         *("a,b\n7,0.5,1.5\n3,2.5,3.5\n".replace(",", mark) for mark in ",;\t"),
         ",a,b\n0,0.5,1.5\n1,2.5,3.5\n",
@@ -296,6 +296,19 @@ def test_row_labels_are_never_read_as_values(tmp_path, text, encoding):
     with pytest.raises(MxError, match="line 1: the first column has no heading"):
         read(tmp_path, text.encode(encoding))
     assert read(tmp_path, text.encode(encoding), column="a").tolist() == [0.5, 2.5]
+
+
+def test_row_labels_under_names_with_spaces(tmp_path):
+    with pytest.raises(MxError, match="the first column has no heading"):
+        read(tmp_path, "   col a  col b\n0    0.5    1.5\n1    2.5    3.5\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["Results\nstep,loss\n1,0.5\n2,4\n", "Results\n1 0.5\n2 4\n", "  Results\n 1 0.5\n 2 4\n"],
+)
+def test_a_title_is_no_heading_over_row_labels(tmp_path, text):
+    assert read(tmp_path, text).tolist() == [[1, 0.5], [2, 4]]
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
@@ -342,6 +355,7 @@ def test_every_word_of_a_memory_is_used(tmp_path, name, text, values, note, enco
     [
         ("x.coe", coe(16, "3f800000; first\n40000000;"), "line 5: '40000000;' lies outside"),
         ("x.coe", coe(16, "3f800000; 40000000;"), "line 4: values follow the ;"),
+        ("x.coe", "radix=10;\ncoefdata=1,2; 4.5,-5", "line 2: values follow the ;"),
         ("x.coe", coe(16, "3f800000;\ncoefdata=0;"), "line 5: a second list"),
         ("x.mif", MIF.format("", "[0..2] : 0;") + "1 : 1;", "follows the END"),
         ("x.hex", "16'h3f800000\n", "does not fit its own width"),

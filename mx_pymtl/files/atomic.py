@@ -47,8 +47,10 @@ def new_folder(path: Path) -> Iterator[Path]:
     """
     target = path.resolve()
     is_there = target.exists()
-    if is_there and (not target.is_dir() or {p.name for p in target.iterdir()} - {"lost+found"}):
-        raise UsageError(f"{path} already exists; choose a new or empty folder")
+    held = {p.name for p in target.iterdir()} - {"lost+found"} if target.is_dir() else set()
+    if held or (is_there and not target.is_dir()):
+        example = f", and holds {min(held)!r}" if held else ""
+        raise UsageError(f"{path} already exists{example}; choose a new or empty folder")
     _require_folder(path, target.parent)
     with _blamed_on(str(path)), partial_in(target if is_there else target.parent) as partial:
         partial.mkdir()

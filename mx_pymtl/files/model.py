@@ -22,7 +22,7 @@ _INDEX = re.compile(r"(?i)([^.].*)\.safetensors\.index(\.[^.]+)?\.json")
 _SINGLE, _USUAL_INDEX = "model.safetensors", "model.safetensors.index.json"
 # Under these names a loader looks for the whole model's weights.
 _USUAL_STEMS = ("model", "pytorch_model", "tf_model", "flax_model", "consolidated")
-_WEIGHTS = r"([.-].*)?\.(safetensors|bin|pth?|h5|msgpack)(\.index(\.[^.]+)?\.json)?"
+_WEIGHTS = r"(\.[^.]+)?(-\d+-of-\d+)?\.(safetensors|bin|pth?|h5|msgpack)(\.index(\.[^.]+)?\.json)?"
 
 
 def is_model(path: Path) -> bool:
@@ -126,13 +126,16 @@ def open_model(path: Path) -> Model:
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """One of a folder's files of settings, which may be absent."""
-    if not (path.is_file() and _is_inside(path, path.parent)):
+    """A file of settings, if it is there. It is only looked at, so a link may lead anywhere."""
+    if not path.is_file():
         return {}
-    with suppress(ValueError, RecursionError):
-        if isinstance(settings := json.loads(path.read_bytes()), dict):
-            return settings
-    raise UsageError(f"{path} is damaged: it must be a JSON object")
+    try:
+        settings = json.loads(data := path.read_bytes())
+    except (ValueError, RecursionError):
+        if b"quant" in data:
+            raise UsageError(f"{path} is damaged: it must be JSON") from None
+        return {}
+    return settings if isinstance(settings, dict) else {}
 
 
 def _weights_of(folder: Path) -> Path | None:

@@ -77,9 +77,9 @@ def findings_of(config: Config, rules: Section) -> Findings:
     return found
 
 
-def read_config(folder: Path, metadata: Mapping[str, str]) -> Config:
-    """From the folder that the weights are in, or from their own metadata."""
-    for origin, values in _candidates(folder, metadata):
+def read_config(folders: list[Path], metadata: Mapping[str, str]) -> Config:
+    """From a folder that the weights are in, or from their own metadata."""
+    for origin, values in (pair for folder in folders for pair in _candidates(folder, metadata)):
         if values is not None:
             if not isinstance(values, dict):
                 raise UsageError(f"the {_KEY} of {origin} is damaged: it must be a JSON object")

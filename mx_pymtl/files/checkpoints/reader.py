@@ -18,7 +18,12 @@ def read_checkpoint(source: Source, format: str | None, notice: Notice) -> dict[
     metadata = {key: text for file in source.files.values() for key, text in file.metadata.items()}
     if COMFY_METADATA in metadata:
         raise UsageError(f"{source.path} is ComfyUI's, by its {COMFY_METADATA}, and is not read")
-    config = read_config(source.model.folder if source.model else source.path.parent, metadata)
+    folders = (
+        [source.model.folder]
+        if source.model
+        else [source.path.parent, source.path.resolve().parent]
+    )
+    config = read_config(folders, metadata)
     weights = Weights(source.arrays, config, format)
     used = {key for keys in weights.found for key in keys}
     others = {n: layout for n, layout in quantised_weights(source.arrays).items() if n not in used}

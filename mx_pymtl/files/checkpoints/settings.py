@@ -50,8 +50,9 @@ def _is_folded_in(transforms: Any) -> bool:
 def _by_width(group: Section) -> Form:
     bits, is_integer = group.get("num_bits"), group.get("type") == "int"
     names = [n for n, f in FORMATS.items() if bits in (None, f.bits) and f.is_integer == is_integer]
+    # Its only FP6 is E2M3.
     scale = str(group.get("scale_dtype"))
-    names = [] if "e4m3" in scale else names
+    names = [name for name in names if name != "e3m2" and "e4m3" not in scale]
     names += [NVFP4] * (bits in (None, 4) and not is_integer and "uint8" not in scale)
     is_grouped = "group" in (group.get("strategy") or "group")
     return Form(tuple(names), bits, group.get("group_size"), is_grouped)
@@ -127,14 +128,23 @@ _QUARK_LAYER = {
     "weight": Weights(_QUARK_STAGE, _by_name),
 }
 # These leave nothing to do at run time.
-_QUARK_ALGORITHMS = ("awq", "gptq", "gptaq", "qronos", "smooth", "autosmoothquant")
+_QUARK_ALGORITHMS = ("awq", "gptq", "gptaq", "qronos", "smooth", "autosmoothquant", "autoround")
+_ONLINE = ("online_r1_rotation", "r3", "r4")
+
+
+def _is_offline(algorithm: Section) -> bool:
+    if algorithm["name"] == "rotation":
+        return not any(algorithm[key] for key in _ONLINE)
+    return algorithm["name"] in _QUARK_ALGORITHMS
+
+
 QUARK = {
     **_any("quant_method version exclude quant_mode softmax_quant_spec"),
     **_any("kv_cache_quant_config kv_cache_post_rope"),
     "global_quant_config": _QUARK_LAYER,
     "layer_quant_config": Each(_QUARK_LAYER),
     "layer_type_quant_config": Each(_QUARK_LAYER),
-    "algo_config": Each(lambda algorithm: algorithm["name"] in _QUARK_ALGORITHMS),
+    "algo_config": Each(_is_offline),
     "export": {
         **_any("kv_cache_group min_kv_scale weight_merge_groups"),
         "pack_method": ("reorder", "order"),

@@ -40,9 +40,21 @@ class Weights:
         self.found: dict[tuple[str, ...], tuple[Layout, Entry]] = {}
         self.remarks: dict[str, str] = {}
         self._findings = cache(lambda row: findings_of(config, LAYOUTS[row].settings))
-        for key in filter(None, arrays):
-            if rows := [row for row, layout in enumerate(LAYOUTS) if self._fits(key, layout)]:
-                self._add(key, self._likeliest(key, rows))
+        fits = {
+            k: [r for r, row in enumerate(LAYOUTS) if self._fits(k, row)]
+            for k in filter(None, arrays)
+        }
+        rows = {key: self._likeliest(key, rows) for key, rows in fits.items() if rows}
+        self._taken = {n for key, row in rows.items() for n in self._keys(key, LAYOUTS[row])}
+        for key, row in rows.items():
+            self._add(key, row)
+
+    def _keys(self, key: str, layout: Layout) -> tuple[str, ...]:
+        name, endings = (
+            key.removesuffix(layout.elements),
+            (layout.elements, layout.scales, layout.tensor_scale),
+        )
+        return tuple(name + e for e in endings if e is not None and name + e in self.arrays)
 
     def _fits(self, key: str, layout: Layout) -> bool:
         scales = self.arrays.get(key.removesuffix(layout.elements) + layout.scales)
@@ -63,10 +75,9 @@ class Weights:
     def _add(self, key: str, row: int) -> None:
         layout, findings = LAYOUTS[row], self._findings(row)
         name = key.removesuffix(layout.elements)
-        endings = layout.elements, layout.scales, layout.tensor_scale
-        keys = tuple(name + e for e in endings if e is not None and name + e in self.arrays)
+        keys = self._keys(key, layout)
         for other, leaf in self._beside(name):
-            if other not in keys and leaf not in layout.companions:
+            if other not in self._taken and leaf not in layout.companions:
                 self._check_companion(name, other, leaf, layout)
         self._refuse_doubts(layout, findings.doubts)
         self.remarks |= {key: f"the setting {key!r}, which is off" for key in findings.idle}
@@ -157,7 +168,7 @@ class Weights:
             if form.is_grouped and (is_open or (form.bits or 0) * (form.block_size or 0) == bits):
                 own = [n for n in fitting if n.format in form.formats]
                 own = [n for n in own if form.block_size in (None, n.block_size)]
-                self._refuse_doubts(layout, doubts)
+                self._refuse_doubts(layout, doubts if own else [])
                 named.append(own)
         if not found.groups:
             return fitting

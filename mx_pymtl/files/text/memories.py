@@ -89,7 +89,7 @@ def _coe_values(reading: Reading, text: str) -> Iterator[tuple[Cell, Cell]]:
             raise reading.bad(cell, "lies outside any list; a list ends at a ; after a value")
         else:
             value, semicolon, rest = cell.text.partition(";")
-            if semicolon and re.fullmatch(r"(?i)[\da-f,\s]+;\s*", rest):
+            if semicolon and re.fullmatch(r"(?i)(?=.*\d)[-+.\da-f,;\s]+", rest):
                 raise reading.error(cell.line, "values follow the ; that ends their list")
             is_open, has_ended = not semicolon, bool(semicolon)
             yield keyword, Cell(cell.line, value.strip())

@@ -154,6 +154,13 @@ class _Table:
     def _named_column(self) -> int:
         name = str(self.reading.column)
         for number, cells in self.headings:
+            if (
+                name in cells
+                and number == self.labels
+                and len(cells) >= len(self._columns())
+                and cells[0]
+            ):
+                raise self.reading.error(number, "the names have spaces; give --column a number")
             if name in cells:
                 return cells.index(name) + 1 + (number == self.labels and bool(cells[0]))
         if not (name.isdecimal() and int(name)):
@@ -207,21 +214,26 @@ class _Table:
             raise self.reading.error(number, f"{cause} {first[0]}.0")
 
     def _line_that_leaves_out_row_labels(self) -> int | None:
-        """pandas and R give those no heading: an empty cell, or one name too few.
+        """pandas and R give the first column no name: an empty cell, or one name too few.
 
-        A title may have one word too few as well, so the labels must be distinct whole numbers,
-        or the names indented.
+        Where spaces part the cells, its place is blank. Otherwise a title may be one word short
+        too, so the names must be quoted, or more than one between separators.
         """
-        first, labels = self.sample[0][1], [cells[0] for _, cells in self.sample]
-        are_whole = all(map(str.isdecimal, labels)) and len(set(labels)) == len(labels)
-        indented = {
-            n for n, line in islice(content_lines(self.text), _SAMPLE_ROWS) if line[0] == " "
-        }
+        (top, first), lines = self.sample[0], dict(islice(content_lines(self.text), _SAMPLE_ROWS))
         for number, names in reversed(self.headings if first[0] and any(first[1:]) else []):
-            if len(names) == len(first) and not names[0] and number == self.headings[-1][0]:
+            line, row = lines.get(number, ""), lines.get(top, "")
+            is_blank = not line[: row.find(first[0]) + len(first[0])].strip()
+            is_short = len(names) == len(first) - 1
+            if self.separator is None:
+                is_aligned = is_blank and len(line.rstrip()) == len(row.rstrip())
+                if is_aligned or (is_short and line.startswith('"')):
+                    return number
+            elif (is_short and all(names[:2]) and len(names) > 1) or (
+                len(names) == len(first) and not names[0]
+            ):
                 return number
-            if len(names) == len(first) - 1 and (are_whole or number in indented):
-                return number
+            if len(names) == len(first):
+                break
         return None
 
 
