@@ -4,8 +4,12 @@ A design with packets, a format code, a tensor scale or random bits uses the tag
 field is None if the design lacks it, and `kept` is None if every lane holds data.
 """
 
+from collections import namedtuple
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
+
+import numpy as np
 
 
 class Values(NamedTuple):
@@ -61,39 +65,54 @@ AnyValues = Values | TaggedValues
 AnyElements = Elements | TaggedElements
 Transaction = AnyValues | AnyElements
 
-_PER_LANE = ("values", "codes", "kept", "random_bits")
+_LISTS = tuple, list, np.ndarray
+_NAMED = {*TaggedValues._fields, *TaggedElements._fields}
 
 
 def transaction(**fields: Any) -> Any:
     """The plainest transaction that holds `fields`."""
     fields = {name: value for name, value in fields.items() if value is not None}
     plain, tagged = (Values, TaggedValues) if "values" in fields else (Elements, TaggedElements)
+    if others := tuple(name for name in fields if name not in _NAMED):
+        return _extended(tagged, others)(**fields)
     return (plain if set(fields) <= set(plain._fields) else tagged)(**fields)
 
 
-def lanes_of(beat: Transaction) -> tuple[int, ...]:
-    return beat.values if isinstance(beat, AnyValues) else beat.codes
+@cache
+def _extended(tagged: Any, others: tuple[str, ...]) -> Any:
+    """A tagged transaction with more sidebands."""
+    defaults = [*tagged._field_defaults.values(), *[None] * len(others)]
+    return namedtuple(tagged.__name__, tagged._fields + others, defaults=defaults)
 
 
-def kept_lanes(beat: Transaction) -> tuple[bool, ...]:
-    return getattr(beat, "kept", None) or (True,) * len(lanes_of(beat))
+def other_sidebands(beat: Transaction) -> dict[str, Any]:
+    return {name: value for name, value in beat._asdict().items() if name not in _NAMED}
+
+
+def data_of(beat: Any) -> tuple[int, ...]:
+    return beat.values if hasattr(beat, "values") else beat.codes
+
+
+def kept_flags(beat: Transaction) -> tuple[bool, ...]:
+    return getattr(beat, "kept", None) or (True,) * len(data_of(beat))
 
 
 def join_beats(beats: Sequence[Transaction]) -> Any:
     """The beats of one block as one transaction."""
-    parts = [{**beat._asdict(), "kept": kept_lanes(beat)} for beat in beats]
+    parts = [{**beat._asdict(), "kept": kept_flags(beat)} for beat in beats]
     joined = parts[-1]
-    for name in _PER_LANE:
-        if joined.get(name) is not None:
+    for name, value in joined.items():
+        if isinstance(value, _LISTS):
             joined[name] = tuple(lane for part in parts for lane in part[name])
     return transaction(**{**joined, "kept": None if all(joined["kept"]) else joined["kept"]})
 
 
 def split_block(block: Transaction, beats: Sequence[Transaction]) -> list[Any]:
-    """The result `block` as one beat for each of `beats`, each with its `last`."""
-    lanes, fields = len(lanes_of(beats[0])), block._asdict()
-    sliced = [name for name in _PER_LANE if fields.get(name) is not None]
+    """The result `block` as one beat for each of `beats`, each with what came on that beat."""
+    lanes, fields = len(data_of(beats[0])), block._asdict()
+    listed = [name for name, value in fields.items() if isinstance(value, _LISTS)]
+    parts = ({n: fields[n][i * lanes :][:lanes] for n in listed} for i in range(len(beats)))
     return [
-        block._replace(last=beat.last, **{n: fields[n][i * lanes :][:lanes] for n in sliced})
-        for i, beat in enumerate(beats)
+        transaction(**{**fields, **part, "last": beat.last, **other_sidebands(beat)})
+        for part, beat in zip(parts, beats, strict=True)
     ]

@@ -21,12 +21,12 @@ def literally(old, new):
 # The running maximum gets its own copy of the valid bit, which reset does not clear. The design
 # must have one register before its gatherer.
 UNRESET_VALID = [
-    (r"(module mx_converter_gather \(\n)", r"\1  input logic early,\n"),
-    (r"(mx_converter_gather gather \(\n)", r"\1    .early(in_valid),\n"),
+    (r"(module mx_converter__gather \(\n)", r"\1  input wire early,\n"),
+    (r"(mx_converter__gather gather \(\n)", r"\1    .early(s_axis_tvalid),\n"),
     (
-        r"(  assign is_last = )",
-        r"  logic copy;\n  always_ff @(posedge clk) if (advance) copy <= early;\n\1",
+        r"(  wire is_last = )",
+        r"  reg copy;\n  always @(posedge clk) if (advance) copy <= early;\n\1",
     ),
     (r"(running <= is_last)", r"end\n      if (copy) begin\n        \1"),
 ]
-VALID_IN_RESET = literally("skid_offered & ~reset", "skid_offered | reset")
+VALID_IN_RESET = literally("tvalid = offered & ~reset", "tvalid = offered | reset")

@@ -184,7 +184,7 @@ def test_a_design_has_the_ports_of_its_options_and_no_others(cli, flags, ports):
     cli(f"translate -o . --block-size 2 {flags}")
     text = Path("mx_converter.sv").read_text()
     header = text[text.index("\nmodule") : text.index("\n);")]
-    found = re.findall(r"logic (?:\[(\d+):0] )?(\w+)", header)
+    found = re.findall(r"put +(?:wire|reg) +(?:\[(\d+):0] +)?(\w+)", header)
     assert " ".join(f"{name}:{int(high or 0) + 1}" for high, name in found) == ports
 
 
@@ -255,7 +255,7 @@ def test_the_header_regenerates_the_same_bytes_in_another_process(cli):
 def test_the_papers_circuit_has_its_pins_and_no_register(cli, name, pins):
     cli(f"translate -o . --format {name} --profile paper --interface bare")
     text = Path("mx_converter.sv").read_text()
-    ports = re.findall(r"\[(\d+):0] (\w+)", text[text.index("\nmodule") : text.index(");")])
+    ports = re.findall(r"\[(\d+):0] +(\w+)", text[text.index("\nmodule") : text.index(");")])
     assert [port for _, port in ports] == ["values", "scale", "elements"]
     assert sum(int(high) + 1 for high, _ in ports) == pins
     assert not re.search(r"always|clk", text)

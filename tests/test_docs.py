@@ -42,6 +42,13 @@ def test_the_instantiation_lints(cli, tmp_path):
     assert "%Warning" not in output
 
 
+def test_the_excerpt_is_real_output(cli):
+    page = ROOT / "docs" / "flow.md"
+    assert cli(re.findall(r"a lane of `mx-pymtl (.*?)`", page.read_text("utf-8"))[0])[0] == 0
+    (excerpt,) = fenced(page, "verilog")
+    assert excerpt in Path("mx_converter.sv").read_text()
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
     links = re.findall(r"]\((?!http|#)([^)#]+)", page.read_text("utf-8"))

@@ -154,7 +154,7 @@ WRONG = {
     "other scale": (lambda: with_numerics(ConverterFL, scale_rule="even"), "scale differs"),
     "slower": (lambda: lambda d: ConverterCL(Design(d.numerics, stages=3)), "cycle"),
     "loses tlast": (
-        lambda: edited(".d(in_last), .q(last_q)", ".d(1'b0), .q(last_q)"),
+        lambda: edited("last_s1 <= s_axis_tlast", "last_s1 <= 1'b0"),
         "tlast differs",
     ),
     "ignores stalls": (lambda: edited("offered & ~taken & ~reset", "1'b0"), "differs"),
@@ -219,7 +219,7 @@ def test_a_mismatch_names_the_block_the_lane_the_input_and_each_level():
     ("valid", "report"), [("1'b0", "none"), ("1'b1", "differs|after the last")]
 )
 def test_a_silent_or_a_babbling_design_fails_and_does_not_hang(valid, report, traced):
-    variant = edited("send_val = skid_offered & ~reset", f"send_val = {valid}")
+    variant = edited("tvalid = offered & ~reset", f"tvalid = {valid}")
     with pytest.raises(MismatchError, match=report):
         check(SMALL, Stimulus(corner_blocks(SMALL.numerics, 2)), [variant], line_trace=traced)
 

@@ -27,8 +27,8 @@ from mx_pymtl.yowasp import yosys
 RECORD = Path(__file__).parent / "results" / "mutants.json"
 # Each mutant faces this many stimuli of this many blocks.
 EXAMPLES, BULK = 25, 200
-# These modules are small, and would otherwise seldom be hit.
-STREAM_LOGIC = "*_core *_skid_* *_valid_delay* *_gather *_queue_* *_padder *_kept_*"
+# The top and the stream's modules are small, and would otherwise seldom be hit.
+STREAM_LOGIC = "mx_converter *__skid *__gather *__padder *_kept"
 UNCHANGED = "# no mutation"
 
 

@@ -5,7 +5,7 @@ from collections import deque
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fl.converter import convert_block, decode_block
 from mx_pymtl.options import Design
-from mx_pymtl.transactions import Transaction, join_beats, lanes_of, split_block
+from mx_pymtl.transactions import Transaction, data_of, join_beats, split_block
 
 
 class Timeline:
@@ -32,8 +32,8 @@ class Timeline:
 
     def accept(self, beat: Transaction) -> None:
         design = self.design
-        if len(lanes_of(beat)) != design.lanes:
-            raise UsageError(f"a beat has {design.lanes} values; got {len(lanes_of(beat))}")
+        if len(data_of(beat)) != design.lanes:
+            raise UsageError(f"a beat has {design.lanes} values; got {len(data_of(beat))}")
         self.partial.append(beat)
         missing = self.group - len(self.partial)
         if missing and not (design.packets and beat.last):

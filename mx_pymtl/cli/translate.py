@@ -1,4 +1,4 @@
-"""Write a converter or a decoder as one SystemVerilog file."""
+"""Write a converter or a decoder as one Verilog file."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -11,13 +11,26 @@ from mx_pymtl.fpga import companions
 from mx_pymtl.fpga.checker import assertion_files
 from mx_pymtl.fpga.companions import DEFAULT_CLOCK_MHZ, PAPER_PART
 from mx_pymtl.fpga.testbench import testbench_files
-from mx_pymtl.verilog.emit import DEFAULT_NAME, to_verilog, translate_command
+from mx_pymtl.verilog.emit import (
+    DEFAULT_LANGUAGE,
+    DEFAULT_NAME,
+    SUFFIXES,
+    file_text,
+    translate_command,
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("-o", "--output", type=Path, required=True, metavar="DIR", help="where TOP.sv goes")
+    add("-o", "--output", type=Path, required=True, metavar="DIR", help="where the files go")
     add("--name", default=DEFAULT_NAME, metavar="TOP", help=f"default {DEFAULT_NAME}")
+    add(
+        "--language",
+        type=str.lower,
+        choices=SUFFIXES,
+        default=DEFAULT_LANGUAGE,
+        help="systemverilog (default) writes TOP.sv, and verilog TOP.v, in Verilog-2005",
+    )
     add("--testbench", action="store_true", help="also write a self-checking bench and its vectors")
     add("--assertions", action="store_true", help="also write a stream checker and an .sby file")
     add("--fusesoc", action="store_true", help="also write a FuseSoC core file")
@@ -31,23 +44,25 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     design, top = flags.design_from(args), args.name
-    texts = {f"{top}.sv": to_verilog(design, top)}
+    suffix = SUFFIXES[args.language]
+    texts = {f"{top}.{suffix}": file_text(design, top, args.language)}
     if args.testbench:
-        texts |= testbench_files(design, top)
+        texts |= testbench_files(design, top, suffix)
     if args.assertions:
-        texts |= assertion_files(design, top)
+        texts |= assertion_files(design, top, suffix)
     if args.fusesoc:
-        texts |= companions.fusesoc_files(design, top, args.testbench)
+        texts |= companions.fusesoc_files(design, top, suffix, args.testbench)
     if args.vivado:
         part = PAPER_PART if args.part is None else args.part
         clock = DEFAULT_CLOCK_MHZ if args.clock_mhz is None else args.clock_mhz
-        texts |= companions.vivado_files(design, top, part, clock)
+        texts |= companions.vivado_files(design, top, suffix, part, clock)
     elif args.part is not None or args.clock_mhz is not None:
         raise UsageError("--part and --clock-mhz need --vivado")
-    replaces = _holds_another_design(args.output / f"{top}.sv", translate_command(design, top))
+    path = args.output / f"{top}.{suffix}"
+    replaces = _holds_another_design(path, translate_command(design, top, args.language))
     write_texts(args.output, texts)
     if replaces:
-        notice(f"{args.output / top}.sv held another design; use --name to keep both in one folder")
+        notice(f"{path} held another design; use --name to keep both in one folder")
     for name in texts:
         print("wrote", args.output / name)
     return 0

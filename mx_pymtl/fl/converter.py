@@ -14,8 +14,9 @@ from mx_pymtl.transactions import (
     AnyElements,
     AnyValues,
     Transaction,
-    kept_lanes,
-    lanes_of,
+    data_of,
+    kept_flags,
+    other_sidebands,
     transaction,
 )
 
@@ -36,8 +37,9 @@ def convert_block(block: AnyValues, design: Design) -> AnyElements:
         scale=int(scales[0]),
         codes=tuple(codes[0, :count].tolist()),
         last=block.last,
-        kept=kept_lanes(block) if design.packets else None,
+        kept=kept_flags(block) if design.packets else None,
         **({numerics.side: getattr(block, numerics.side)} if numerics.side else {}),
+        **other_sidebands(block),
     )
 
 
@@ -47,14 +49,15 @@ def decode_block(block: AnyElements, design: Design) -> AnyValues:
     side = _field(block, numerics.side, np.uint32) if numerics.side else None
     scales, codes = _field(block, "scale", np.uint8), _data(block, design, np.dtype(np.uint8))
     words = decode_words(scales, codes, numerics, design.float_type.name, side)
-    kept = kept_lanes(block) if design.packets else None
-    return transaction(values=tuple(words[0].tolist()), last=block.last, kept=kept)
+    kept = kept_flags(block) if design.packets else None
+    values = tuple(words[0].tolist())
+    return transaction(values=values, last=block.last, kept=kept, **other_sidebands(block))
 
 
 def _data(block: Transaction, design: Design, dtype: np.dtype) -> NDArray:
-    if not (design.packets or all(kept_lanes(block))):
+    if not (design.packets or all(kept_flags(block))):
         raise UsageError("a lane that is not kept needs a design with packets")
-    pairs = zip(lanes_of(block), kept_lanes(block), strict=True)
+    pairs = zip(data_of(block), kept_flags(block), strict=True)
     return np.array([[int(lane) if is_kept else 0 for lane, is_kept in pairs]], dtype)
 
 

@@ -6,10 +6,8 @@ from mx_pymtl.errors import UsageError
 from mx_pymtl.formats import NVFP4, NVFP4_SCALE_NAN, SCALE_NAN
 from mx_pymtl.fpga.template import fill
 from mx_pymtl.options import Design
-from mx_pymtl.verilog.emit import module_header
-from mx_pymtl.verilog.modules import instance
-from mx_pymtl.verilog.ports import top_ports
-from mx_pymtl.verilog.statements import indent
+from mx_pymtl.verilog.ports import module_header, top_ports
+from mx_pymtl.verilog.printer.text import indent, instance
 
 _FREE_TABLES = """\
 # No rule reads a decoder's values. Its large tables take minutes to lower, so they are left free.
@@ -17,7 +15,7 @@ cutpoint t:$shiftx r:A_WIDTH>=128 %i
 """
 
 
-def assertion_files(design: Design, top: str) -> dict[str, str]:
+def assertion_files(design: Design, top: str, suffix: str) -> dict[str, str]:
     if design.interface != "axis":
         raise UsageError("--assertions checks a stream, and needs --interface axis")
     ports = top_ports(design)
@@ -32,7 +30,9 @@ def assertion_files(design: Design, top: str) -> dict[str, str]:
         checked="\n".join([*module_header(f"{top}_checked", ports), *indent(both), "endmodule"]),
     )
     abstraction = _FREE_TABLES * design.decoder
-    script = fill("checker.sby", top=top, depth=design.latency + 5, abstraction=abstraction)
+    script = fill(
+        "checker.sby", top=top, suffix=suffix, depth=design.latency + 5, abstraction=abstraction
+    )
     return {f"{top}_checker.sv": checker, f"{top}.sby": script}
 
 

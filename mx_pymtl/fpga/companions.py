@@ -12,11 +12,14 @@ PAPER_PART = "xcvu440-flga2892-1-i"
 DEFAULT_CLOCK_MHZ = 200.0
 
 
-def fusesoc_files(design: Design, top: str, with_testbench: bool) -> dict[str, str]:
+def fusesoc_files(design: Design, top: str, suffix: str, with_testbench: bool) -> dict[str, str]:
+    kind, standard = (
+        ("verilogSource-2005", 2005) if suffix == "v" else ("systemVerilogSource", 2012)
+    )
     bench = f"""\
   bench:
     files:
-      - "{top}_tb.sv": {{file_type: systemVerilogSource}}
+      - "{top}_tb.{suffix}": {{file_type: {kind}}}
       - "{top}_stimulus.hex": {{file_type: user, copyto: "{top}_stimulus.hex"}}
       - "{top}_expected.hex": {{file_type: user, copyto: "{top}_expected.hex"}}
 """
@@ -25,7 +28,7 @@ def fusesoc_files(design: Design, top: str, with_testbench: bool) -> dict[str, s
     filesets: [rtl, bench]
     toplevel: "{top}_tb"
     flow: sim
-    flow_options: {{tool: icarus, iverilog_options: [-g2012]}}
+    flow_options: {{tool: icarus, iverilog_options: [-g{standard}]}}
 """
     core = f"""\
 CAPI=2:
@@ -34,8 +37,8 @@ description: "MX {"decoder" if design.decoder else "converter"}: {design.flags()
 
 filesets:
   rtl:
-    files: ["{top}.sv"]
-    file_type: systemVerilogSource
+    files: ["{top}.{suffix}"]
+    file_type: {kind}
 {bench * with_testbench}
 targets:
   default:
@@ -45,7 +48,9 @@ targets:
     return {f"{top}.core": core}
 
 
-def vivado_files(design: Design, top: str, part: str, clock_mhz: float) -> dict[str, str]:
+def vivado_files(
+    design: Design, top: str, suffix: str, part: str, clock_mhz: float
+) -> dict[str, str]:
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]*", part):
         raise UsageError(f"part {part!r} is not a part name such as {PAPER_PART}")
     if not (math.isfinite(clock_mhz) and 0.001 <= clock_mhz <= 10_000):
@@ -53,8 +58,15 @@ def vivado_files(design: Design, top: str, part: str, clock_mhz: float) -> dict[
     # Out of context, Vivado does not time a port as if a register drove it (UG905).
     wrapper = f"{top}_timed"
     return {
-        f"{top}.tcl": fill("vivado.tcl", top=top, wrapper=wrapper, part=part),
+        f"{top}.tcl": fill(
+            "vivado.tcl",
+            top=top,
+            wrapper=wrapper,
+            part=part,
+            suffix=suffix,
+            dialect="-sv " * (suffix == "sv"),
+        ),
         f"{top}.xdc": f"create_clock -name clk -period {1000 / clock_mhz:.3f} [get_ports clk]\n",
-        f"{wrapper}.sv": f"// {top} with a register on every port, for timing only.\n"
+        f"{wrapper}.{suffix}": f"// {top} with a register on every port, for timing only.\n"
         + registered_verilog(design, top, wrapper),
     }

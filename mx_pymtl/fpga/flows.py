@@ -13,6 +13,7 @@ from mx_pymtl.cache import cache_entry, digest
 from mx_pymtl.files.atomic import write_texts
 from mx_pymtl.options import Design
 from mx_pymtl.verilog.emit import VerilogSource
+from mx_pymtl.verilog.printer.modules import SEPARATOR
 from mx_pymtl.verilog.registered import registered_verilog
 from mx_pymtl.yowasp import NEXTPNR, YOSYS, nextpnr, tool_version, yosys
 
@@ -75,7 +76,7 @@ def measure_ecp5_area(source: VerilogSource) -> int:
 
 def measure_steps(design: Design, source: VerilogSource) -> dict[str, int]:
     """LUTs in each of the three steps, when nothing is merged across their borders."""
-    modules = " ".join(f"{source.top}_{step}" for step in _STEPS)
+    modules = " ".join(f"{source.top}{SEPARATOR}{step}" for step in _STEPS)
     script = (
         f"{_READ}; setattr -mod -set keep_hierarchy 1 {modules}; "
         f"{SYNTH_ULTRASCALE} -top {source.top}; tee -o stat.txt stat"
@@ -88,7 +89,9 @@ def measure_steps(design: Design, source: VerilogSource) -> dict[str, int]:
             sum(
                 map(
                     int,
-                    re.findall(r"(\d+) +(?:LUT\d|INV)\b", texts.get(f"{source.top}_{step}", "")),
+                    re.findall(
+                        r"(\d+) +(?:LUT\d|INV)\b", texts.get(f"{source.top}{SEPARATOR}{step}", "")
+                    ),
                 )
             )
             for step in _STEPS

@@ -6,13 +6,13 @@ from mx_pymtl.fpga.template import fill
 from mx_pymtl.harness.cases import corner_stimulus, with_stalls
 from mx_pymtl.harness.stimulus import expected_beats, plan_runs
 from mx_pymtl.options import Design
+from mx_pymtl.verilog.printer.text import indent
 from mx_pymtl.verilog.shell import as_stream, stream_places, stream_signals
-from mx_pymtl.verilog.statements import indent
 
 _BENCH_BLOCKS = 100
 
 
-def testbench_files(design: Design, top: str) -> dict[str, str]:
+def testbench_files(design: Design, top: str, suffix: str) -> dict[str, str]:
     """A line of each vector file is a beat. Without packets, the bench makes up tlast."""
     stimulus = with_stalls(design, corner_stimulus(design, _BENCH_BLOCKS))
     run = plan_runs(design, stimulus)[-1]
@@ -29,7 +29,8 @@ def testbench_files(design: Design, top: str) -> dict[str, str]:
         fields[f"{role}_bits"] = str(sum(port.width for port in ports))
         fields[f"{role}_line_bits"] = str(-(-sum(port.width for port in ports) // 8) * 8)
     bench = fill(
-        "testbench.sv",
+        "testbench.v",
+        suffix=suffix,
         top=top,
         beats=len(run.positions),
         cycles=3 * (_BENCH_BLOCKS * design.beats + design.latency) + 20,
@@ -39,4 +40,4 @@ def testbench_files(design: Design, top: str) -> dict[str, str]:
         unit="\n".join(indent(as_stream(design, top))),
         **fields,
     )
-    return {f"{top}_tb.sv": bench, **texts}
+    return {f"{top}_tb.{suffix}": bench, **texts}

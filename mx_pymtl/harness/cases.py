@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mx_pymtl.fields import input_fields
+from mx_pymtl.fields import input_fields, sidebands
 from mx_pymtl.fl.blocks import Words
 from mx_pymtl.formats import FORMAT_CODE_BITS, SCALE_BIAS
 from mx_pymtl.harness.corners import corner_block
@@ -28,8 +28,10 @@ def corner_case(random: Random, design: Design) -> Case:
         numerics = replace(numerics, format=aimed.name)
     elif numerics.side:
         case["tensor_scales"] = corner_tensor_scale(random, design.float_type)
-    if bits := numerics.random_bits:
-        case["random_bits"] = [_random_bits(random, bits) for _ in range(numerics.block_size)]
+    for field in sidebands(design):
+        if field.name != design.numerics.side:
+            count = (field.count or 1) * (1 if field.per_block else design.beats)
+            case[field.name] = [_edgy_bits(random, field.bits) for _ in range(count)]
 
     if design.decoder:
         bits = design.numerics.element.bits
@@ -51,7 +53,7 @@ def corner_cases(design: Design, count: int, seed: int) -> list[Case]:
 
 def stimulus_of(design: Design, cases: Sequence[Case]) -> Stimulus:
     arrays: dict[str, Any] = {name: np.array([c[name] for c in cases]) for name in cases[0]}
-    return Stimulus(arrays.pop("blocks").astype(input_fields(design)[0].dtype), **arrays)
+    return Stimulus.of(arrays | {"blocks": arrays["blocks"].astype(input_fields(design)[0].dtype)})
 
 
 def corner_stimulus(design: Design, count: int, seed: int = 0) -> Stimulus:
@@ -73,7 +75,7 @@ def with_stalls(design: Design, given: Stimulus | Words, seed: int = 0) -> Stimu
     return replace(stalled, last=ends, keep=[random.randrange(16) > 0 for _ in range(251)])
 
 
-def _random_bits(random: Random, bits: int) -> int:
+def _edgy_bits(random: Random, bits: int) -> int:
     """A head, then all zeros or all ones: just enough to carry, or just too little."""
     tail = random.randint(0, bits)
     return random.getrandbits(bits - tail) << tail | random.choice((0, (1 << tail) - 1))

@@ -11,7 +11,6 @@ from mx_pymtl.harness.levels import LEVELS, Level, level_name, simulate
 from mx_pymtl.harness.stimulus import Stimulus, Trace, expected_beats, plan_runs, whole_blocks
 from mx_pymtl.options import Design
 
-_BITS = ("scales", "codes", "values", "format_codes", "tensor_scales", "keep", "last")
 _CYCLES = ("accepted", "delivered")
 _LABELS = {
     "scales": "scale",
@@ -72,20 +71,23 @@ class Comparison:
         words = inputs.pop("codes" if design.decoder else "values").ravel()
 
         place, index = f"block {block}", [beat]
-        if getattr(expected, field).ndim > 1:
-            got = getattr(self.traces[culprit], field)[beat : beat + 1]
-            index += [int(np.argmax(got != getattr(expected, field)[beat])) if len(got) else 0]
+        if (wanted := expected.arrays[field]).ndim > 1:
+            got = self.traces[culprit].arrays[field][beat : beat + 1]
+            index += [int(np.argmax(got != wanted[beat])) if len(got) else 0]
         if field in ("codes", "values"):
             position = part * design.lanes + index[1]
             word = words[position]
             shown = f"0x{word:02x}" if design.decoder else describe_value(word, design)
             place += f", lane {position}, input {shown}"
         values = ", ".join(
-            f"{name} {_show(getattr(trace, field), index, field)}"
+            f"{name} {_show(trace.arrays[field], index, field)}"
             for name, trace in traces.items()
-            if getattr(trace, field) is not None
+            if field in trace.arrays
         )
-        lines = [f"{place}: {_LABELS[field]} differs: {values}", f"  block: {_listing(words)}"]
+        lines = [
+            f"{place}: {_LABELS.get(field, field)} differs: {values}",
+            f"  block: {_listing(words)}",
+        ]
         for name, rows in inputs.items():
             if name != "last" or design.packets:
                 is_repeated = rows.ndim == 1 and name != "last"
@@ -137,9 +139,9 @@ def describe_value(word: np.unsignedinteger, design: Design) -> str:
 
 def _wrong_beats(trace: Trace, expected: Trace) -> dict[str, NDArray[np.intp]]:
     wrong = {}
-    for field in (*_BITS, *_CYCLES):
-        got, wanted = getattr(trace, field), getattr(expected, field)
-        if got is not None:
+    for field in dict.fromkeys((*_LABELS, *trace.arrays)):
+        if field in trace.arrays:
+            got, wanted = trace.arrays[field], expected.arrays[field]
             shared, longest = sorted((len(got), len(wanted)))
             differs = got[:shared] != wanted[:shared]
             beats = np.flatnonzero(differs.any(axis=1) if differs.ndim > 1 else differs)

@@ -1,5 +1,7 @@
 """What a run is given (`Stimulus`), and what it records (`Trace`)."""
 
+import dataclasses
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -15,8 +17,9 @@ from mx_pymtl.options import Design
 # For each field of a stream, an array with a row for each beat.
 Beats = dict[str, NDArray]
 
-# A field that holds for a whole block, and its array in a Stimulus or a Trace.
-_PER_BLOCK = {"scale": "scales", "format_code": "format_codes", "tensor_scale": "tensor_scales"}
+# The array of a Stimulus or a Trace that holds each field, where the names differ.
+_PLURALS = {"scale": "scales", "format_code": "format_codes", "tensor_scale": "tensor_scales"}
+_OPTIONAL = (*_PLURALS.values(), "random_bits", "keep")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,13 @@ class Stimulus:
     tensor_scales: ArrayLike | None = None
     random_bits: ArrayLike | None = None
     keep: ArrayLike | None = None
+    _others: Mapping[str, ArrayLike] = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, Any]) -> "Stimulus":
+        """From arrays by name, among which may be sidebands that have no attribute."""
+        own = {name: array for name, array in arrays.items() if name in cls.__annotations__}
+        return cls(**own, _others={name: arrays[name] for name in arrays.keys() - own.keys()})
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +72,20 @@ class Trace:
     format_codes: Any = None
     tensor_scales: Any = None
     keep: Any = None
+    _others: Beats = dataclasses.field(default_factory=dict)
 
     @classmethod
     def of(cls, beats: Beats, accepted: Any = None, delivered: Any = None) -> "Trace":
         arrays: dict[str, Any] = {"scales": None, "codes": None}
-        arrays |= {_PER_BLOCK.get(name, name): rows for name, rows in beats.items()}
-        return cls(accepted=accepted, delivered=delivered, **arrays)
+        arrays |= {_PLURALS.get(name, name): rows for name, rows in beats.items()}
+        others = {name: arrays.pop(name) for name in arrays.keys() - cls.__annotations__.keys()}
+        return cls(accepted=accepted, delivered=delivered, _others=others, **arrays)
+
+    @property
+    def arrays(self) -> Beats:
+        """Those that it has, by name."""
+        every = {**vars(self), **self._others}
+        return {name: array for name, array in every.items() if isinstance(array, np.ndarray)}
 
     @property
     def cycles(self) -> int | None:
@@ -146,13 +164,13 @@ def whole_blocks(design: Design, stimulus: Stimulus) -> Beats:
     beats = {data.name: np.ascontiguousarray(blocks).view(data.dtype).reshape(-1, design.lanes)}
     if design.decoder:
         _integers(data, "blocks", blocks)
-    names = {_PER_BLOCK.get(field.name, field.name): field for field in others}
-    for name in (*_PER_BLOCK.values(), "random_bits", "keep"):
+    names = {_PLURALS.get(field.name, field.name): field for field in others}
+    for name in _OPTIONAL:
         if name not in names and getattr(stimulus, name) is not None:
             raise UsageError(f"{name} must be left out: the design has no such input")
     for name, field in names.items():
-        pattern = _integers(field, name, getattr(stimulus, name))
-        copies = design.beats if field.name in _PER_BLOCK else 1
+        pattern = _integers(field, name, getattr(stimulus, name, stimulus._others.get(name)))
+        copies = design.beats if field.per_block else 1
         shape = (len(blocks) * design.beats // copies, *field.shape)
         repeats = -(-int(np.prod(shape)) // pattern.size)
         filled = np.tile(pattern.ravel(), repeats)[: np.prod(shape)].reshape(shape)

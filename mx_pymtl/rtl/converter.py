@@ -2,11 +2,11 @@
 
 from mx_pymtl.options import Design
 from mx_pymtl.rtl.families import family_of
-from mx_pymtl.rtl.largest import largest_key
+from mx_pymtl.rtl.largest import find_largest
 from mx_pymtl.rtl.pipeline.phase import Step
 from mx_pymtl.rtl.stream.gather import gather_steps
 from mx_pymtl.rtl.stream.packets import with_packets
-from mx_pymtl.rtl.stream.unit import StreamUnit, plan
+from mx_pymtl.rtl.stream.unit import StreamUnit
 
 
 def converter_steps(design: Design) -> list[Step]:
@@ -15,29 +15,35 @@ def converter_steps(design: Design) -> list[Step]:
     steps = [
         Step(
             "unpack",
-            "One input, cut down to a key for step 1 and the bits that step 3 needs.",
+            "Unpacks one input into the bits that rounding needs, and a key, which sorts as the "
+            "scale that this input would need.",
             family.unpack(numerics),
             per_lane=True,
         ),
         Step(
             "largest_exponent",
-            "Step 1: the largest of the lanes' keys.",
-            largest_key(design, key_bits),
+            "Finds the largest of the lanes' keys.",
+            find_largest(design, key_bits),
         ),
         *gather_steps(design, key_bits),
         Step(
             "shared_scale",
-            "Step 2: the scale of the block, and what every element needs to know of it.",
+            "Makes the block's scale from the largest key, and what every element needs of it.",
             family.scale(numerics),
-            points=("largest",),
+            meeting="largest",
         ),
-        Step("element", "Step 3: one element.", family.element(numerics), per_lane=True),
+        Step(
+            "element",
+            "Divides one input by the scale, and rounds it to an element.",
+            family.element(numerics),
+            per_lane=True,
+        ),
     ]
-    return with_packets(design, "value", steps)
+    return with_packets(design, steps)
 
 
 class ConverterRTL(StreamUnit):
     """From floats to MX, as a valid/ready stream."""
 
     def construct(s, design: Design) -> None:
-        s.build(plan(converter_steps, design.as_converter(), True))
+        s.build(converter_steps, design.as_converter())

@@ -4,20 +4,20 @@ from mx_pymtl.options import Design
 from mx_pymtl.rtl.families import family_of
 from mx_pymtl.rtl.pipeline.phase import Step
 from mx_pymtl.rtl.stream.packets import with_packets
-from mx_pymtl.rtl.stream.unit import StreamUnit, plan
+from mx_pymtl.rtl.stream.unit import StreamUnit
 
 
 def decoder_steps(design: Design) -> list[Step]:
     shared, lane = family_of(design.numerics).decode(design.numerics, design.float_type)
     steps = [
-        Step("read_scale", "What every lane needs to know of the scale.", shared),
-        Step("value", "One element times the scale, rounded once.", lane, per_lane=True),
+        Step("read_scale", "Works out, once for all lanes, what they need of the scale.", shared),
+        Step("value", "Multiplies one element by the scale, and rounds once.", lane, per_lane=True),
     ]
-    return with_packets(design, "code", steps)
+    return with_packets(design, steps)
 
 
 class DecoderRTL(StreamUnit):
     """From MX to floats, as a valid/ready stream."""
 
     def construct(s, design: Design) -> None:
-        s.build(plan(decoder_steps, design.as_decoder(), True))
+        s.build(decoder_steps, design.as_decoder())

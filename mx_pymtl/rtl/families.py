@@ -5,7 +5,7 @@ from typing import Protocol, cast
 from mx_pymtl.formats import InputType
 from mx_pymtl.options import Numerics
 from mx_pymtl.rtl import nvfp4, ocp, paper
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.pipeline.phase import Phases
 
 
 class Family(Protocol):
@@ -14,19 +14,16 @@ class Family(Protocol):
     def key_bits(self, numerics: Numerics) -> int:
         """The width of `key`."""
 
-    def unpack(self, numerics: Numerics) -> list[Phase]:
-        """For each lane: from `value` to a `key` that sorts as the scale it would need.
+    def unpack(self, numerics: Numerics) -> Phases:
+        """For each lane: from `value` to a `key` that sorts as the scale it would need."""
 
-        Step 1 uses that name up, so a later phase that needs a lane's key needs a copy.
-        """
-
-    def scale(self, numerics: Numerics) -> list[Phase]:
+    def scale(self, numerics: Numerics) -> Phases:
         """For the block: from the `largest` key to `scale`."""
 
-    def element(self, numerics: Numerics) -> list[Phase]:
+    def element(self, numerics: Numerics) -> Phases:
         """For each lane: to `code`."""
 
-    def decode(self, numerics: Numerics, kind: InputType) -> tuple[list[Phase], list[Phase]]:
+    def decode(self, numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:
         """From `scale` and `code` to `value`: phases for the beat, then for each lane.
 
         A family may leave this out if `Design` refuses its decoder.

@@ -5,11 +5,12 @@ A key is searched from its top bit down. Among 101, 110 and 011, two have the to
 searches, a level starts on its high bits while the one before is still at its low bits.
 """
 
-from pymtl3 import Component, InPort, OutPort, Wire, concat, reduce_or, sext, update
+from pymtl3 import Component, InPort, OutPort, Wire, concat, sext, update
 
 from mx_pymtl.options import Design
-from mx_pymtl.rtl.parts.wiring import connect_all, ignore
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.parts.wiring import connect_all
+from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
+from mx_pymtl.rtl.printing import Printed, printed
 
 # Past this, a comparator's carry chain makes a quicker node of a tree than a search does.
 _LONGEST_SEARCH = 9
@@ -19,24 +20,26 @@ _BIT_DELAY, _RIPPLE_DELAY = 1.2, 0.4
 _LEVEL_DELAY = 1.5
 
 
-def largest_key(design: Design, width: int) -> list[Phase]:
+def find_largest(design: Design, width: int) -> Phases:
     """From each lane's `key` to `largest`."""
     counts = [design.lanes >> level for level in range(design.lanes.bit_length() - 1)]
     # One search over all lanes is the smallest, but has no levels to put registers between.
-    if design.optimize == "area" and not design.latency:
-        return _bit_by_bit(Round, counts[:1], design.lanes, width)
-    # With a phase for each bit, the pipeline can cut the tree on the slant.
-    if design.optimize == "speed" and design.stages and width <= _LONGEST_SEARCH:
-        return _bit_by_bit(PairedRound, counts, design.lanes, width)
+    if counts and design.optimize == "area" and not design.latency:
+        return _bit_by_bit(Round, counts[:1], width)
+    # With a phase for each bit, a cut can pass one level's low bits and the next one's high bits.
+    if counts and design.optimize == "speed" and design.stages and width <= _LONGEST_SEARCH:
+        return _bit_by_bit(PairedRound, counts, width)
 
-    levels = []
+    phases, keys = Phases(), "key"
     for level, count in enumerate(counts, 1):
-        levels.append(
-            Phase(Pairs(count, width), pair_delay(width), f"level_{level}", winners="key")
+        winners = f"last_{count // 2}" if count > 2 else "largest"
+        phase = Phase(
+            Pairs(count, width), pair_delay(width), f"level_{level}", key=keys, winners=winners
         )
-        if width <= _LONGEST_SEARCH and count > 2:
-            levels[-1].starts_early("winners", _LEVEL_DELAY)
-    return [*levels, Phase(Winner(width), 0)]
+        starts_early = width <= _LONGEST_SEARCH and count > 2
+        phases.append(phase.starts_early("winners", _LEVEL_DELAY) if starts_early else phase)
+        keys = winners
+    return [*phases, Let(largest=keys)]
 
 
 def pair_delay(width: int) -> float:
@@ -45,15 +48,19 @@ def pair_delay(width: int) -> float:
     return _LEVEL_DELAY + (width - 1) * _RIPPLE_DELAY
 
 
-def _bit_by_bit(kind: type[Component], counts: list[int], lanes: int, width: int) -> list[Phase]:
-    phases = [Phase(SplitKeys(lanes, width), 0)]
+def _bit_by_bit(kind: type[Component], counts: list[int], width: int) -> Phases:
+    phases: Phases = [Phase(SplitKeys(counts[0], width), 0)]
+    planes = {bit: f"bit_{bit}" for bit in reversed(range(width))}
     for level, count in enumerate(counts, 1):
-        for bit in reversed(range(width)):
-            wiring = {"bits": f"bit_{bit}", "winners": f"bit_{bit}", "survivors": "contenders"}
-            logic, label = kind(count, int(bit == width - 1)), f"level_{level}_bit_{bit}"
-            phases.append(Phase(logic, _BIT_DELAY, label, **wiring))
-            phases[-1].starts_early("survivors", _RIPPLE_DELAY)
-    return [*phases, Phase(JoinKey(width), 0)]
+        contenders: int | str = (1 << count) - 1
+        for bit, plane in planes.items():
+            label = f"level_{level}_" * (len(counts) > 1) + f"bit_{bit}"
+            planes[bit] = f"{label}_won"
+            wiring = {"bits": plane, "winners": planes[bit], "survivors": f"{label}_left"}
+            search = Phase(kind(count), _BIT_DELAY, label, contenders=contenders, **wiring)
+            phases.append(search.starts_early("survivors", _RIPPLE_DELAY))
+            contenders = wiring["survivors"]
+    return [*phases, Let("The bits that won.", largest=tuple(planes.values()))]
 
 
 class SplitKeys(Component):
@@ -73,95 +80,92 @@ class SplitKeys(Component):
                     s.planes[b][k] @= s.key[k][b]
 
 
-class JoinKey(Component):
-    """The bits that won."""
-
-    def construct(s, width: int) -> None:
-        s.largest = OutPort(width)
-        for bit in range(width):
-            setattr(s, f"bit_{bit}", port := InPort())
-            s.largest[bit] //= port
-
-
 class Round(Component):
-    """One bit of the largest of all keys. If a contender has it set, those without it drop out."""
+    """One bit of the largest key, from the top down. If any lane that is left has this bit set,
+    those without it drop out.
+    """
 
-    def construct(s, count: int, is_first: int) -> None:
-        _declare_round(s, count, 1, is_first)
-        s.none_set = Wire()
+    def construct(s, count: int) -> None:
+        s.bits = InPort(count)
+        s.contenders = InPort(count)
+        s.winners = OutPort()
+        s.survivors = OutPort(count)
 
         @update
         def eliminate() -> None:
-            s.with_bit @= s.contenders & s.bits
-            s.winners @= reduce_or(s.with_bit)
-            s.none_set @= ~s.winners
-            s.survivors @= s.contenders & (s.bits | sext(s.none_set, count))
+            s.winners @= (s.contenders & s.bits) != 0
+            s.survivors @= s.contenders & (s.bits | ~sext(s.winners, count))
 
 
 class PairedRound(Component):
-    """One bit of the larger key of each pair. Key i meets the key half the vector above it."""
+    """One bit of the larger key of each pair, from the top down. Each key of the lower half meets
+    one of the upper half, and drops out at the first bit that only its rival has.
+    """
 
-    def construct(s, count: int, is_first: int) -> None:
+    def construct(s, count: int) -> None:
         half = count // 2
-        _declare_round(s, count, half, is_first)
+        s.bits = InPort(count)
+        s.contenders = InPort(count)
+        s.winners = OutPort(half)
+        s.survivors = OutPort(count)
+        s.held = Wire(count)
 
         @update
         def eliminate() -> None:
-            s.with_bit @= s.contenders & s.bits
-            s.winners @= s.with_bit[0:half] | s.with_bit[half:count]
+            s.held @= s.contenders & s.bits
+            s.winners @= s.held[0:half] | s.held[half:count]
             s.survivors @= s.contenders & (s.bits | ~concat(s.winners, s.winners))
 
 
-def _declare_round(s: Component, count: int, groups: int, is_first: int) -> None:
-    s.bits = InPort(count)
-    s.contenders = (Wire if is_first else InPort)(count)
-    s.winners = OutPort(groups)
-    s.survivors = OutPort(count)
-    s.with_bit = Wire(count)
-    if is_first:
-        s.contenders //= (1 << count) - 1
-
-
 class Pairs(Component):
-    """The larger key of each pair. Key i meets the key half the list above it."""
+    """One level of a knock-out: each key of the lower half meets one of the upper half."""
 
     def construct(s, count: int, width: int) -> None:
         half = count // 2
         s.key = [InPort(width) for _ in range(count)]
         s.winners = [OutPort(width) for _ in range(half)]
+        setattr(s, f"pair_of_{count}", pairs := [Larger(width) for _ in range(half)])
+        connect_all([pair.a for pair in pairs], s.key[:half])
+        connect_all([pair.b for pair in pairs], s.key[half:])
+        connect_all(s.winners, [pair.larger for pair in pairs])
+
+
+class Larger(Component):
+    """The larger of two keys.
+
+    They are searched from the top bit down: a key stands until its rival has a bit that it lacks.
+    So the high bits of the result are ready first, and the next level can start on them.
+    """
+
+    _printed = Printed(module="larger")
+
+    def construct(s, width: int) -> None:
+        s.a = InPort(width)
+        s.b = InPort(width)
+        s.larger = OutPort(width)
 
         if width > _LONGEST_SEARCH:
+            printed(s, comment="The larger of two keys, by a comparator.")
 
             @update
             def compare() -> None:
-                for i in range(half):
-                    s.winners[i] @= s.key[i] if s.key[i] > s.key[i + half] else s.key[i + half]
+                s.larger @= s.a if s.a > s.b else s.b
 
             return
 
-        s.split = SplitKeys(count, width)
-        s.won = [Wire(half) for _ in range(width)]
-        connect_all(s.split.key, s.key)
-        contenders = (1 << count) - 1
-        for bit in reversed(range(width)):
-            setattr(s, f"round_{bit}", step := PairedRound(count, 0))
-            step.contenders //= contenders
-            step.bits //= getattr(s.split, f"bit_{bit}")
-            s.won[bit] //= step.winners
-            contenders = step.survivors
-        ignore(s, contenders)
+        top = width - 1
+        s.won = [Wire() for _ in range(width)]
+        s.a_stands = [Wire() for _ in range(width)]
+        s.b_stands = [Wire() for _ in range(width)]
 
         @update
-        def transpose() -> None:
-            for b in range(width):
-                for k in range(half):
-                    s.winners[k][b] @= s.won[b][k]
-
-
-class Winner(Component):
-    """The one key that is left."""
-
-    def construct(s, width: int) -> None:
-        s.key = [InPort(width)]
-        s.largest = OutPort(width)
-        s.largest //= s.key[0]
+        def search() -> None:
+            s.a_stands[top] @= 1
+            s.b_stands[top] @= 1
+            for n in range(top, 0, -1):
+                s.won[n] @= (s.a_stands[n] & s.a[n]) | (s.b_stands[n] & s.b[n])
+                s.a_stands[n - 1] @= s.a_stands[n] & (s.a[n] | ~s.won[n])
+                s.b_stands[n - 1] @= s.b_stands[n] & (s.b[n] | ~s.won[n])
+            s.won[0] @= (s.a_stands[0] & s.a[0]) | (s.b_stands[0] & s.b[0])
+            for n in range(width):
+                s.larger[n] @= s.won[n]

@@ -20,7 +20,7 @@ POINTS = {
     "queues": "each shift register that has a slot for every beat of a block",
     "pad_count": "how many beats of a block have entered the padder",
     "padding": "the flag that the padder is filling a short block",
-    "pad_side": "the format code or tensor scale that the padder repeats",
+    "pad_side": "each field that the padder repeats",
 }
 # All the others are registers.
 WIRES = ("largest", "completes")
@@ -38,11 +38,11 @@ def points_of(core: Component) -> dict[str, list[list[Signal]]]:
 
 def full_stages(planned: Schedule, read: Callable[[str], int]) -> list[int]:
     """Whether each cycle of the latency holds a beat, from the `TRACED` points."""
-    design = planned.design
-    stages = [read("valid") >> stage & 1 for stage in range(design.stages)]
-    if design.gathers:
+    shape = planned.shape
+    stages = [read("valid") >> stage & 1 for stage in range(shape.stages)]
+    if shape.beats > 1:
         slots = read("whole") | (1 << read("count")) - 1
-        stages[planned.front : planned.front] = [slots >> n & 1 for n in range(design.beats)]
+        stages[planned.front : planned.front] = [slots >> n & 1 for n in range(shape.beats)]
     return stages
 
 

@@ -1,40 +1,31 @@
-"""The complete SystemVerilog file of a design."""
+"""The complete Verilog file of a design."""
 
-import re
-import textwrap
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from pymtl3.passes.backends.verilog.util.utility import verilog_reserved
-
 from mx_pymtl.elaboration import separate_elaboration
 from mx_pymtl.errors import UsageError
-from mx_pymtl.formats import NVFP4
 from mx_pymtl.options import Design
 from mx_pymtl.rtl.diagram import core_of
 from mx_pymtl.rtl.points import points_of
-from mx_pymtl.verilog.modules import Module, Points, comma_lines, instance, point_of, print_modules
-from mx_pymtl.verilog.ports import HANDSHAKE, Place, Port, field_places, top_ports
-from mx_pymtl.verilog.statements import bit_range, indent, literal
+from mx_pymtl.verilog.header import header_lines
+from mx_pymtl.verilog.names import check_name
+from mx_pymtl.verilog.ports import top_ports
+from mx_pymtl.verilog.printer.body import Source
+from mx_pymtl.verilog.printer.modules import Point, Printer
+from mx_pymtl.verilog.top import top_module
 
 DEFAULT_NAME = "mx_converter"
-# Tools hash or cut names past about 127 characters, and the submodules add up to 40.
-_LONGEST_NAME = 80
-# PyMTL3's list ends at IEEE 1800-2005. The rest came later, or are reserved by a tool.
-_KEYWORDS = verilog_reserved | {
-    "accept_on", "checker", "endchecker", "eventually", "global", "implements", "implies",
-    "interconnect", "let", "nettype", "nexttime", "reject_on", "restrict", "s_always",
-    "s_eventually", "s_nexttime", "s_until", "s_until_with", "soft", "strong", "sync_accept_on",
-    "sync_reject_on", "unique0", "until", "until_with", "untyped", "weak",
-    "bool", "mailbox", "process", "semaphore", "std", "wone", "wreal",
-}  # fmt: skip
+# The text is the same in both. Tools tell them apart by the file's suffix.
+SUFFIXES = {"systemverilog": "sv", "verilog": "v"}
+DEFAULT_LANGUAGE = "systemverilog"
 # The standard wants a time scale in all of a design's files or in none, so ours is opt-in.
 _TIMESCALE = (
     "// Nothing here has a delay. If your tool wants a time scale in every file, define this.",
     "`ifdef MX_TIMESCALE",
     "`timescale 1ns / 1ps",
     "`endif",
-    "/* verilator lint_off TIMESCALEMOD */\n",
+    "/* verilator lint_off TIMESCALEMOD */",
 )
 
 
@@ -49,126 +40,60 @@ class VerilogSource:
         check_name(self.top)
 
 
-def module_header(name: str, ports: list[Port]) -> list[str]:
-    declarations = [f"{'input ' if p.is_input else 'output'} {p.declaration}" for p in ports]
-    return [f"module {name} (", *indent(comma_lines(declarations)), ");"]
+Points = dict[str, list[list[Point]]]
 
 
-def check_name(name: str) -> None:
-    """Refuse a module name that is not a plain identifier: it goes into Verilog, Tcl and YAML."""
-    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name) or len(name) > _LONGEST_NAME:
-        raise UsageError(
-            f"name {name!r} is not a Verilog identifier: use up to {_LONGEST_NAME} letters, "
-            "digits and underscores, and do not start with a digit"
-        )
-    if name in _KEYWORDS:
-        raise UsageError(f"name {name!r} is a Verilog keyword; choose another")
-
-
-def translate_command(design: Design, name: str = DEFAULT_NAME) -> str:
+def translate_command(
+    design: Design, name: str = DEFAULT_NAME, language: str = DEFAULT_LANGUAGE
+) -> str:
     naming = "" if name == DEFAULT_NAME else f" --name {name}"
-    return f"mx-pymtl translate {design.flags()}{naming} -o ."
+    dialect = "" if language == DEFAULT_LANGUAGE else f" --language {language}"
+    return f"mx-pymtl translate {design.flags()}{naming}{dialect} -o ."
 
 
-@lru_cache(maxsize=256)
 def to_verilog(design: Design, name: str = DEFAULT_NAME) -> str:
-    """The text of a complete file whose top module is `name`. The same on every machine."""
+    """The text of a complete file whose top module is `name`. The same on every machine.
+
+    It is both Verilog-2005 and SystemVerilog.
+    """
+    return file_text(design, name, DEFAULT_LANGUAGE)
+
+
+def file_text(design: Design, name: str, language: str) -> str:
     check_name(name)
     if name in (port.name for port in top_ports(design)):
         raise UsageError(f"name {name!r} is one of the design's ports; choose another")
-    *parts, inner = print_modules(core_of(design), name)
-    return "\n".join(
-        [
-            _header(design, name),
-            *_TIMESCALE,
-            _top(design, name, inner),
-            "// These modules share the top's file, so that the design is one file.",
-            "/* verilator lint_off DECLFILENAME */\n",
-            *(module.text for module in [inner, *reversed(parts)]),
-            "/* verilator lint_on DECLFILENAME */",
-            "/* verilator lint_on TIMESCALEMOD */\n",
-        ]
-    )
+    (top, *below), _ = _printed(design, name)
+    parts = [
+        "\n".join(header_lines(design, name, translate_command(design, name, language))),
+        "\n".join(_TIMESCALE),
+        top,
+        "// These modules share the top's file, so that the design is one file.\n"
+        "/* verilator lint_off DECLFILENAME */",
+        *below,
+        "/* verilator lint_on DECLFILENAME */\n/* verilator lint_on TIMESCALEMOD */\n",
+    ]
+    return "\n\n".join(parts)
 
 
 def generated(design: Design) -> VerilogSource:
     return VerilogSource(to_verilog(design), DEFAULT_NAME)
 
 
-@lru_cache(maxsize=16)
 def proof_points(design: Design) -> Points:
     """Where each of the RTL's points is in the Verilog."""
+    return _printed(design, DEFAULT_NAME)[1]
+
+
+@lru_cache(maxsize=256)
+def _printed(design: Design, name: str) -> tuple[list[str], Points]:
     core = core_of(design)
     with separate_elaboration():
         core.elaborate()
-    return {
-        name: [[point_of(signal, "core") for signal in word] for word in words]
-        for name, words in points_of(core).items()
+    printer = Printer(Source(core), name)
+    top = top_module(design, printer)
+    points = {
+        point: [[printer.point(top, signal) for signal in word] for word in words]
+        for point, words in points_of(core).items()
     }
-
-
-def _header(design: Design, name: str) -> str:
-    numerics = design.numerics
-    options = [f"{key}={value}" for key, value in design.options().items() if value is not None]
-    floats = f"{numerics.block_size} {design.float_type.name.upper()} values"
-    elements = "NVFP4" if numerics.format == NVFP4 else f"MX {numerics.format.upper()}"
-    job = f"decodes {elements} to blocks of {floats}" if design.decoder else ""
-    latency = f"{design.latency} cycle" + "s" * (design.latency != 1)
-    lines = [
-        f"{name}: {job or f'converts blocks of {floats} to {elements}'}.",
-        "Generated by mx-pymtl. To regenerate it:",
-        f"  {translate_command(design, name)}",
-        "",
-        *textwrap.wrap(
-            ", ".join(options), 92, initial_indent="Options: ", subsequent_indent=" " * 9
-        ),
-        f"Latency: {latency if design.latency else '0 cycles (combinational)'}",
-        f"Ports:   {design.lanes} lanes a beat; a block takes {design.beats}.",
-        *(f"         {_describe(place, design)}" for place in field_places(design)),
-    ]
-    if design.interface == "axis":
-        lines += ["         aresetn is synchronous and active low."]
-    return "".join(f"// {line}".rstrip() + "\n" for line in lines)
-
-
-def _describe(place: Place, design: Design) -> str:
-    field, numerics = place.field, design.numerics
-    start = f"{place.low} + " * bool(place.low)
-    lane = f"{place.port.name}[{start}i*{field.bits} +: {field.bits}]"
-    codes = ", ".join(f"{element.code} {element.name}" for element in numerics.formats)
-    scale = "an E4M3 value" if numerics.format == NVFP4 else "code s means 2^(s-127)"
-    return {
-        "values": f"{lane} is the value in lane i.",
-        "codes": f"{lane} is the element in lane i.",
-        "random_bits": f"{lane} is the random number of lane i.",
-        "scale": f"{place.selection} is the block's scale: {scale}.",
-        "format_code": f"{place.selection} is the block's format: {codes}.",
-        "tensor_scale": f"{place.selection} is the block's tensor scale, in FP32.",
-        "keep": f"{place.selection}[i] is high if byte i holds data.",
-        "last": f"{place.selection} {'ends a packet' if design.packets else 'follows its beat'}.",
-    }[field.name]
-
-
-def _top(design: Design, name: str, inner: Module) -> str:
-    """The specified ports, which PyMTL3 cannot hold: its widest signal has 1023 bits."""
-    places, body = field_places(design), []
-    if design.interface == "bare":
-        wiring = {"clk": "clk", "advance": "1'b1"}
-        wiring |= {
-            f"{'in' if p.port.is_input else 'out'}_{p.field.name}": p.selection for p in places
-        }
-    else:
-        wiring = {"clk": "aclk", "reset": "~aresetn", **HANDSHAKE}
-        wiring |= {place.signal: place.selection for place in places}
-        for place in (place for place in places if place.padding):
-            spare = place.port.name + bit_range(place.field.width, place.port.width, 0)
-            if place.port.is_input:
-                body += [f"logic [{place.padding - 1}:0] unused_padding;"]
-                body += [f"assign unused_padding = {spare};", ""]
-            else:
-                body += [f"assign {spare} = {literal(place.padding, 0)};", ""]
-        if not design.latency:
-            body += ["// A combinational design needs no clock and no reset."]
-            body += ["logic [1:0] unused;", "assign unused = {aclk, aresetn};", ""]
-    body += instance(inner.name, "core", {port: wiring[port] for port in inner.ports})
-    return "\n".join([*module_header(name, top_ports(design)), *indent(body), "endmodule\n"])
+    return ["\n".join(module.lines) for module in (top, *printer.modules_under(top))], points

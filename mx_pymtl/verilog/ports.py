@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from mx_pymtl.fields import Field, input_fields, output_fields
+from mx_pymtl.fields import Field, bare_fields, input_fields, output_fields
 from mx_pymtl.options import Design
-from mx_pymtl.verilog.statements import bit_range
+from mx_pymtl.verilog.printer.text import bit_range, comma_lines, indent, vector
 
 # The AXI4-Stream port that each handshake signal of the RTL becomes.
 HANDSHAKE = {
@@ -21,9 +21,8 @@ class Port:
     is_input: bool
     width: int = 1
 
-    @property
-    def declaration(self) -> str:
-        return f"logic [{self.width - 1}:0] {self.name}" if self.width > 1 else f"logic {self.name}"
+    def declaration(self, kind: str = "wire") -> str:
+        return f"{kind} {vector(self.width)}{self.name}"
 
 
 @dataclass(frozen=True)
@@ -50,18 +49,23 @@ class Place:
 
 
 def field_places(design: Design) -> list[Place]:
-    """Inputs, then outputs. `bare` has no tlast, and does not repeat a format code or g."""
-    sides = ((input_fields(design), True), (output_fields(design), False))
+    """Inputs, then outputs."""
     if design.interface == "axis":
-        return [place for fields, is_input in sides for place in _axis_places(fields, is_input)]
+        return [
+            *_axis_places(input_fields(design), True),
+            *_axis_places(output_fields(design), False),
+        ]
     places = []
-    for fields, is_input in sides:
-        data, *others = fields
-        for field in [*others, data] if data.name == "codes" else fields:
-            if field.name != "last" and (is_input or field.name != design.numerics.side):
-                name = "elements" if field.name == "codes" else field.name
-                places.append(Place(field, Port(name, is_input, field.width)))
+    for (data, *others), is_input in zip(bare_fields(design), (True, False), strict=True):
+        for field in [*others, data] if data.name == "codes" else [data, *others]:
+            name = "elements" if field.name == "codes" else field.name
+            places.append(Place(field, Port(name, is_input, field.width)))
     return places
+
+
+def module_header(name: str, ports: list[Port]) -> list[str]:
+    declarations = [f"{'input ' if p.is_input else 'output'} {p.declaration()}" for p in ports]
+    return [f"module {name} (", *indent(comma_lines(declarations)), ");"]
 
 
 def top_ports(design: Design) -> list[Port]:

@@ -1,10 +1,8 @@
 """The wrapper in which a design is timed, so that paths through its ports count."""
 
 from mx_pymtl.options import Design
-from mx_pymtl.verilog.emit import module_header
-from mx_pymtl.verilog.modules import instance
-from mx_pymtl.verilog.ports import Port, top_ports
-from mx_pymtl.verilog.statements import indent
+from mx_pymtl.verilog.ports import Port, module_header, top_ports
+from mx_pymtl.verilog.printer.text import indent, instance
 
 
 def registered_verilog(design: Design, top: str, name: str) -> str:
@@ -12,9 +10,18 @@ def registered_verilog(design: Design, top: str, name: str) -> str:
     ports = [port for port in top_ports(design) if not port.name.endswith("clk")]
     body = []
     for port in ports:
-        inner = f"{port.name}_inner"
-        target, source = (inner, port.name) if port.is_input else (port.name, inner)
-        body += [f"{port.declaration}_inner;", f"always_ff @(posedge clk) {target} <= {source};"]
+        outer, inner = port.name, f"{port.name}_inner"
+        if port.is_input:
+            body += [
+                f"{port.declaration('reg')}_inner;",
+                f"always @(posedge clk) {inner} <= {outer};",
+            ]
+        else:
+            body += [f"{port.declaration()}_inner;", f"{port.declaration('reg')}_held;"]
+            body += [
+                f"always @(posedge clk) {outer}_held <= {inner};",
+                f"assign {outer} = {outer}_held;",
+            ]
     wiring = {p.name: f"{p.name}_inner" if p in ports else "clk" for p in top_ports(design)}
     body += instance(top, "dut", wiring)
     header = module_header(name, [Port("clk", True), *ports])

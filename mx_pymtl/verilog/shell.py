@@ -2,13 +2,14 @@
 
 from pymtl3 import Component, InPort, OutPort
 
+from mx_pymtl.fields import output_fields
 from mx_pymtl.options import Design
 from mx_pymtl.rtl.parts.wiring import ports
 from mx_pymtl.rtl.points import TRACED
 from mx_pymtl.verilog.emit import proof_points
-from mx_pymtl.verilog.modules import Point, comma_lines, instance
 from mx_pymtl.verilog.ports import HANDSHAKE, Place, field_places, top_ports
-from mx_pymtl.verilog.statements import generate_loop, indent
+from mx_pymtl.verilog.printer.modules import Point
+from mx_pymtl.verilog.printer.text import comma_lines, generate_loop, indent, instance
 
 
 class Shell(Component):
@@ -50,8 +51,7 @@ def _bits_of(point: Point) -> list[str]:
 
 
 def _tag_names(design: Design) -> list[str]:
-    sent = {place.signal for place in stream_places(design)}
-    return [name for name in ("last", design.numerics.side) if name and f"send_{name}" in sent]
+    return [field.name for field in output_fields(design) if field.comes_out]
 
 
 def _tag_bits(design: Design) -> int:
@@ -81,7 +81,7 @@ def shell_verilog(design: Design, top: str, name: str, is_generated: bool) -> st
         bits = f"{port.name}[{place.low} + i*{field.bits} +: {field.bits}]"
         ends = place.signal + lane, bits if port.width > 1 else port.name
         line = "assign {} = {};".format(*(ends[::-1] if port.is_input else ends))
-        body += generate_loop("i", 0, field.count or 1, f"each_{place.signal}", [line])
+        body += generate_loop(field.count or 1, f"each_{place.signal}", [line])
         if place.padding and port.is_input:
             # Ones, since a decoder must ignore them.
             body.append(f"assign {port.name}[{field.width} +: {place.padding}] = '1;")
@@ -95,7 +95,7 @@ def shell_verilog(design: Design, top: str, name: str, is_generated: bool) -> st
 
 def stream_signals(design: Design) -> list[str]:
     """A signal for each port that the design has, or would have as an AXI4-Stream."""
-    return [f"{port.declaration};" for port in top_ports(_as_axis(design))]
+    return [f"{port.declaration()};" for port in top_ports(_as_axis(design))]
 
 
 def as_stream(design: Design, top: str) -> list[str]:
@@ -108,7 +108,7 @@ def as_stream(design: Design, top: str) -> list[str]:
     lines = instance(top, "dut", {"clk": "aclk", **wiring} if design.stages else wiring)
     for place in streamed.values():
         if place.padding and not place.port.is_input:
-            lines.append(f"assign {place.port.name}[{place.field.width} +: {place.padding}] = '0;")
+            lines.append(f"assign {place.port.name}[{place.field.width} +: {place.padding}] = 0;")
 
     names = _tag_names(design)
     given, shown = (
@@ -119,11 +119,12 @@ def as_stream(design: Design, top: str) -> list[str]:
         return [*lines, f"assign {{s_axis_tready, {shown}}} = {{m_axis_tready, {given}}};"]
     width = _tag_bits(design)
     total = width * design.stages
+    earlier = f"tags[{total - width - 1}:0], " * (design.stages > 1)
     return [
         *lines,
         "// A bare design has no handshake and cannot stall, so valid and last travel beside it.",
-        f"logic [{total - 1}:0] tags;",
-        f"always @(posedge aclk) tags <= aresetn ? {total}'({{tags, {given}}}) : '0;",
+        f"reg [{total - 1}:0] tags;",
+        f"always @(posedge aclk) tags <= aresetn ? {{{earlier}{given}}} : {total}'d0;",
         f"assign {{s_axis_tready, {shown}}} = {{aresetn, tags[{total - width} +: {width}]}};",
     ]
 

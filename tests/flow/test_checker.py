@@ -85,7 +85,7 @@ def broken_rules(design):
     draws = [f"{p.name} <= {odds.get(p.name, '{4{$random}}')};" for p in ports[1:] if p.is_input]
     Path("bench.sv").write_text(
         "module bench;\n"
-        + "".join(f"{port.declaration};\n" for port in ports)
+        + "".join(f"{port.declaration('logic')};\n" for port in ports)
         + "mx_converter dut (.*); mx_converter_checker checks (.*);\n"
         f"always @(negedge aclk) if ($time) begin {' '.join(draws)} end\n"
         'initial begin {aclk, aresetn} = 0; repeat (3000) #1 aclk = !aclk; $display("done"); end\n'
@@ -116,16 +116,16 @@ def test_a_sound_design_breaks_no_rule_in_icarus_and_binds_in_verilator(translat
 @pytest.mark.parametrize(
     ("design", "old", "new", "rule"),
     [
-        (WIDE, "accepts & ~reset", "accepts", "quiet_in_reset"),
-        (WIDE, "held <= q;", "held <= d;", "refused_beat_holds"),
-        (WIDE, "accepts = advance", "accepts = 1'b1", "within_capacity"),
-        (WIDE, ".in_valid(recv_val)", ".in_valid(1'b1)", "no_beat_invented"),
-        (WIDE, ".in_valid(recv_val)", ".in_valid(recv_val & ~recv_last)", "no_beat_lost"),
-        (WIDE, "accepts = advance", "accepts = advance & send_rdy", "ready_unless_stalled"),
-        (WIDE, ".in_last(recv_last)", ".in_last(recv_val)", "tlast_follows_its_beat"),
+        (WIDE, "advance & ~reset", "advance", "quiet_in_reset"),
+        (WIDE, "held_codes <= out_codes;", "held_codes <= in_codes;", "refused_beat_holds"),
+        (WIDE, "tready = advance", "tready = 1'b1", "within_capacity"),
+        (WIDE, "<= s_axis_tvalid", "<= 1'b1", "no_beat_invented"),
+        (WIDE, "<= s_axis_tvalid", "<= s_axis_tvalid & ~s_axis_tlast", "no_beat_lost"),
+        (WIDE, "tready = advance", "tready = advance & m_axis_tready", "ready_unless_stalled"),
+        (WIDE, "<= s_axis_tlast", "<= s_axis_tvalid", "tlast_follows_its_beat"),
         (NARROW, "is_last ? 8'd0 :", "", "blocks_stay_apart"),
         (PACKETS, "offered | padding", "offered", "no_beat_lost"),
-        (small(), "recv_rdy = send_rdy", "recv_rdy = 1'b1", "ready_passes_through"),
+        (small(), "tready = m_axis_tready", "tready = 1'b1", "ready_passes_through"),
     ],
 )
 def test_each_rule_can_fail(translate, design, old, new, rule):

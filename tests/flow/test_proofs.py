@@ -12,8 +12,7 @@ from mx_pymtl import Design, MxError, to_verilog
 from mx_pymtl.formal.prove import prove
 from mx_pymtl.harness import VerilogSource
 from mx_pymtl.rtl.diagram import schedule_of
-from mx_pymtl.verilog.emit import module_header
-from mx_pymtl.verilog.ports import top_ports
+from mx_pymtl.verilog.ports import module_header, top_ports
 
 pytestmark = pytest.mark.flow
 
@@ -83,39 +82,39 @@ def last_verdict(design, changes):
 @pytest.mark.parametrize(
     ("design", "old", "new", "claim"),
     [
-        (WIDE, "accepts & ~reset", "accepts", "during reset"),
-        (WIDE, "skid_offered & ~reset", "skid_offered", "during reset"),
-        (WIDE, "accepts & ~reset", "accepts & ~reset & send_rdy", "no other input"),
-        (WIDE, "held <= q;", "held <= d;", "a stalled output"),
-        (WIDE, "advance = ~skid_full", "advance = 1'b1", "a stalled output"),
+        (WIDE, "advance & ~reset", "advance", "during reset"),
+        (WIDE, "offered & ~reset", "offered", "during reset"),
+        (WIDE, "advance & ~reset", "advance & ~reset & m_axis_tready", "no other input"),
+        (WIDE, "held_codes <= out_codes;", "held_codes <= in_codes;", "a stalled output"),
+        (WIDE, "advance = ~full", "advance = 1'b1", "a stalled output"),
         (WIDE, "valid | full", "valid", "a stalled output"),
         (WIDE, "valid & ~full", "~full", "a stalled output"),
         (WIDE, "~taken & ~reset", "~taken", "after reset"),
         (WIDE, "if (reset)", "if (1'b0)", "after reset"),
-        (WIDE, ".in_valid(recv_val)", ".in_valid(1'b1)", "after reset"),
-        (WIDE, ".in_last(recv_last)", ".in_last(recv_val)", "tlast"),
-        (WIDE, ".in_last(recv_last)", ".in_last(&recv_values ? 1'bx : recv_last)", "an x"),
-        (WIDE, ".in_scale(datapath_out_scale)", ".in_scale(8'd0)", "numerics"),
-        (FAST, "(valid | held)", "valid", "a stalled output"),
-        (FAST, "held) & ~taken & ~reset", "held) & ~taken", "after reset"),
-        (FAST, "moves = ~held", "moves = 1'b1", "a stalled output"),
-        (small("e4m3"), "recv_rdy = send_rdy", "recv_rdy = 1'b1", "straight through"),
+        (WIDE, "<= s_axis_tvalid", "<= 1'b1", "after reset"),
+        (WIDE, "<= s_axis_tlast", "<= s_axis_tvalid", "tlast"),
+        (WIDE, "<= s_axis_tlast", "<= &s_axis_tdata ? 1'bx : s_axis_tlast", "an x"),
+        (WIDE, ".in_scale(scale_s3)", ".in_scale(8'd0)", "numerics"),
+        (FAST, "(valid | full_copy[i])", "valid", "a stalled output"),
+        (FAST, "[i]) & ~taken & ~reset", "[i]) & ~taken", "after reset"),
+        (FAST, "advances[i] = ~full_copy[i]", "advances[i] = 1'b1", "a stalled output"),
+        (small("e4m3"), "tready = m_axis_tready", "tready = 1'b1", "straight through"),
         (NARROW, "if (valid_in) begin", "if (1'b1) begin", "after reset"),
         (NARROW, "valid_in & (&count)", "&count", "after reset"),
         (NARROW, "running <= 8'd0;", "", "after reset"),
         (NARROW, "{4{valid_in}} |", "4'd15 |", "order"),
         (NARROW, "{4{valid_in}} | (complete << 1)", "{4{valid_in}}", "tlast"),
         (NARROW, "is_last ? 8'd0 :", "", "order"),
-        (NARROW, "largest <= larger_winners[0]", "largest <= running", "numerics"),
+        (NARROW, "largest <= larger", "largest <= running", "numerics"),
         (NARROW, "if (completes)", "if (advance & valid_in)", "numerics"),
-        (PACKETS, "advance & ~padder_padding", "advance", "after reset"),
+        (PACKETS, "advance & ~padding", "advance", "after reset"),
         (PACKETS, "offered | padding", "offered", "after reset"),
         (PACKETS, "(padding | last)", "last", "after reset"),
-        (PACKETS, "datapath_out_valid & ~datapath_out_filler", "datapath_out_valid", "once"),
-        (PACKETS, "padding ? held : side_in", "side_in", "once"),
+        (PACKETS, "valid_s3 & ~filler_s3", "valid_s3", "once"),
+        (PACKETS, "padding ? held_format_code : ", "", "once"),
         (PACKETS, "keep_in[i] & ~padding", "keep_in[i]", "numerics"),
-        (DECODER, ".in_keep(recv_keep)", ".in_keep(recv_keep | 3'd4)", "tkeep"),
-        (DECODER, ".in_scale(recv_scale)", ".in_scale(recv_scale | 8'd1)", "numerics"),
+        (DECODER, ".keep(s_axis_tkeep)", ".keep(s_axis_tkeep | 3'd4)", "tkeep"),
+        (DECODER, ".scale(s_axis_tuser)", ".scale(s_axis_tuser | 8'd1)", "numerics"),
     ],
 )
 def test_a_fault_is_refuted_by_the_right_claim(design, old, new, claim):
@@ -137,20 +136,20 @@ def test_a_beat_offered_during_reset_may_not_reach_the_first_block():
 
 def test_a_design_that_is_busy_with_its_registers_at_zero_is_refuted():
     """The valid bit is stored inverted, which is harmless after a reset."""
-    changes = [("held <= 1'b0;", "held <= 1'b1;"), ("held <= d;", "held <= ~d;")]
-    changes += [("q = held;", "q = ~held;")]
+    changes = [("s1 <= 1'b0;", "s1 <= 1'b1;"), ("<= s_axis_tvalid;", "<= ~s_axis_tvalid;")]
+    changes += literally(".valid(valid_s1)", ".valid(~valid_s1)")
     verdict = last_verdict(small("e2m1", stages=1), changes)
     assert (verdict.holds, "power-up" in verdict.claim) == (False, True)
 
 
 @pytest.mark.parametrize(("start", "holds"), [(0, True), (1, False)])
 def test_a_registers_initial_value_counts_at_power_up(start, holds):
-    changes = [(r"(valid_delay \([^;]*;\s+logic held);", rf"\1 = {start};")]
+    changes = [("reg  valid_s1;", f"reg  valid_s1 = {start};")]
     verdict = last_verdict(small("e2m1", stages=1), changes)
     assert (verdict.holds, "power-up" in verdict.claim) == (holds, not holds)
 
 
-@pytest.mark.parametrize("name", ["running", "completes", "shared_scale", "slots", "padding"])
+@pytest.mark.parametrize("name", ["running", "completes", "shared_scale", "sign_queue", "padding"])
 def test_a_point_that_is_not_found_is_no_refutation(name):
     with pytest.raises(MxError, match=f"the proof needs .* has no such .*{name}"):
         last_verdict(PACKETS, [(rf"(?<![a-z_]){name}\b", "renamed")])
@@ -159,14 +158,14 @@ def test_a_point_that_is_not_found_is_no_refutation(name):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ([(r"(  input  logic aclk,)", r"\1 output logic [7:0] scale,")], "port `scale`"),
-        ([(r"(  input  logic aclk,)", r"\1 input clk,"), (r"clk\(aclk", "clk(clk")], "port `clk`"),
+        ([(r"(wire +aclk,)", r"\1 output [7:0] spare,")], "port `spare`"),
+        ([(r"(wire +aclk,)", r"\1 input clk,"), (r"clk\(aclk", "clk(clk")], "port `clk`"),
         ([(r"clk\(aclk", "clk(s_axis_tlast")], "not on its clock"),
         ([("posedge", "negedge")], "falling edge"),
     ],
 )
 def test_a_stream_with_other_ports_or_clocks_is_refused(changes, cause):
-    changes = [*changes, (r"(  mx_converter_core core)", r"assign scale = 0;\1")]
+    changes = [*changes, ("(  wire reset =)", r"assign spare = 0;\1")]
     with pytest.raises(MxError, match=cause):
         last_verdict(WIDE, changes)
 

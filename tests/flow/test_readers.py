@@ -32,8 +32,10 @@ DESIGNS = [
 ]
 
 
-def icarus(top="dut_top"):
-    compile_ = ["iverilog", "-g2012", "-Wall", "-o", "bench.vvp", f"{top}.sv", f"{top}_tb.sv"]
+def icarus(*first, suffix=".sv"):
+    standard = "-g2012" if suffix == ".sv" else "-g2005"
+    files = [*first, f"dut_top{suffix}", f"dut_top_tb{suffix}"]
+    compile_ = ["iverilog", standard, "-Wall", "-o", "bench.vvp", *files]
     assert subprocess.check_output(compile_, stderr=subprocess.STDOUT, text=True) == ""
     done = subprocess.run(["vvp", "bench.vvp"], capture_output=True, text=True, check=False)
     return done.returncode, done.stdout
@@ -46,8 +48,7 @@ def slang_diagnostics(*paths, defines=()):
     for path in paths:
         tree = pyslang.syntax.SyntaxTree.fromFile(str(path), sources, pyslang.Bag([options]))
         compilation.addSyntaxTree(tree)
-    # The top connects flat ports to arrays of lanes on purpose. slang's default is not to warn.
-    found = [d for d in compilation.getAllDiagnostics() if d.code != pyslang.Diags.PackedArrayConv]
+    found = compilation.getAllDiagnostics()
     return pyslang.DiagnosticEngine.reportAll(compilation.sourceManager, found)
 
 
@@ -75,20 +76,33 @@ def test_four_readers_accept_it_and_its_bench_passes_and_can_fail(cli, tmp_path,
     assert "FAIL: beat 5" in output
 
 
+@pytest.mark.parametrize("design", DESIGNS[::3], ids=name_of)
+def test_verilog_2005_needs_no_implicit_net_and_its_bench_passes(cli, tmp_path, design):
+    flags = f"--name dut_top --testbench --language verilog {design.flags()}"
+    assert cli(f"translate -o . {flags}")[0] == 0
+    assert not list(tmp_path.glob("*.sv"))
+    Path("strict.v").write_text("`default_nettype none\n")
+    yosys("read_verilog strict.v dut_top.v; hierarchy -check -top dut_top", tmp_path)
+    lint = ["--lint-only", "-Wall", "--default-language", "1364-2005", "strict.v", "dut_top.v"]
+    assert "%Warning" not in toolchain().verilate(lint, tmp_path)
+    assert icarus("strict.v", suffix=".v")[1].startswith("PASS")
+
+
 def test_a_bench_without_its_vectors_fails(cli):
     cli("translate -o . --name dut_top --testbench --block-size 2")
     Path("dut_top_expected.hex").unlink()
     assert "vectors are missing" in icarus()[1]
 
 
-def test_two_converters_live_in_one_design(tmp_path):
-    for top, name in (("weights", "e2m1"), ("activations", "e4m3")):
+def test_converters_with_like_names_live_in_one_design(tmp_path):
+    for top, name in (("mx", "e2m1"), ("mx_core", "e4m3"), ("mx_unpack", "int8")):
         (tmp_path / f"{top}.sv").write_text(to_verilog(small(name, stages=2), top))
     assert slang_diagnostics(*tmp_path.glob("*.sv")) == ""
 
 
-def test_fusesoc_runs_the_bench_from_the_core_file(cli):
-    cli("translate -o core --name on --fusesoc --testbench --lanes 4")
+@pytest.mark.parametrize("language", ["systemverilog", "verilog"])
+def test_fusesoc_runs_the_bench_from_the_core_file(cli, language):
+    cli(f"translate -o core --name on --fusesoc --testbench --lanes 4 --language {language}")
     fusesoc = [sys.executable, "-m", "fusesoc.main", "--cores-root", "core"]
     output = subprocess.check_output([*fusesoc, "run", "--target", "sim", "::on"], text=True)
     assert "PASS: 800 beats" in output
@@ -113,8 +127,8 @@ UNKNOWN_WHILE_IDLE = """
 module watch;
   // The protocol allows anything on these between beats.
   always @(dut_top_tb.s_axis_tvalid)
-    if (dut_top_tb.s_axis_tvalid) release dut_top_tb.dut.core.recv_values;
-    else force dut_top_tb.dut.core.recv_values = 'x;
+    if (dut_top_tb.s_axis_tvalid) release dut_top_tb.dut.s_axis_tdata;
+    else force dut_top_tb.dut.s_axis_tdata = 'x;
   always @(posedge dut_top_tb.aclk)
     if (dut_top_tb.aresetn && ^dut_top_tb.m_axis_tuser === 1'bx) $fatal(1, "tuser is unknown");
 endmodule

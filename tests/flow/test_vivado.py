@@ -14,7 +14,7 @@ foreach name {synth_design opt_design place_design route_design report_utilizati
   proc $name args "puts \"$name \$args\""
 }
 proc get_ports name { return $name }
-proc read_verilog {flag files} { foreach file $files { puts "read $file" } }
+proc read_verilog args { foreach file [lindex $args end] { puts "read $file" } }
 proc read_xdc {mode_flag mode files} { source [lindex $files 0] }
 source [lindex $argv 0]
 """
@@ -26,6 +26,7 @@ source [lindex $argv 0]
         ("--stages 2", "5.000"),
         ("--stages 2 --interface bare --clock-mhz 400", "2.500"),
         ("--interface bare", "5.000"),
+        ("--stages 1 --language verilog", "5.000"),
         ("--decoder --packets --format nvfp4", "5.000"),
     ],
 )
@@ -40,9 +41,12 @@ def test_it_times_the_design_between_registers(cli, flags, period):
 
     names = [Path(file).name for file in re.findall("^read (.*)", calls, re.MULTILINE)]
     assert all(f"read {Path(folder, name).resolve()}\n" in calls for name in names)
-    subprocess.run(["iverilog", "-g2012", "-s", "mine_timed", *names], cwd=folder, check=True)
-    wrapper = Path(folder, "mine_timed.sv").read_text()
-    for port in set(re.findall(r"put +logic .*?(\w+),?\n", wrapper)) - {"clk"}:
-        assert re.search(
-            rf"posedge clk\) ({port}_inner <= {port}|{port} <= {port}_inner);", wrapper
-        )
+    suffix, standard = (".v", "-g2005") if "verilog" in flags else (".sv", "-g2012")
+    assert ("-sv" in Path(folder, "mine.tcl").read_text()) == (suffix == ".sv")
+    subprocess.run(["iverilog", standard, "-s", "mine_timed", *names], cwd=folder, check=True)
+    wrapper = Path(folder, f"mine_timed{suffix}").read_text()
+    clock, *ports = re.findall(r"put +wire .*?(\w+),?\n", wrapper)
+    assert (clock, len(ports) > 2) == ("clk", True)
+    for port in ports:
+        held = rf"{port}_held <= {port}_inner;\s+assign {port} = {port}_held"
+        assert re.search(rf"posedge clk\) ({port}_inner <= {port}|{held});", wrapper)

@@ -100,8 +100,8 @@ def lanes_of(design: Design, gates: Gates, given: Beat, made: Beat) -> list[Lane
 
 
 def is_carried(design: Design, gates: Gates, given: Beat, made: Beat) -> int:
-    """Whether all that is not computed came out right: tlast, tkeep, the side and the padding."""
-    passed = [name for name in ("last", design.numerics.side) if name and name in made]
+    """Whether all that is not computed came out right: tlast, tkeep, sidebands and padding."""
+    passed = [f.name for f in output_fields(design) if f.comes_out and f.name in made]
     claims = [gates.equal(given[name], made[name]) for name in passed]
     kept = [gates.all(keeps) for keeps in _keep_bits(design, given)]
     for byte, keep in enumerate(made.get("keep", [])):

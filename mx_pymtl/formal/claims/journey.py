@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from mx_pymtl.fields import input_fields
 from mx_pymtl.formal.claims.beats import (
     Beat,
     Block,
@@ -46,10 +47,11 @@ class Journey:
         return self._block([beat], cycles, [])
 
     def _gathered_blocks(self) -> Iterator[Block]:
-        """The sender keeps the side the same on every beat. Only with packets is a block short."""
-        stream, gates, side = self.stream, self.gates, self.design.numerics.side
+        """The sender keeps some fields the same on every beat. Only a packet's block is short."""
+        stream, gates = self.stream, self.gates
         beats = [any_beat(self.design, gates) for _ in range(stream.beats)]
-        beats = [{**beat, side: beats[0][side]} if side else beat for beat in beats]
+        kept = {f.name: beats[0][f.name] for f in input_fields(self.design) if f.per_block}
+        beats = [beat | kept for beat in beats]
         progress = _Progress(0, dict.fromkeys(self._own_registers(0), FALSE), {}, None)
         running: list[Word] = []
         for number, beat in enumerate(beats):

@@ -20,7 +20,8 @@ from mx_pymtl.formal.reading.drivers import (
 )
 from mx_pymtl.formal.solvers.gates import FALSE, Gates, Word, join
 from mx_pymtl.rtl.points import POINTS, WIRES
-from mx_pymtl.verilog.modules import Point, Points
+from mx_pymtl.verilog.emit import Points
+from mx_pymtl.verilog.printer.modules import Point
 
 # Anyone's file may speed its proof by naming the largest key so, at any depth.
 _HINT = "shared_scale.largest"

@@ -6,7 +6,7 @@
 
 set here [file dirname [file normalize [info script]]]
 
-read_verilog -sv [list [file join $here @TOP@.sv] [file join $here @WRAPPER@.sv]]
+read_verilog @DIALECT@[list [file join $here @TOP@.@SUFFIX@] [file join $here @WRAPPER@.@SUFFIX@]]
 read_xdc -mode out_of_context [list [file join $here @TOP@.xdc]]
 synth_design -mode out_of_context -top @WRAPPER@ -part @PART@
 opt_design

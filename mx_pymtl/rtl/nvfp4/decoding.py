@@ -15,20 +15,19 @@ from mx_pymtl.rtl.nvfp4.product import (
     LEAST_ORDER,
     ORDER_BITS,
     PRODUCT_BITS,
-    Multiple,
     ReadTensorScale,
     TripleG,
+    multiple_of,
     multiply,
 )
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.to_float import BASE_BITS, FloatPlan, to_float
 from mx_pymtl.rtl.parts.trim import Trim
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
-from mx_pymtl.rtl.parts.wiring import ignore
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.pipeline.phase import Phase, Phases
 
 
-def decode(numerics: Numerics, kind: InputType) -> tuple[list[Phase], list[Phase]]:
+def decode(numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:
     rebias = kind.bias - 127 + LEAST_ORDER - 2
     bases = range(
         TENSOR_SCALE_FIELDS[0] + rebias, TENSOR_SCALE_FIELDS[-1] + rebias + LARGEST_ORDER + 2
@@ -36,15 +35,15 @@ def decode(numerics: Numerics, kind: InputType) -> tuple[list[Phase], list[Phase
     unrounded = kind.fraction_bits + 2
     kept = unrounded if bases[0] < 0 else kind.fraction_bits
     plan = FloatPlan(kind, kept, bases, largest_offset=4, flush=numerics.flush_subnormals)
-    shared = [
+    shared: Phases = [
         Phase(ReadTensorScale(), 1.2),
         Phase(ReadBlockScale(), 1.6),
         Phase(TripleG(), ADDER_DELAY),
         *multiply(),
         Phase(ProductExponent(rebias % (1 << BASE_BITS)), 2.4),
-        Phase(Multiple(3, 0), ADDER_DELAY, "times_3"),
+        multiple_of(3),
     ]
-    for name, source, width in (("once", "product", 0), ("thrice", "multiple", 2)):
+    for name, source, width in (("once", "product", 0), ("thrice", "times_3", 2)):
         made = {"fraction": name, "is_high": f"{name}_is_high"}
         cut = CutProduct(PRODUCT_BITS + width, unrounded, int(width > 0))
         shared += [Phase(cut, 1.8, f"cut_{name}", whole=source, **made)]
@@ -65,7 +64,12 @@ class ReadBlockScale(Component):
         s.s_sign = OutPort()
         s.s_is_zero = OutPort()
         s.s_is_nan = OutPort()
-        s.normal = table(7, ORDER_BITS + 3, _normalised)
+        s.normal = table(
+            7,
+            ORDER_BITS + 3,
+            _normalised,
+            "From the code to {order, fraction}: s is 1.fraction * 2^(order - 9).",
+        )
         s.normal.index //= s.scale[0:7]
         s.s_fraction //= s.normal.entry[0:3]
         s.s_order //= s.normal.entry[3 : ORDER_BITS + 3]
@@ -111,7 +115,6 @@ class CutProduct(Component):
         if not may_be_low:
             s.is_high //= 0
             s.trim.whole //= s.whole[0:top]
-            ignore(s, s.whole)
             return
 
         s.is_high //= s.whole[top]
@@ -158,7 +161,12 @@ class PickProduct(Component):
         s.is_zero = OutPort()
         s.is_infinite = OutPort()
         s.triples = Wire()
-        s.offsets = table(3, offset_bits, lambda index: index // 2 + index % 2)
+        s.offsets = table(
+            3,
+            offset_bits,
+            lambda index: index // 2 + index % 2,
+            "The element's field, plus one if the product is high.",
+        )
         s.offset //= s.offsets.entry
         s.is_infinite //= 0
 

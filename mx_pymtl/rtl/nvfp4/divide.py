@@ -8,23 +8,26 @@ the remainder, then subtracts the divisor from it, or adds it if it is negative:
 from pymtl3 import Bits1, Bits3, Component, InPort, OutPort, Wire, concat, sext, update, zext
 
 from mx_pymtl.rtl.nvfp4.product import ADDER_DELAY, TRIPLE_BITS
-from mx_pymtl.rtl.parts.wiring import ignore
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
 
 QUOTIENT_BITS = 6
 _REMAINDER_BITS = TRIPLE_BITS + 1
+_CARRIED = ("remainder", "quotient", "exact")
 _SIGN = _REMAINDER_BITS - 1
 
 
-def divide(fraction_bits: int) -> list[Phase]:
+def divide(fraction_bits: int) -> Phases:
     """From `largest_fraction` to `quotient` and `exact`."""
-    wiring = {"remainder_in": "remainder", "quotient_in": "quotient", "exact_in": "exact"}
-    steps = [
-        Phase(DivideStep(), ADDER_DELAY + 1.4, f"divide_{n}", **wiring)
-        for n in range(1, QUOTIENT_BITS + 1)
-    ]
-    last = Phase(LastRemainder(), 1.6, exact_in="exact")
-    return [Phase(Dividend(fraction_bits), 0.7), *steps, last]
+    phases: Phases = [Phase(Dividend(fraction_bits), 0.7, remainder="remainder_0")]
+    for n in range(1, QUOTIENT_BITS + 1):
+        wiring: dict[str, str | int] = {name: f"{name}_{n}" for name in _CARRIED}
+        wiring |= {
+            f"{name}_in": f"{name}_{n - 1}" if n > 1 or name == "remainder" else 0
+            for name in _CARRIED
+        }
+        phases.append(Phase(DivideStep(), ADDER_DELAY + 1.4, f"divide_{n}", **wiring))
+    last = Phase(LastRemainder(), 1.6, remainder=f"remainder_{n}", exact_in=f"exact_{n}")
+    return [*phases, last, Let(quotient=f"quotient_{n}")]
 
 
 class Dividend(Component):
@@ -38,11 +41,7 @@ class Dividend(Component):
         s.largest_fraction = InPort(fraction_bits)
         s.halved = InPort()
         s.remainder = OutPort(_REMAINDER_BITS)
-        s.quotient = OutPort(QUOTIENT_BITS)
-        s.exact = OutPort()
         s.half = Wire(_REMAINDER_BITS)
-        s.quotient //= 0
-        s.exact //= 0
 
         @update
         def place() -> None:
@@ -51,7 +50,9 @@ class Dividend(Component):
 
 
 class DivideStep(Component):
-    """One more bit of the quotient. The division is exact once any remainder has been zero."""
+    """One more bit of (largest significand) / (3 * g). It doubles the remainder, and subtracts the
+    divisor, or adds it if the remainder is negative. It is exact once a remainder is zero.
+    """
 
     def construct(s) -> None:
         sum_bits, earlier = _REMAINDER_BITS + 1, QUOTIENT_BITS - 1
@@ -67,7 +68,6 @@ class DivideStep(Component):
         s.sum = Wire(sum_bits)
         s.remainder //= s.sum[1:sum_bits]
         s.adds //= s.remainder_in[_SIGN]
-        ignore(s, s.sum, s.quotient_in)
 
         # To add is to subtract the inverse, and one more.
         @update

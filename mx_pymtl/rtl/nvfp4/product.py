@@ -8,8 +8,7 @@ from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, update, zext
 from mx_pymtl.formats import TENSOR_SCALE_BITS, TENSOR_SCALE_FIELDS
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
-from mx_pymtl.rtl.parts.wiring import ignore
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.pipeline.phase import Phase, Phases
 
 G_BITS = 24
 ORDER_BITS = 5
@@ -20,7 +19,7 @@ PRODUCT_BITS = 28
 ADDER_DELAY = 3.0
 
 
-def multiply() -> list[Phase]:
+def multiply() -> Phases:
     """From g and its `triple` to `product`, and `doubled` if that came to 2 or more."""
     return [
         Phase(PartialProducts(), 1.4),
@@ -29,8 +28,15 @@ def multiply() -> list[Phase]:
     ]
 
 
+def multiple_of(times: int, just_under: bool = False) -> Phase:
+    """Makes `times_3`, `times_5` or `times_7`."""
+    name, less = f"times_{times}", ", less one unit, so that a tie goes up" * just_under
+    phase = Phase(Multiple(times, int(just_under)), ADDER_DELAY, name, multiple=name)
+    return phase.saying(f"{times} times the product{less}.")
+
+
 class ReadTensorScale(Component):
-    """The fields of g."""
+    """The fields of the tensor scale g."""
 
     def construct(s) -> None:
         fraction_bits, sign = G_BITS - 1, TENSOR_SCALE_BITS - 1
@@ -41,7 +47,12 @@ class ReadTensorScale(Component):
         s.g_significand[0:fraction_bits] //= s.tensor_scale[0:fraction_bits]
         s.g_significand[fraction_bits] //= 1
         s.g_exponent //= s.tensor_scale[fraction_bits:sign]
-        s.in_range = table(EXPONENT_BITS, 1, lambda field: int(field in TENSOR_SCALE_FIELDS))
+        s.in_range = table(
+            EXPONENT_BITS,
+            1,
+            lambda field: int(field in TENSOR_SCALE_FIELDS),
+            "Whether g is from 2^-100 up to 2^100.",
+        )
         s.in_range.index //= s.g_exponent
 
         @update
@@ -136,7 +147,7 @@ class Multiple(Component):
 
 
 class TopFraction(Component):
-    """The first `kept` bits after a lead bit that is in one of the top two places."""
+    """Its fraction, which starts after a lead bit that is in one of the top two places."""
 
     def construct(s, width: int, kept: int) -> None:
         top = width - 1
@@ -145,7 +156,6 @@ class TopFraction(Component):
         s.fraction = OutPort(kept)
         s.is_high = OutPort()
         s.is_high //= s.multiple[top]
-        ignore(s, s.multiple)
 
         @update
         def shift() -> None:

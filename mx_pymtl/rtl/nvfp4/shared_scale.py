@@ -8,7 +8,7 @@ from pymtl3 import Component, InPort, OutPort, Wire, concat, reduce_and, sext, u
 from mx_pymtl.formats import SCALE_BITS
 from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.nvfp4.divide import QUOTIENT_BITS, divide
-from mx_pymtl.rtl.nvfp4.elements import WINDOW_START, thresholds
+from mx_pymtl.rtl.nvfp4.lane import WINDOW_START, thresholds
 from mx_pymtl.rtl.nvfp4.product import (
     ADDER_DELAY,
     LARGEST_ORDER,
@@ -22,8 +22,7 @@ from mx_pymtl.rtl.nvfp4.product import (
 from mx_pymtl.rtl.parts.clamp import SubtractWithin
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
-from mx_pymtl.rtl.parts.wiring import Slice, ignore
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
 
 _TOO_LARGE = 19
 _LARGEST_FRACTION = 6
@@ -31,13 +30,17 @@ _LARGEST_FRACTION = 6
 _WAYS = (0, 1, 2, 3, 4, _TOO_LARGE - 1, _TOO_LARGE)
 
 
-def scale(numerics: Numerics) -> list[Phase]:
+def scale(numerics: Numerics) -> Phases:
     fraction_bits = numerics.input.fraction_bits
     return [
         Phase(ReadTensorScale(), 1.4),
         Phase(TripleG(), ADDER_DELAY),
-        Phase(Slice(TRIPLE_BITS, TRIPLE_BITS - 1, TRIPLE_BITS), 0, whole="triple", part="halved"),
-        Phase(SplitLargest(fraction_bits), 0),
+        Let("Whether that came to 4 or more.", halved=part("triple", TRIPLE_BITS - 1)),
+        Let(
+            "The fields of the largest magnitude.",
+            largest_exponent=part("largest", fraction_bits, fraction_bits + EXPONENT_BITS),
+            largest_fraction=part("largest", 0, fraction_bits),
+        ),
         Phase(GapOrigin(), 2.0),
         Phase(ExponentGap(), 3.4),
         *divide(fraction_bits),
@@ -48,17 +51,6 @@ def scale(numerics: Numerics) -> list[Phase]:
         Phase(WindowStart(), 2.4),
         *thresholds(fraction_bits),
     ]
-
-
-class SplitLargest(Component):
-    """The fields of the largest magnitude."""
-
-    def construct(s, fraction_bits: int) -> None:
-        s.largest = InPort(EXPONENT_BITS + fraction_bits)
-        s.largest_exponent = OutPort(EXPONENT_BITS)
-        s.largest_fraction = OutPort(fraction_bits)
-        s.largest_exponent //= s.largest[fraction_bits : fraction_bits + EXPONENT_BITS]
-        s.largest_fraction //= s.largest[0:fraction_bits]
 
 
 class GapOrigin(Component):
@@ -77,7 +69,7 @@ class GapOrigin(Component):
 
 
 class ExponentGap(Component):
-    """One more than the level that a quotient below 1 would have, held from 0 to 31."""
+    """The binade of largest / (6 * g), counted from just below the least scale and held to 31."""
 
     def construct(s) -> None:
         s.largest_exponent = InPort(EXPONENT_BITS)
@@ -89,7 +81,6 @@ class ExponentGap(Component):
         s.within_range.exponent //= s.largest_exponent
         s.within_range.origin //= s.origin
         s.gap //= s.within_range.result
-        ignore(s, s.within_range.wrapped)
 
         @update
         def classify() -> None:
@@ -107,8 +98,19 @@ class NormaliseQuotient(Component):
         s.unrounded = OutPort(5)
         s.way = OutPort(3)
         s.unrounded_order = OutPort(ORDER_BITS)
-        s.ways = table(6, 3, lambda index: _way(_level(index)))
-        s.orders = table(6, ORDER_BITS, lambda index: min(max(_level(index) - 1, 0), LARGEST_ORDER))
+        s.ways = table(
+            6,
+            3,
+            lambda index: _way(_level(index)),
+            "From {gap, quotient is 1 or more} to the way: 0 too small, 1 to 3 subnormal, "
+            "4 normal, 5 the top binade, 6 too large.",
+        )
+        s.orders = table(
+            6,
+            ORDER_BITS,
+            lambda index: min(max(_level(index) - 1, 0), LARGEST_ORDER),
+            "From the same to the order: s is 1.fraction * 2^(order - 9).",
+        )
         for by_level, port in ((s.ways, s.way), (s.orders, s.unrounded_order)):
             by_level.index[0] //= s.quotient[top]
             by_level.index[1:6] //= s.gap
@@ -131,7 +133,12 @@ class RoundScale(Component):
         s.way = InPort(3)
         s.s_fraction = OutPort(3)
         s.carried = OutPort()
-        s.rounded = table(8, 4, lambda index: _rounded(*divmod(index, 32)))
+        s.rounded = table(
+            8,
+            4,
+            lambda index: _rounded(*divmod(index, 32)),
+            "From {way, unrounded} to {carried, fraction}: ties to even, from 2^-9 to 448.",
+        )
         s.rounded.index[0:5] //= s.unrounded
         s.rounded.index[5:8] //= s.way
         s.s_fraction //= s.rounded.entry[0:3]
@@ -148,7 +155,12 @@ class ScaleCode(Component):
         s.finite = InPort()
         s.s_order = OutPort(ORDER_BITS)
         s.scale = OutPort(SCALE_BITS)
-        s.codes = table(ORDER_BITS + 3, 7, lambda index: _code(*divmod(index, 8)))
+        s.codes = table(
+            ORDER_BITS + 3,
+            7,
+            lambda index: _code(*divmod(index, 8)),
+            "From {order, fraction} to the E4M3 code.",
+        )
         s.codes.index[0:3] //= s.s_fraction
         s.codes.index[3 : ORDER_BITS + 3] //= s.s_order
 

@@ -7,17 +7,26 @@ from pymtl3.dsl import Signal
 
 from mx_pymtl.formats import FORMAT_CODE_BITS, Format
 from mx_pymtl.options import Numerics
-from mx_pymtl.rtl.parts.table import OneOfEight, table
+from mx_pymtl.rtl.parts.table import OneOfEight, Table, table
+
+Rule = Callable[[Format], int]
+
+
+def format_table(numerics: Numerics, bits: int, rule: Rule, meaning: str) -> Table:
+    """From a format code to `rule` of its format. A code that was not built gives 0."""
+    entries = {element.code: rule(element) for element in numerics.formats}
+    return table(
+        FORMAT_CODE_BITS, bits, lambda code: entries.get(code, 0), f"By format: {meaning}."
+    )
 
 
 def constant_by_format(
-    s: Component, name: str, numerics: Numerics, bits: int, rule: Callable[[Format], int]
+    s: Component, name: str, numerics: Numerics, bits: int, rule: Rule, meaning: str
 ) -> Signal | int:
-    """`rule` of the block's format. A code that was not built gives 0."""
+    """`rule` of the block's format, which is a plain int if there is only one."""
     if not numerics.side:
         return rule(numerics.element) % (1 << bits)
-    entries = {element.code: rule(element) for element in numerics.formats}
-    setattr(s, name, constants := table(FORMAT_CODE_BITS, bits, lambda code: entries.get(code, 0)))
+    setattr(s, name, constants := format_table(numerics, bits, rule, meaning))
     connect(constants.index, _format_code(s))
     return constants.entry
 

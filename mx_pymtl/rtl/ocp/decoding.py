@@ -27,11 +27,10 @@ from mx_pymtl.rtl.ocp.tabled_decoding import tabled_decode
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.to_float import BASE_BITS, FloatPlan, to_float
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
-from mx_pymtl.rtl.parts.wiring import ignore
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
 
 
-def decode(numerics: Numerics, kind: InputType) -> tuple[list[Phase], list[Phase]]:
+def decode(numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:
     if numerics.format == "e2m1" and kind.exponent_bits == EXPONENT_BITS:
         return tabled_decode(numerics, kind)
     formats = numerics.formats
@@ -49,7 +48,13 @@ def decode(numerics: Numerics, kind: InputType) -> tuple[list[Phase], list[Phase
     shared = [
         Phase(BaseExponent(numerics, kind.bias), 1.8),
         *pages,
-        Phase(CountSubnormals(numerics, plan.offset_bits), 1.6, base_low_in="base_low"),
+        Phase(
+            CountSubnormals(numerics, plan.offset_bits),
+            1.6,
+            base_low_in="base_low",
+            base_low="lane_base",
+        ),
+        Let(base_low="lane_base"),
     ]
     spread_delay = 0.7 + 0.8 * bool(numerics.side) + 1.2 * any(f.is_integer for f in formats)
     return shared, [
@@ -78,8 +83,12 @@ class BaseExponent(Component):
         s.block_is_nan = OutPort()
         s.rebias = Wire(BASE_BITS)
         s.is_built = Wire()
-        s.rebias //= constant_by_format(s, "biases", numerics, BASE_BITS, partial(_rebias, bias))
-        s.is_built //= constant_by_format(s, "built", numerics, 1, lambda _: 1)
+        s.rebias //= constant_by_format(
+            s, "biases", numerics, BASE_BITS, partial(_rebias, bias), "what is added to the scale"
+        )
+        s.is_built //= constant_by_format(
+            s, "built", numerics, 1, lambda _: 1, "whether it was built"
+        )
 
         @update
         def add() -> None:
@@ -94,7 +103,9 @@ class CountSubnormals(Component):
         s.base_low_in = InPort(width)
         s.base_low = OutPort(width)
         s.binades = Wire(width)
-        s.binades //= constant_by_format(s, "below", numerics, width, lambda f: f.mantissa_bits - 1)
+        s.binades //= constant_by_format(
+            s, "below", numerics, width, lambda f: f.mantissa_bits - 1, "its binades below field 0"
+        )
 
         @update
         def add() -> None:
@@ -138,7 +149,6 @@ class SpreadFloat(Component):
         s.code = InPort(bits)
         s.result = OutPort(3 + field_bits + mantissa_bits)
         s.is_special = Wire()
-        ignore(s, s.code)
 
         @update
         def spread() -> None:
@@ -179,24 +189,30 @@ class NormaliseElement(Component):
         s.offset = OutPort(offset_bits)
         s.fraction = OutPort(mantissa_bits)
         s.is_zero = OutPort()
-        s.is_subnormal = Wire()
+        s.is_tiny = Wire()
         s.lead_place = table(
-            mantissa_bits, offset_bits, lambda m: (m | 1).bit_length() - mantissa_bits
+            mantissa_bits,
+            offset_bits,
+            lambda m: (m | 1).bit_length() - mantissa_bits,
+            "A subnormal's offset, from the place of its leading one.",
         )
         s.moved_up = table(
-            mantissa_bits, mantissa_bits, lambda m: m << mantissa_bits + 1 - m.bit_length()
+            mantissa_bits,
+            mantissa_bits,
+            lambda m: m << mantissa_bits + 1 - m.bit_length(),
+            "A subnormal's fraction: the bits below its leading one.",
         )
         s.lead_place.index //= s.mantissa
         s.moved_up.index //= s.mantissa
 
         @update
         def normalise() -> None:
-            s.is_subnormal @= s.element_field == 0
-            s.is_zero @= s.is_subnormal & (s.mantissa == 0)
+            s.is_tiny @= s.element_field == 0
+            s.is_zero @= s.is_tiny & (s.mantissa == 0)
             s.offset @= zext(s.element_field, offset_bits) | (
-                s.lead_place.entry & sext(s.is_subnormal, offset_bits)
+                s.lead_place.entry & sext(s.is_tiny, offset_bits)
             )
-            s.fraction @= s.moved_up.entry if s.is_subnormal else s.mantissa
+            s.fraction @= s.moved_up.entry if s.is_tiny else s.mantissa
 
 
 class EitherNan(Component):

@@ -11,39 +11,54 @@ from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, reduce_and, 
 
 from mx_pymtl.formats import Format
 from mx_pymtl.options import Numerics
-from mx_pymtl.rtl.ocp.by_format import constant_by_format
+from mx_pymtl.rtl.ocp.by_format import constant_by_format, format_table
 from mx_pymtl.rtl.ocp.layout import Layout
 from mx_pymtl.rtl.parts.fixed_point import IsFull, hide_flushed
 from mx_pymtl.rtl.parts.mask import zero_unless
-from mx_pymtl.rtl.parts.rounding import RoundNearest, RoundStochastic
+from mx_pymtl.rtl.parts.rounding import RoundStochastic, round_nearest
 from mx_pymtl.rtl.parts.shift import shift_right
 from mx_pymtl.rtl.parts.table import table
-from mx_pymtl.rtl.parts.wiring import ignore
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.pipeline.phase import Phase, Phases
 
 
-def general_element(numerics: Numerics) -> list[Phase]:
+def general_element(numerics: Numerics) -> Phases:
     layout = Layout(numerics)
     width, below, bits = layout.significand_bits, layout.rounding_bits, layout.shift_bits
     shift = shift_right("significand", width, "stay", bits, layout.is_sticky)
+    comment = "An input that is out of reach gives zero."
     if not layout.is_sticky and width < 1 << bits:
-        # The longest shift leaves nothing, so an input that is out of reach can take that one.
-        shift.insert(0, zero_unless("stay", bits, "in_reach"))
+        # The longest shift leaves nothing, so such an input can take that one.
+        shift = [*zero_unless("stay", bits, "in_reach", 0.3, comment), *shift]
     else:
-        shift.append(zero_unless("significand", width, "in_reach"))
-    if numerics.random_bits:
-        rounding = Phase(RoundStochastic(width, below), 2.0)
-    else:
-        rounding = Phase(RoundNearest(width, below), 0.7)
+        shift += zero_unless("significand", width, "in_reach", 0.3, comment)
+    is_random = bool(numerics.random_bits)
     return [
         *([] if layout.normalise_by else hide_flushed(width)),
         Phase(ChooseShift(numerics), 1.6),
         Phase(PlaceField(numerics), 1.6),
-        Phase(LargestBits(numerics), 0.2),
-        Phase(IsFull(width, layout.distance_bits, None), 1.6),
+        *_is_full(layout),
         *shift,
-        rounding,
+        *(
+            [Phase(RoundStochastic(width, below), 2.0)]
+            if is_random
+            else round_nearest(width, below, 0.7)
+        ),
         Phase(AddSteps(numerics), 2.4),
+    ]
+
+
+def _is_full(layout: Layout) -> Phases:
+    numerics, logic = layout.numerics, IsFull(layout.significand_bits, layout.distance_bits)
+    if not numerics.side:
+        return [Phase(logic, 1.6, needed=layout.largest_bits(numerics.element))]
+    bits, meaning = (
+        layout.distance_bits + layout.significand_bits,
+        "the bits of its largest element",
+    )
+    needed = format_table(numerics, bits, layout.largest_bits, meaning)
+    return [
+        Phase(needed, 0.2, "largest_bits", index="format_code", entry="needed"),
+        Phase(logic, 1.6),
     ]
 
 
@@ -66,11 +81,21 @@ class ChooseShift(Component):
             shift = lacking[kind % len(lacking)] + max((1 << bits) - closeness, 0)
             return (2 << bits) - 1 - shift
 
-        s.shifts = table(bits + 3, bits + 1, fits_and_stay)
+        s.shifts = table(
+            bits + 3,
+            bits + 1,
+            fits_and_stay,
+            "From {kind, is normal, low closeness} to {whether the shift fits, its inverse}.",
+        )
         s.shifts.index[0:bits] //= s.closeness[0:bits]
         s.shifts.index[bits] //= s.closeness[normal]
         s.shifts.index[bits + 1 : bits + 3] //= constant_by_format(
-            s, "kinds", numerics, 2, lambda f: lacking.index(layout.mantissa_bits - f.mantissa_bits)
+            s,
+            "kinds",
+            numerics,
+            2,
+            lambda f: lacking.index(layout.mantissa_bits - f.mantissa_bits),
+            "its kind, counted from the longest mantissa",
         )
         s.stay //= s.shifts.entry[0:bits]
 
@@ -96,11 +121,19 @@ class PlaceField(Component):
         s.field = Wire(bits)
         s.sign_place = Wire(bits)
         s.field_places = [Wire(bits) for _ in range(3)]
-        s.sign_place //= constant_by_format(s, "sign_at", numerics, bits, _sign_place)
+        s.sign_place //= constant_by_format(
+            s, "sign_at", numerics, bits, _sign_place, "where a float's sign goes"
+        )
         for low, places in enumerate(s.field_places, 1):
             rule = partial(_field_places, low)
-            places //= constant_by_format(s, f"field_at_{low}", numerics, bits, rule)
-        ignore(s, s.closeness)
+            places //= constant_by_format(
+                s,
+                f"field_at_{low}",
+                numerics,
+                bits,
+                rule,
+                f"the exponent field, if it starts at bit {low}",
+            )
 
         @update
         def place() -> None:
@@ -114,18 +147,10 @@ class PlaceField(Component):
             )
 
 
-class LargestBits(Component):
-    """What an element needs to be its format's largest."""
-
-    def construct(s, numerics: Numerics) -> None:
-        layout = Layout(numerics)
-        bits = layout.distance_bits + layout.significand_bits
-        s.needed = OutPort(bits)
-        s.needed //= constant_by_format(s, "largest", numerics, bits, layout.largest_bits)
-
-
 class AddSteps(Component):
-    """head + steps + up. A negative INT8 is ~steps + ~up. E4M3 steps back from 0x7f, its NaN."""
+    """The code is head + steps + up, where steps is the magnitude in units of the last place. A
+    negative INT8 is ~steps + ~up. E4M3 stays below 0x7f, which is its NaN.
+    """
 
     def construct(s, numerics: Numerics) -> None:
         bits, step_bits = numerics.element.bits, Layout(numerics).mantissa_bits + 1
@@ -141,10 +166,13 @@ class AddSteps(Component):
         s.negates = Wire()
         s.steps = Wire(step_bits)
         s.sum = Wire(sum_bits)
-        s.is_integer //= constant_by_format(s, "integers", numerics, 1, lambda f: f.is_integer)
-        s.ends_even //= constant_by_format(s, "evens", numerics, 1, lambda f: ~f.largest_code)
+        s.is_integer //= constant_by_format(
+            s, "integers", numerics, 1, lambda f: f.is_integer, "whether it is INT8"
+        )
+        s.ends_even //= constant_by_format(
+            s, "evens", numerics, 1, lambda f: ~f.largest_code, "whether its largest code is even"
+        )
         s.code //= s.sum[1:sum_bits]
-        ignore(s, s.sum)
 
         # As a subtraction with the head on the left, the shifter's last step shares its LUTs.
         @update

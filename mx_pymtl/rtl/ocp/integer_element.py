@@ -6,14 +6,17 @@ from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.ocp.layout import Layout
 from mx_pymtl.rtl.parts.fixed_point import set_lead, to_fixed_point
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
-from mx_pymtl.rtl.parts.wiring import ignore
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
 
 
-def integer_element(numerics: Numerics) -> list[Phase]:
+def integer_element(numerics: Numerics) -> Phases:
     layout = Layout(numerics)
     low = layout.distance_bits
-    hide = [Phase(HideZero(low), 0.7, near="visible"), set_lead(layout.significand_bits)]
+    hide: Phases = [
+        Phase(HideZero(low), 0.7, near="visible", visible="shows"),
+        Let(visible="shows"),
+        set_lead(layout.significand_bits),
+    ]
     return [
         *([] if layout.normalise_by else hide),
         *to_fixed_point(7, layout.rounding_bits, low),
@@ -29,7 +32,6 @@ class HideZero(Component):
         s.top_high = InPort(EXPONENT_BITS - low)
         s.near = InPort()
         s.visible = OutPort()
-        ignore(s, s.exponent)
 
         @update
         def hide() -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from mx_pymtl.formats import Format
 from mx_pymtl.options import Numerics
+from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
 
 
 @dataclass(frozen=True)
@@ -14,11 +15,15 @@ class Layout:
 
     @property
     def unit(self) -> str:
-        """`general` serves every case. The others are smaller, for one format and no chance."""
+        """`general` serves every case. The others are smaller, but neither stochastic nor mixed."""
         numerics = self.numerics
         if numerics.side or numerics.random_bits:
             return "general"
         return {"e2m1": "ranked", "int8": "integer"}.get(numerics.format, "float")
+
+    @property
+    def key_bits(self) -> int:
+        return EXPONENT_BITS + (self.numerics.scale_rule != "floor")
 
     @property
     def mantissa_bits(self) -> int:

@@ -10,7 +10,7 @@ from pymtl3 import Component, InPort, OutPort, concat, update
 from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.ocp.layout import Layout
 from mx_pymtl.rtl.parts.table import Table, table
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.pipeline.phase import Phase, Phases
 
 _RANK_BITS = 3
 # A significand here is 1.xx and a sticky bit. A subnormal input lies at distance 2 or more.
@@ -19,8 +19,11 @@ _SUBNORMAL_DISTANCES = (2, 3, 4)
 _TOP_FIELD = 3
 
 
-def ranked_element(numerics: Numerics) -> list[Phase]:
-    return [Phase(HideFar(), 0.4, near="closeness"), Phase(RankedCode(numerics), 1.6)]
+def ranked_element(numerics: Numerics) -> Phases:
+    return [
+        Phase(HideFar(), 0.4, near="closeness", closeness="shown"),
+        Phase(RankedCode(numerics), 1.6, closeness="shown"),
+    ]
 
 
 def _code(numerics: Numerics, significand: int, distance: int) -> int:
@@ -50,7 +53,12 @@ def rank_table(numerics: Numerics) -> Table:
             return ranks[raw >> spare | raw & spare]
         return ranks[raw] if spare else 0
 
-    return table(4 + spare, _RANK_BITS, rank)
+    return table(
+        4 + spare,
+        _RANK_BITS,
+        rank,
+        "The rank of a significand: two share one if they round alike at every distance.",
+    )
 
 
 class HideFar(Component):
@@ -81,7 +89,9 @@ class RankedCode(Component):
             closeness, rank = divmod(index, 1 << _RANK_BITS)
             return _code(numerics, largest_of_rank.get(rank, 0), 7 - closeness)
 
-        s.codes = table(3 + _RANK_BITS, 3, code)
+        s.codes = table(
+            3 + _RANK_BITS, 3, code, "From {closeness, rank} to the magnitude that it rounds to."
+        )
         s.codes.index[0:_RANK_BITS] //= s.rank
         s.codes.index[_RANK_BITS : 3 + _RANK_BITS] //= s.closeness
         s.code[0:3] //= s.codes.entry

@@ -8,16 +8,16 @@ from pymtl3 import Component, InPort, OutPort, Wire, reduce_and, sext, update, z
 from mx_pymtl.formats import SCALE_BITS
 from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.ocp.by_format import constant_by_format
-from mx_pymtl.rtl.ocp.inputs import key_bits
 from mx_pymtl.rtl.ocp.layout import Layout
 from mx_pymtl.rtl.parts.clamp import AtLeast
 from mx_pymtl.rtl.parts.distance import SplitTop
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.pipeline.phase import Phase, Phases
+from mx_pymtl.rtl.printing import printed
 
 
-def scale(numerics: Numerics) -> list[Phase]:
-    layout, has_rule = Layout(numerics), key_bits(numerics) > EXPONENT_BITS
+def scale(numerics: Numerics) -> Phases:
+    layout, has_rule = Layout(numerics), numerics.scale_rule != "floor"
     if numerics.side:
         clamp = [Phase(FormatConstants(numerics), 0.7), Phase(ClampToAnyEmax(), 1.8)]
         split = Phase(SplitTop(layout.distance_bits, None), 1.6)
@@ -27,21 +27,28 @@ def scale(numerics: Numerics) -> list[Phase]:
     read = Phase(ReadLargest(numerics), 1.8 if has_rule else 1.4)
     if not has_rule:
         read.starts_early("raised", 0)
-    return [read, *clamp, split, Phase(SubtractEmax(numerics), 2.0)]
+    return [
+        read,
+        *clamp,
+        split,
+        Phase(SubtractEmax(), 2.0, emax="emax" if numerics.side else numerics.emax),
+    ]
 
 
 class ReadLargest(Component):
-    """The largest exponent, raised if the scale rule says so."""
+    """If the largest exponent is all ones, the block is NaN."""
 
     def construct(s, numerics: Numerics) -> None:
-        width = key_bits(numerics)
+        width = Layout(numerics).key_bits
         s.largest = InPort(width)
         s.raised = OutPort(EXPONENT_BITS)
         s.finite = OutPort()
         s.exponent = Wire(EXPONENT_BITS)
         s.is_built = Wire()
         s.exponent //= s.largest[width - EXPONENT_BITS : width]
-        s.is_built //= constant_by_format(s, "built", numerics, 1, lambda _: 1)
+        s.is_built //= constant_by_format(
+            s, "built", numerics, 1, lambda _: 1, "whether it was built"
+        )
 
         @update
         def classify() -> None:
@@ -51,10 +58,13 @@ class ReadLargest(Component):
             s.raised //= s.exponent
             return
 
+        printed(s, comment=f"{ReadLargest.__doc__} Otherwise the scale rule may raise it by one.")
         # With an emax of 0, raising the exponent 254 would give the scale of a NaN.
         s.no_headroom = Wire()
         s.up = Wire()
-        s.no_headroom //= constant_by_format(s, "flat", numerics, 1, lambda f: int(not f.emax))
+        s.no_headroom //= constant_by_format(
+            s, "flat", numerics, 1, lambda f: int(not f.emax), "whether its emax is 0"
+        )
 
         @update
         def apply_rule() -> None:
@@ -70,12 +80,16 @@ class FormatConstants(Component):
         low = layout.distance_bits
         s.emax = OutPort(4)
         s.offset = OutPort(low)
-        s.emax //= constant_by_format(s, "emaxes", numerics, 4, lambda element: element.emax)
-        s.offset //= constant_by_format(s, "offsets", numerics, low, layout.distance_offset)
+        s.emax //= constant_by_format(
+            s, "emaxes", numerics, 4, lambda element: element.emax, "emax"
+        )
+        s.offset //= constant_by_format(
+            s, "offsets", numerics, low, layout.distance_offset, "the offset"
+        )
 
 
 class ClampToAnyEmax(Component):
-    """No scale is negative."""
+    """The top exponent, which lands in the largest binade. It is at least emax."""
 
     def construct(s) -> None:
         s.raised = InPort(EXPONENT_BITS)
@@ -91,15 +105,13 @@ class ClampToAnyEmax(Component):
 
 
 class SubtractEmax(Component):
-    """The scale, which is all ones for a NaN."""
+    """The scale is the top exponent less emax, or all ones for a NaN."""
 
-    def construct(s, numerics: Numerics) -> None:
+    def construct(s) -> None:
         s.top = InPort(EXPONENT_BITS)
         s.finite = InPort()
-        s.emax = (InPort if numerics.side else Wire)(4)
+        s.emax = InPort(4)
         s.scale = OutPort(SCALE_BITS)
-        if not numerics.side:
-            s.emax //= numerics.emax
 
         @update
         def subtract() -> None:

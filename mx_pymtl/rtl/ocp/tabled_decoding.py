@@ -16,8 +16,7 @@ from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, sext, update
 from mx_pymtl.formats import SCALE_BITS, SCALE_NAN, InputType
 from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.parts.table import table
-from mx_pymtl.rtl.parts.wiring import Join, Slice
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
 
 _MAGNITUDE_BITS = 3
 # Of the ten bits that can be set, two of the fraction and two of the exponent are looked up.
@@ -28,14 +27,24 @@ _INFINITY = 255 << 2
 Rule = Callable[[int, int], int]
 
 
-def tabled_decode(numerics: Numerics, kind: InputType) -> tuple[list[Phase], list[Phase]]:
+def tabled_decode(numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:
     bits = partial(_top_bits, numerics.flush_subnormals)
-    shared = [
-        _by_scale("page", _PAGE_BITS, lambda scale: bits(_LOW_BITS, scale, 1)),
-        _by_scale("next_page", _PAGE_BITS, lambda scale: bits(_LOW_BITS, scale, 7)),
-        _by_scale("is_nan", 1, lambda scale: scale == SCALE_NAN),
+    shared: Phases = [
+        _by_scale(
+            "page",
+            _PAGE_BITS,
+            lambda scale: bits(_LOW_BITS, scale, 1),
+            "the top six exponent bits of the element 0.5",
+        ),
+        _by_scale(
+            "next_page",
+            _PAGE_BITS,
+            lambda scale: bits(_LOW_BITS, scale, 7),
+            "the same of the element 6",
+        ),
+        _by_scale("is_nan", 1, lambda scale: scale == SCALE_NAN, "whether it is NaN"),
     ]
-    lane = [Phase(Slice(4, 0, _MAGNITUDE_BITS), 0, whole="code", part="magnitude")]
+    lane: Phases = [Let(magnitude=part("code", 0, _MAGNITUDE_BITS))]
     rules: dict[str, Rule] = {f"bit_{place}": partial(bits, place) for place in range(_LOW_BITS)}
     for name, rule in {"carry": _is_on_next_page, **rules}.items():
         name_pattern, *look_up = _split_table(name, rule)
@@ -62,11 +71,12 @@ def _is_on_next_page(scale: int, magnitude: int) -> int:
     return (scale - 1) % 4 + magnitude // 2 >= 4
 
 
-def _by_scale(name: str, bits: int, rule: Callable[[int], int]) -> Phase:
-    return Phase(table(SCALE_BITS, bits, rule), 2.0, f"{name}_table", index="scale", entry=name)
+def _by_scale(name: str, bits: int, rule: Callable[[int], int], meaning: str) -> Phase:
+    logic = table(SCALE_BITS, bits, rule, f"By scale: {meaning}.")
+    return Phase(logic, 2.0, f"{name}_table", index="scale", entry=name)
 
 
-def _split_table(name: str, rule: Rule) -> list[Phase]:
+def _split_table(name: str, rule: Rule) -> Phases:
     """The last bit of `rule`: one phase that names the scale's pattern, then a lane's two."""
     of_scale = [tuple(rule(scale, m) % 2 for m in range(8)) for scale in range(1 << SCALE_BITS)]
     patterns = sorted(set(of_scale))
@@ -76,11 +86,18 @@ def _split_table(name: str, rule: Rule) -> list[Phase]:
         number, magnitude = divmod(index, 1 << _MAGNITUDE_BITS)
         return patterns[min(number, len(patterns) - 1)][magnitude]
 
-    wiring = {"high": f"{name}_pattern", "low": "magnitude", "joined": "index"}
+    what = (
+        "takes the next page"
+        if name == "carry"
+        else f"sets {name} of {{exponent, fraction[top 2]}}"
+    )
+    meaning = f"the number of the pattern that says which magnitude {what}"
+    look_up = table(
+        bits + _MAGNITUDE_BITS, 1, entry, f"From {{pattern, magnitude}} to whether it {what}."
+    )
     return [
-        _by_scale(f"{name}_pattern", bits, lambda scale: patterns.index(of_scale[scale])),
-        Phase(Join(bits, _MAGNITUDE_BITS), 0, f"{name}_index", **wiring),
-        Phase(table(bits + _MAGNITUDE_BITS, 1, entry), 1.6, f"{name}_table", entry=name),
+        _by_scale(f"{name}_pattern", bits, lambda scale: patterns.index(of_scale[scale]), meaning),
+        Phase(look_up, 1.6, f"{name}_table", index=(f"{name}_pattern", "magnitude"), entry=name),
     ]
 
 
@@ -106,7 +123,8 @@ class JoinValue(Component):
             s.shows @= s.is_nan | (s.code[0:_MAGNITUDE_BITS] != 0)
             s.value @= concat(
                 s.code[_MAGNITUDE_BITS] & ~s.is_nan,
-                (s.next_page if s.carry else s.page) & sext(s.shows, _PAGE_BITS),
+                (s.next_page & sext(s.carry & s.shows, _PAGE_BITS))
+                | (s.page & sext(~s.carry & s.shows, _PAGE_BITS)),
                 s.low,
                 zext(Bits1(0), padding),
             )

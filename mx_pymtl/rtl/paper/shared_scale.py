@@ -4,16 +4,14 @@ from pymtl3 import Bits7, Component, InPort, OutPort, Wire, concat, reduce_and, 
 
 from mx_pymtl.formats import SCALE_BITS
 from mx_pymtl.options import Numerics
-from mx_pymtl.rtl.paper.inputs import key_bits
+from mx_pymtl.rtl.paper.lane import INTEGER_DISTANCE_BITS, key_bits
 from mx_pymtl.rtl.parts.clamp import AtLeast
 from mx_pymtl.rtl.parts.distance import SplitTop
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
-from mx_pymtl.rtl.pipeline.phase import Phase
-
-INTEGER_DISTANCE_BITS = 3
+from mx_pymtl.rtl.pipeline.phase import Phase, Phases
 
 
-def scale(numerics: Numerics) -> list[Phase]:
+def scale(numerics: Numerics) -> Phases:
     element, skips = numerics.element, numerics.nonfinite == "skip"
     if element.is_integer:
         # INT8 measures its distance between keys, so that it need not wait for the scale.
@@ -26,8 +24,8 @@ def scale(numerics: Numerics) -> list[Phase]:
         # The top exponent would land in the all-ones field. At its least, X is zero.
         Phase(AtLeast(element.paper_emax + 1), 1.2, "clamp", given=successor),
         split,
-        Phase(SubtractBias(element.paper_emax), 1.6),
-        *[Phase(MarkNonfinite(), 0.7, x="scale")] * (not skips),
+        Phase(SubtractBias(element.paper_emax), 1.6, scale="scale" if skips else "x"),
+        *[Phase(MarkNonfinite(), 0.7)] * (not skips),
     ]
 
 
@@ -50,7 +48,7 @@ class ReadLargest(Component):
 
 
 class SubtractBias(Component):
-    """The paper's X."""
+    """The scale, which the paper calls X: the largest exponent less the format's bias."""
 
     def construct(s, emax: int) -> None:
         least = emax + 1

@@ -6,20 +6,23 @@ from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
 
 
 class AtLeast(Component):
-    """`least` is a power of two or one less, so a test for zeros does the comparison."""
+    """The top exponent is the one that lands in the format's largest binade. It is the largest
+    input's, unless that would make the scale negative.
+    """
 
     def construct(s, least: int) -> None:
+        """`least` is a power of two or one less, so a test for zeros does the comparison."""
         low = max(least - 1, 0).bit_length()
         s.given = InPort(EXPONENT_BITS)
         s.top = OutPort(EXPONENT_BITS)
         s.is_below = Wire()
-        s.replaced = Wire(EXPONENT_BITS)
 
         @update
         def clamp() -> None:
             s.is_below @= s.given[low:EXPONENT_BITS] == 0
-            s.replaced @= sext(s.is_below, EXPONENT_BITS)
-            s.top @= (s.given & ~s.replaced) | (s.replaced & least)
+            s.top @= (s.given & ~sext(s.is_below, EXPONENT_BITS)) | (
+                sext(s.is_below, EXPONENT_BITS) & least
+            )
 
 
 class SubtractWithin(Component):

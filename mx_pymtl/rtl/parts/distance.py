@@ -9,15 +9,16 @@ The result is `closeness`, the distance inverted: 10 here. An `offset` added to 
 all lanes, moves it to whatever count the element needs.
 """
 
-from pymtl3 import Component, InPort, OutPort, Wire, concat, reduce_and, update, zext
+from pymtl3 import Component, InPort, OutPort, Wire, concat, update, zext
+from pymtl3.dsl import Signal
 
+from mx_pymtl.rtl.parts.increment import Increment
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
-from mx_pymtl.rtl.parts.wiring import ignore
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.pipeline.phase import Phase, Phases
 
 
-def measure_distance(low: int, may_be_negative: bool, gate: str, **wiring: str) -> list[Phase]:
+def measure_distance(low: int, may_be_negative: bool, gate: str, **wiring: str) -> Phases:
     """Makes `closeness`, and `visible` for an exponent that is near while `gate` is high."""
     subtract = Phase(SubtractLow(low, int(may_be_negative)), 1.15 + 0.14 * low, **wiring)
     # On its own, the inversion can follow a cut, and so vanish into the logic that reads it.
@@ -28,29 +29,34 @@ def measure_distance(low: int, may_be_negative: bool, gate: str, **wiring: str) 
     ]
 
 
-def check_nearness(low: int, may_be_negative: bool, gate: str, **wiring: str) -> list[Phase]:
+def check_nearness(low: int, may_be_negative: bool, gate: str, **wiring: str) -> Phases:
     match = Phase(MatchHigh(low, int(may_be_negative)), 1.4, **wiring)
     return [match, Phase(IsNear(), 0.7, gate=gate)]
 
 
 class SplitTop(Component):
-    """What every lane needs of the top exponent. With no `offset`, one comes through a port."""
+    """The top exponent in two parts, so that a lane need subtract only the low bits. Any offset
+    that the element's format needs is added to those here, once for all lanes. Small sums
+    flip the bits that a carry would reach, since gates merge with their neighbours, unlike adders.
+    """
 
     def construct(s, low: int, offset: int | None) -> None:
+        """With no `offset`, one comes through a port."""
         high, width = EXPONENT_BITS - low, low + 1
         s.top = InPort(EXPONENT_BITS)
         s.top_low = OutPort(width)
         s.top_high = OutPort(high)
         s.top_high_less_one = OutPort(high)
         s.top_high //= s.top[low:EXPONENT_BITS]
-        s.decrement = table(high, high, lambda bits: bits - 1)
-        s.decrement.index //= s.top[low:EXPONENT_BITS]
-        s.top_high_less_one //= s.decrement.entry
+        s.less_one = Increment(high, 0, 1)
+        s.less_one.given //= s.top[low:EXPONENT_BITS]
+        s.top_high_less_one //= s.less_one.result
 
         if offset is not None:
-            s.add_offset = table(low, width, lambda bits: bits + offset)
-            s.add_offset.index //= s.top[0:low]
-            s.top_low //= s.add_offset.entry
+            s.widened = Wire(width)
+            s.widened[0:low] //= s.top[0:low]
+            s.widened[low] //= 0
+            s.top_low //= _plus(s, s.widened, offset)
             return
 
         s.offset = InPort(low)
@@ -60,25 +66,36 @@ class SplitTop(Component):
             s.top_low @= zext(s.top[0:low], width) + zext(s.offset, width)
 
 
+def _plus(s: Component, given: Signal, offset: int) -> Signal:
+    width = given.get_type().nbits
+    if offset.bit_count() == 1:
+        s.offset_top = Increment(width, offset.bit_length() - 1, 0)
+        s.offset_top.given //= given
+        return s.offset_top.result
+    if offset:
+        s.offset_top = table(width - 1, width, lambda n: n + offset, f"The index plus {offset}.")
+        s.offset_top.index //= given[0 : width - 1]
+        return s.offset_top.entry
+    return given
+
+
 class SubtractLow(Component):
-    """The distance in the low bits, and a borrow. A negative exponent has a ninth bit set."""
+    """How far the exponent lies below the top, in the low bits alone, and above them a borrow."""
 
     def construct(s, low: int, may_be_negative: int) -> None:
-        s.exponent = InPort(EXPONENT_BITS + may_be_negative)
+        sign = EXPONENT_BITS + may_be_negative - 1
+        s.exponent = InPort(sign + 1)
         s.top_low = InPort(low + 1)
         s.distance = OutPort(low + 1)
-        s.negative = Wire()
-        s.negative //= s.exponent[EXPONENT_BITS] if may_be_negative else 0
-        ignore(s, s.exponent)
 
         # With the shared operand on the left, the carry chain needs one LUT a bit, not two.
         @update
         def subtract() -> None:
-            s.distance @= s.top_low - concat(s.negative, s.exponent[0:low])
+            s.distance @= s.top_low - concat(s.exponent[sign] & may_be_negative, s.exponent[0:low])
 
 
 class InvertDistance(Component):
-    """The distance, inverted."""
+    """Closeness is the distance inverted, so it rises with the exponent."""
 
     def construct(s, low: int) -> None:
         s.distance = InPort(low + 1)
@@ -92,36 +109,36 @@ class InvertDistance(Component):
 
 
 class MatchHigh(Component):
-    """Whether the high bits of an exponent are the top's, or one less."""
+    """Whether the high bits of the exponent are the top's, or one less. No exponent exceeds the
+    top, so to have all of its set bits is to equal it.
+    """
 
     def construct(s, low: int, may_be_negative: int) -> None:
         high = EXPONENT_BITS - low
-        s.exponent = InPort(EXPONENT_BITS + may_be_negative)
+        ones = (1 << high) - 1
+        sign = EXPONENT_BITS + may_be_negative - 1
+        s.exponent = InPort(sign + 1)
         s.top_low = InPort(low + 1)
         s.top_high = InPort(high)
         s.top_high_less_one = InPort(high)
         s.high_is_same = OutPort()
         s.high_is_one_less = OutPort()
-        s.negative = Wire()
-        s.covered = Wire(high)
-        s.negative //= s.exponent[EXPONENT_BITS] if may_be_negative else 0
-        ignore(s, s.exponent, s.top_low)
 
         @update
         def compare() -> None:
-            # No exponent exceeds the top, so to have all of its set bits is to equal it.
-            s.covered @= s.exponent[low:EXPONENT_BITS] | ~s.top_high
-            s.high_is_same @= reduce_and(s.covered)
+            s.high_is_same @= (s.exponent[low:EXPONENT_BITS] | ~s.top_high) == ones
             # If the offset carried out of the low bits, one less is out of reach.
             s.high_is_one_less @= (
                 (s.exponent[low:EXPONENT_BITS] == s.top_high_less_one)
-                & ~s.negative
+                & ~(s.exponent[sign] & may_be_negative)
                 & ~s.top_low[low]
             )
 
 
 class IsNear(Component):
-    """Whether `closeness` is the whole distance, so that the input can show in its element."""
+    """An input can show in its element only if the low bits hold its whole distance: the high bits
+    are the top's and nothing was borrowed, or they are one less and something was.
+    """
 
     def construct(s) -> None:
         s.no_borrow = InPort()

@@ -2,86 +2,92 @@
 
 from pymtl3 import Component, InPort, OutPort, Wire, concat, reduce_or, sext, update
 
-from mx_pymtl.rtl.parts.wiring import Join, ignore
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
 
 
-def normalise(name: str, kept: int, bits: int, sticky: bool) -> list[Phase]:
+def normalise(name: str, kept: int, bits: int, sticky: bool, prefix: str = "") -> Phases:
     """Shift leading zeros out of `name`, as many as `places` can count in up to four bits.
 
     The signal comes with 2**bits - 1 bits more than are kept. 0001011 with 2 bits becomes 1011,
-    and `places` is 3.
+    and `places` is 3. `prefix` starts the names of the signals that this makes on the way.
     """
     coarse = 2 if bits > 2 else 0
     fine = bits - coarse
 
-    def skip(digit: int, step: int, count: str, label: str) -> list[Phase]:
-        width, wiring = kept + (step << digit) - 1, {"wide": name, "narrow": name, "steps": count}
+    def skip(digit: int, size: int, wide: str, narrow: str, count: str) -> Phases:
+        width, logic = kept + (size << digit) - 1, (size, int(sticky))
+        places = f"{size} places" if size > 1 else "one place"
         if digit == 1:
-            return [Phase(SkipZeros(width, step, int(sticky)), 1.4, label, **wiring)]
+            shift = Phase(
+                SkipZeros(width, *logic), 1.4, narrow, wide=wide, narrow=narrow, skips=count
+            )
+            return [shift.saying(f"A subnormal moves left by {places}, if that loses only zeros.")]
+        counts = Phase(CountZeroDigits(width, size), 1.4, count, wide=wide, skips=count)
+        shift = Phase(SkipDigits(width, *logic), 1.6, narrow, wide=wide, narrow=narrow, skips=count)
         return [
-            Phase(CountZeroDigits(width, step), 1.4, f"{label}_count", **wiring),
-            Phase(SkipDigits(width, step, int(sticky)), 1.6, label, **wiring),
+            counts.saying(f"How many times, up to three, a subnormal can move left by {places}."),
+            shift.saying(f"It moves by {places} that many times."),
         ]
 
+    rough, done, high, low = (prefix + n for n in ("rough", "normalised", "coarse", "fine"))
     if not coarse:
-        return skip(fine, 1, "places", "normalise")
+        return [*skip(fine, 1, name, done, "places"), Let(**{name: done})]
     return [
-        *skip(coarse, 1 << fine, "coarse", "normalise_coarsely"),
-        *skip(fine, 1, "fine", "normalise_finely"),
-        Phase(Join(coarse, fine), 0, "count_places", high="coarse", low="fine", joined="places"),
+        *skip(coarse, 1 << fine, name, rough, high),
+        *skip(fine, 1, rough, done, low),
+        Let("The places that it has moved in all.", places=(high, low), **{name: done}),
     ]
 
 
 class SkipZeros(Component):
-    """Shifts left by `step` if that loses only zeros."""
+    """Shifts left by `size` if that loses only zeros."""
 
-    def construct(s, width: int, step: int, sticky: int) -> None:
-        kept, lost = width - step, step + 1
+    def construct(s, width: int, size: int, sticky: int) -> None:
+        kept, lost = width - size, size + 1
         s.wide = InPort(width)
         s.narrow = OutPort(kept)
-        s.steps = OutPort()
+        s.skips = OutPort()
         s.unmoved = Wire(kept)
 
         @update
         def skip() -> None:
-            s.steps @= s.wide[kept:width] == 0
+            s.skips @= s.wide[kept:width] == 0
             if sticky:
                 s.unmoved @= concat(s.wide[lost:width], reduce_or(s.wide[0:lost]))
             else:
-                s.unmoved @= s.wide[step:width]
-            s.narrow @= (s.wide[0:kept] & sext(s.steps, kept)) | (s.unmoved & ~sext(s.steps, kept))
+                s.unmoved @= s.wide[size:width]
+            s.narrow @= (s.wide[0:kept] & sext(s.skips, kept)) | (s.unmoved & ~sext(s.skips, kept))
 
 
 class CountZeroDigits(Component):
-    """How many of the first three digits, of `step` bits each, are leading zeros."""
+    """How many of the first three digits, of `size` bits each, are leading zeros."""
 
-    def construct(s, width: int, step: int) -> None:
-        below_1, below_2, below_3 = (width - n * step for n in (1, 2, 3))
+    def construct(s, width: int, size: int) -> None:
+        below_1, below_2, below_3 = (width - n * size for n in (1, 2, 3))
         s.wide = InPort(width)
-        s.steps = OutPort(2)
-        ignore(s, s.wide)
+        s.skips = OutPort(2)
+        s.is_odd = Wire()
 
         @update
         def count() -> None:
-            s.steps[1] @= s.wide[below_2:width] == 0
-            s.steps[0] @= (s.wide[below_1:width] == 0) & (
+            s.is_odd @= (s.wide[below_1:width] == 0) & (
                 (s.wide[below_2:below_1] != 0) | (s.wide[below_3:below_2] == 0)
             )
+            s.skips @= concat(s.wide[below_2:width] == 0, s.is_odd)
 
 
 class SkipDigits(Component):
-    """Shifts left by up to three digits of `step` bits.
+    """Shifts left by up to three digits of `size` bits.
 
     A four-way choice fills one LUT, where two two-way shifters take three.
     """
 
-    def construct(s, width: int, step: int, sticky: int) -> None:
-        two, three = 2 * step, 3 * step
-        kept, below_1, below_2 = width - three, width - step, width - two
-        lost_0, lost_1, lost_2 = three + 1, two + 1, step + 1
+    def construct(s, width: int, size: int, sticky: int) -> None:
+        two, three = 2 * size, 3 * size
+        kept, below_1, below_2 = width - three, width - size, width - two
+        lost_0, lost_1, lost_2 = three + 1, two + 1, size + 1
         s.wide = InPort(width)
-        s.steps = InPort(2)
+        s.skips = InPort(2)
         s.narrow = OutPort(kept)
         s.moved = [Wire(kept) for _ in range(4)]
 
@@ -94,10 +100,10 @@ class SkipDigits(Component):
             else:
                 s.moved[0] @= s.wide[three:width]
                 s.moved[1] @= s.wide[two:below_1]
-                s.moved[2] @= s.wide[step:below_2]
+                s.moved[2] @= s.wide[size:below_2]
             s.moved[3] @= s.wide[0:kept]
             s.narrow @= (
-                (s.moved[3] if s.steps[0] else s.moved[2])
-                if s.steps[1]
-                else (s.moved[1] if s.steps[0] else s.moved[0])
+                (s.moved[3] if s.skips[0] else s.moved[2])
+                if s.skips[1]
+                else (s.moved[1] if s.skips[0] else s.moved[0])
             )

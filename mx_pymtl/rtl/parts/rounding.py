@@ -2,14 +2,21 @@
 
 from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, update, zext
 
-from mx_pymtl.rtl.parts.wiring import ignore
+from mx_pymtl.rtl.pipeline.phase import Phase, Phases
+
+_RULES = (
+    "Truncates.",
+    "Rounds up on the guard bit, so ties go away from zero.",
+    "Rounds up on the guard bit, if the sticky bit is set or the magnitude is odd: ties to even.",
+)
+
+
+def round_nearest(width: int, below: int, delay: float, **wiring: str) -> Phases:
+    return [Phase(RoundNearest(width, below), delay, **wiring).saying(_RULES[below])]
 
 
 class RoundNearest(Component):
-    """With no bit below the magnitude this truncates, with one ties go away, with two to even.
-
-    A magnitude that is `full` is already the largest, and never rounds up.
-    """
+    """`below` bits lie under the magnitude. One that is `full` never rounds up."""
 
     def construct(s, width: int, below: int) -> None:
         s.significand = InPort(width)
@@ -32,7 +39,6 @@ class RoundNearest(Component):
 
         else:
             s.up //= 0
-            ignore(s, s.full)
 
 
 class RoundStochastic(Component):
@@ -50,7 +56,6 @@ class RoundStochastic(Component):
         s.up = OutPort()
         s.sum = Wire(sum_bits)
         s.magnitude //= s.significand[below:width]
-        ignore(s, s.sum)
 
         # As a subtraction with r on the left, the shifter's last step shares its LUTs.
         @update

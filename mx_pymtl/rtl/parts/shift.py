@@ -2,67 +2,63 @@
 
 from pymtl3 import Component, InPort, OutPort, Wire, connect, reduce_or, sext, update, zext
 
-from mx_pymtl.rtl.parts.wiring import ignore
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
 
 
-def shift_right(name: str, width: int, amount: str, bits: int, sticky: bool) -> list[Phase]:
+def shift_right(name: str, width: int, amount: str, bits: int, sticky: bool) -> Phases:
     """Shift `name` right by the inverse of `amount`, two of its bits to a phase, highest first."""
-    order = list(reversed(range(bits)))
-    phases = []
+    order, phases = list(reversed(range(bits))), Phases()
     for start in range(0, bits, 2):
         pair = order[start : start + 2]
-        logic = Shifter(width, bits, int(sticky), pair[0], pair[-1])
-        label = f"shift_by_{1 << min(pair)}"
-        phases.append(Phase(logic, 0.7 * len(pair), label, given=name, shifted=name, stay=amount))
+        logic, shifted = (
+            Shifter(width, bits, int(sticky), pair[0], pair[-1]),
+            f"past_{1 << pair[-1]}",
+        )
+        shift = Phase(logic, 0.7 * len(pair), shifted, given=name, shifted=shifted, stay=amount)
+        sizes = " and by ".join(str(1 << bit) for bit in pair)
+        comment = f"Shifts right by {sizes}, where the {amount} bit of that weight is clear."
+        comment += " The last bit is sticky: it keeps whatever falls off." * sticky
+        phases += [shift.saying(comment), Let(**{name: shifted})]
     return phases
 
 
 class Shifter(Component):
-    """Shifts right by one or two bits of an inverted amount."""
+    """Shifts right by one or two bits of an inverted amount: a set bit means stay."""
 
     def construct(s, width: int, bits: int, sticky: int, first: int, last: int) -> None:
-        used = dict.fromkeys((first, last))
         s.given = InPort(width)
         s.stay = InPort(bits)
         s.shifted = OutPort(width)
 
         value = s.given
-        for bit in used:
-            step = ShiftStep(width, 1 << bit, sticky)
-            setattr(s, f"by_{1 << bit}", step)
-            step.stay //= s.stay[bit]
-            step.given //= value
-            value = step.result
+        for bit in dict.fromkeys((first, last)):
+            setattr(s, f"by_{1 << bit}", option := ShiftUnless(width, 1 << bit, sticky))
+            option.stay //= s.stay[bit]
+            option.given //= value
+            value = option.result
         s.shifted //= value
-        if len(used) < bits:
-            ignore(s, s.stay)
 
 
-class ShiftStep(Component):
-    """Shifts right by `step` unless told to stay. A sticky last bit keeps what falls off."""
-
-    def construct(s, width: int, step: int, sticky: int) -> None:
-        lost, keeps_any = min(step + 1, width), int(step < width)
+class ShiftUnless(Component):
+    def construct(s, width: int, places: int, sticky: int) -> None:
+        lost, keeps_any = min(places + 1, width), int(places < width)
         s.stay = InPort()
         s.given = InPort(width)
         s.result = OutPort(width)
-        s.shifted = Wire(width)
+        s.moved = Wire(width)
 
         @update
         def shift() -> None:
             if sticky:
-                s.shifted @= (s.given >> step) | zext(reduce_or(s.given[0:lost]), width)
+                s.moved @= (s.given >> places) | zext(reduce_or(s.given[0:lost]), width)
             else:
-                s.shifted @= s.given >> step if keeps_any else 0
-            s.result @= (s.given & sext(s.stay, width)) | (s.shifted & ~sext(s.stay, width))
+                s.moved @= s.given >> places if keeps_any else 0
+            s.result @= (s.given & sext(s.stay, width)) | (s.moved & ~sext(s.stay, width))
 
 
 class ShiftByFours(Component):
-    """Shifts right by all but two bits of an inverted amount, or gives zero unless it `keeps`.
-
-    Each distance has one enable, which does the masking too. One that leaves only a sticky bit is
-    not built, since that rounds to zero.
+    """Shifts right by a multiple of four places. Each distance has one enable, and none is on
+    unless the value is subnormal. One that would leave only a sticky bit is not built.
     """
 
     def construct(s, width: int, bits: int, sticky: int) -> None:

@@ -6,63 +6,41 @@ from pymtl3 import Component, InPort, OutPort, Wire, update
 
 
 class Table(Component):
-    """A truth table, one column for each output bit.
+    """Synthesis can merge a table with the logic around it, which it cannot do with an adder."""
 
-    Synthesis can merge it with the logic around it, which it cannot do with a carry chain.
-    """
-
-    def construct(s, index_bits: int, entry_bits: int, columns: str) -> None:
-        """`columns` is hex numbers joined by `_`: PyMTL3 puts arguments in a module's name."""
-        s.index = InPort(index_bits)
+    def construct(s, entry_bits: int, entries: tuple[int, ...], rule: str) -> None:
+        s._entries, s._rule = entries, rule
+        s.index = InPort(len(entries).bit_length() - 1)
         s.entry = OutPort(entry_bits)
-        s.pick = [PickBit(index_bits) for _ in range(entry_bits)]
-        for place, (pick, column) in enumerate(zip(s.pick, columns.split("_"), strict=True)):
-            pick.column //= int(column, 16)
-            pick.index //= s.index
-            s.entry[place] //= pick.picked
-
-
-class PickBit(Component):
-    """One bit of a column."""
-
-    def construct(s, index_bits: int) -> None:
-        s.column = InPort(1 << index_bits)
-        s.index = InPort(index_bits)
-        s.picked = OutPort()
+        s.columns = [Wire(len(entries)) for _ in range(entry_bits)]
+        for place, column in enumerate(s.columns):
+            column //= sum((entry >> place & 1) << index for index, entry in enumerate(entries))
 
         @update
         def look_up() -> None:
-            s.picked @= s.column[s.index]
+            for place in range(entry_bits):
+                s.entry[place] @= s.columns[place][s.index]
 
 
-def table(index_bits: int, entry_bits: int, rule: Callable[[int], int]) -> Table:
-    """The Table of `rule`, whose results are taken modulo 2**entry_bits."""
-    entries = [rule(index) for index in range(1 << index_bits)]
-    columns = (
-        sum((entry >> bit & 1) << index for index, entry in enumerate(entries))
-        for bit in range(entry_bits)
-    )
-    return Table(index_bits, entry_bits, "_".join(f"{column:x}" for column in columns))
+def table(index_bits: int, entry_bits: int, entry: Callable[[int], int], rule: str) -> Table:
+    """Each `entry` is taken modulo 2**entry_bits. `rule` says it in words, for the Verilog."""
+    entries = (int(entry(index)) % (1 << entry_bits) for index in range(1 << index_bits))
+    return Table(entry_bits, tuple(entries), rule)
 
 
 class OneOfEight(Component):
-    """A multiplexer."""
-
     def construct(s, width: int) -> None:
         s.index = InPort(3)
         s.options = [InPort(width) for _ in range(8)]
         s.chosen = OutPort(width)
-        s.pairs = [Wire(width) for _ in range(4)]
-
-        @update
-        def pair() -> None:
-            for i in range(4):
-                s.pairs[i] @= s.options[i + 4] if s.index[2] else s.options[i]
+        s.pair = [Wire(width) for _ in range(4)]
 
         @update
         def choose() -> None:
+            for i in range(4):
+                s.pair[i] @= s.options[i + 4] if s.index[2] else s.options[i]
             s.chosen @= (
-                (s.pairs[3] if s.index[0] else s.pairs[2])
+                (s.pair[3] if s.index[0] else s.pair[2])
                 if s.index[1]
-                else (s.pairs[1] if s.index[0] else s.pairs[0])
+                else (s.pair[1] if s.index[0] else s.pair[0])
             )

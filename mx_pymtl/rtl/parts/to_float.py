@@ -28,8 +28,7 @@ from mx_pymtl.formats import InputType
 from mx_pymtl.rtl.parts.shift import ShiftByFours, Shifter
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.trim import Trim
-from mx_pymtl.rtl.parts.wiring import Slice, ignore
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
 
 BASE_BITS = 10
 # What a page may be, from bit 0 of its word up. Its exponent bits follow.
@@ -89,28 +88,40 @@ class FloatPlan:
         return _FLAGS + max(self.kind.exponent_bits - self.low_bits, 1)
 
 
-def to_float(plan: FloatPlan) -> tuple[list[Phase], list[Phase]]:
+def to_float(plan: FloatPlan) -> tuple[Phases, Phases]:
     """The phases that all lanes share, and those of one lane."""
-    lane = [
+    lane: Phases = [
         Phase(AddOffset(plan.low_bits), 2.0),
         Phase(PickPage(plan.page_bits), 0.7),
         Phase(ReadPage(plan), 1.8),
     ]
     if plan.has_subnormals:
         width, bits, sticky = plan.working_bits, plan.shift_bits, int(plan.rounds)
-        wiring = {"given": "lowered", "shifted": "lowered"}
+        halve = Phase(
+            Trim(plan.fraction_bits + 1, width, sticky),
+            0,
+            "halve",
+            whole=(Bits1(1), "fraction"),
+            trimmed="halved",
+        )
+        by_ones, by_fours = Shifter(width, bits, sticky, 0, 1), ShiftByFours(width, bits, sticky)
         lane += [
-            Phase(Halve(plan), 0),
-            Phase(Slice(plan.low_bits, 0, bits), 0, whole="less_one", part="stay"),
-            Phase(Shifter(width, bits, sticky, 0, 1), 1.4, "shift_by_ones", **wiring),
-            Phase(ShiftByFours(width, bits, sticky), 1.4, keeps="is_subnormal", **wiring),
+            halve.saying("A subnormal's fraction at exponent 0, where the lead bit is part of it."),
+            Let("Below that, it shifts by the inverse of this.", stay=part("less_one", 0, bits)),
+            Phase(by_ones, 1.4, "shift_by_ones", given="halved", shifted="nudged"),
+            Phase(by_fours, 1.4, given="nudged", keeps="is_subnormal", shifted="lowered"),
         ]
-    lane += [Phase(ChooseFraction(plan), 1.2), Phase(PackFloat(plan), 2.4 if plan.rounds else 0)]
+    lane += [
+        Phase(ChooseFraction(plan), 1.2, lowered="lowered" if plan.has_subnormals else 0),
+        Phase(PackFloat(plan), 2.4 if plan.rounds else 0),
+    ]
     return [Phase(Pages(plan), 1.6)], lane
 
 
 class Pages(Component):
-    """The base's page and the one after it. What no base can reach is a constant."""
+    """A value's biased exponent is base + offset + 1. A lane adds only the low bits, and its carry
+    picks one of two pages: the high bits of the sum, and what they mean.
+    """
 
     def construct(s, plan: FloatPlan) -> None:
         low = plan.low_bits
@@ -125,11 +136,19 @@ class Pages(Component):
         def word(bits: int, carry: int) -> int:
             signed = bits - (bits >> high - 1 << high)
             page = min(max(signed, plan.bases[0] >> low), plan.bases[-1] >> low) + carry
-            flags = (page < 0, page == -1, page == last, page > last)
-            return page << _FLAGS | sum(flag << i for i, flag in enumerate(flags))
+            marks = (page < 0, page == -1, page == last, page > last)
+            return page << _FLAGS | sum(flag << i for i, flag in enumerate(marks))
 
-        s.pages = table(high, plan.page_bits, lambda bits: word(bits, 0))
-        s.next_pages = table(high, plan.page_bits, lambda bits: word(bits, 1))
+        flags = "whether that is past the largest exponent, holds it, is -1, and is negative"
+        s.pages = table(
+            high,
+            plan.page_bits,
+            lambda bits: word(bits, 0),
+            f"The page: the index, and below it {flags}.",
+        )
+        s.next_pages = table(
+            high, plan.page_bits, lambda bits: word(bits, 1), "The same for the index plus one."
+        )
         for pages, port in ((s.pages, s.page), (s.next_pages, s.next_page)):
             pages.index //= s.base[low:BASE_BITS]
             port //= pages.entry
@@ -152,7 +171,6 @@ class AddOffset(Component):
         s.carry //= s.sum[low]
         s.less_one //= s.lower[1:width]
         s.less_one_carry //= s.lower[width]
-        ignore(s, s.lower)
 
         # A subtraction keeps the shared operand on the left, where it needs no LUT of its own.
         @update
@@ -200,7 +218,6 @@ class ReadPage(Component):
         s.overflows = Wire()
         s.sets = Wire()
         s.clears = Wire()
-        ignore(s, s.exponent, s.word, s.unshifted)
 
         @update
         def place() -> None:
@@ -223,20 +240,6 @@ class ReadPage(Component):
             )
 
 
-class Halve(Component):
-    """The subnormal fraction at exponent 0."""
-
-    def construct(s, plan: FloatPlan) -> None:
-        s.fraction = InPort(plan.fraction_bits)
-        s.lowered = OutPort(plan.working_bits)
-        s.trim = Trim(plan.fraction_bits + 1, plan.working_bits, int(plan.rounds))
-        s.lowered //= s.trim.trimmed
-
-        @update
-        def add_lead() -> None:
-            s.trim.whole @= concat(Bits1(1), s.fraction)
-
-
 class ChooseFraction(Component):
     """The fraction before rounding. `lowered` is zero unless the value is subnormal."""
 
@@ -244,12 +247,10 @@ class ChooseFraction(Component):
         given, width = plan.fraction_bits, plan.working_bits
         s.fraction = InPort(given)
         s.is_normal = InPort()
-        s.lowered = (InPort if plan.has_subnormals else Wire)(width)
+        s.lowered = InPort(width)
         s.aligned = OutPort(width)
         s.normal = Trim(given, width, 1)
         s.normal.whole //= s.fraction
-        if not plan.has_subnormals:
-            s.lowered //= 0
 
         @update
         def choose() -> None:

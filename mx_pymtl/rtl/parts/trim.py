@@ -2,17 +2,20 @@
 
 from pymtl3 import Component, InPort, OutPort, Wire, concat, reduce_or, update, zext
 
-from mx_pymtl.rtl.parts.wiring import ignore
+from mx_pymtl.rtl.printing import printed
+
+# From this width on, a carry chain joins three LUTs of an OR for free.
+_CHAINED_FROM = 16
 
 
 class AnySet(Component):
-    """Whether any bit is set. In a wide OR, a carry chain joins three LUTs and a bit for free."""
+    """Whether any bit is set."""
 
     def construct(s, width: int) -> None:
         s.bits = InPort(width)
         s.found = OutPort()
 
-        if width < 16:
+        if width < _CHAINED_FROM:
 
             @update
             def plain() -> None:
@@ -25,7 +28,6 @@ class AnySet(Component):
         s.sum = Wire(4)
         s.rest = Wire(max(width - chained, 1))
         s.rest //= s.bits[chained:width] if width > chained else 0
-        ignore(s, s.sum)
 
         @update
         def carry() -> None:
@@ -35,7 +37,7 @@ class AnySet(Component):
 
 
 class Trim(Component):
-    """The top bits of a fraction. If the last is `sticky`, it is set when any lost bit was."""
+    """The top bits of the fraction, and a sticky bit that is set if any lower one was."""
 
     def construct(s, width: int, kept: int, sticky: int) -> None:
         s.whole = InPort(width)
@@ -49,6 +51,8 @@ class Trim(Component):
                 s.trimmed @= zext(s.whole, kept) << padding
 
         elif sticky:
+            if lost >= _CHAINED_FROM:
+                printed(s, comment=f"{Trim.__doc__} The sum is an OR on a carry chain: fewer LUTs.")
             s.sticky = AnySet(lost)
             s.sticky.bits //= s.whole[0:lost]
 
@@ -58,4 +62,3 @@ class Trim(Component):
 
         else:
             s.trimmed //= s.whole[width - kept : width]
-            ignore(s, s.whole)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pymtl3 import Component, InPort, OutPort, Wire, connect
+from pymtl3 import connect
 from pymtl3.dsl import Signal
 
 
@@ -20,34 +20,3 @@ def connect_all(targets: Any, sources: Any) -> None:
     targets, sources = listed(targets), listed(sources)
     for target, source in zip(targets, sources * (len(targets) // len(sources)), strict=True):
         connect(target, source)
-
-
-def ignore(host: Component, *signals: Signal) -> None:
-    """Tell the linter that `host` drops some bits of `signals` on purpose."""
-    for signal in signals:
-        count = sum(str(name).startswith("unused") for name in vars(host))
-        wire = Wire(signal.get_type().nbits)
-        setattr(host, f"unused_{count + 1}" if count else "unused", wire)
-        connect(wire, signal)
-
-
-class Slice(Component):
-    """Some bits of a signal, under a name of their own."""
-
-    def construct(s, width: int, low: int, high: int) -> None:
-        s.whole = InPort(width)
-        s.part = OutPort(high - low)
-        s.part //= s.whole[low:high]
-        if high - low < width:
-            ignore(s, s.whole)
-
-
-class Join(Component):
-    """Two signals as one."""
-
-    def construct(s, high_bits: int, low_bits: int) -> None:
-        s.high = InPort(high_bits)
-        s.low = InPort(low_bits)
-        s.joined = OutPort(high_bits + low_bits)
-        s.joined[0:low_bits] //= s.low
-        s.joined[low_bits : high_bits + low_bits] //= s.high

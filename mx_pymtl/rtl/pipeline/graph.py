@@ -1,36 +1,47 @@
 """Joining phases by the names of their signals."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from mx_pymtl.fields import Field
-from mx_pymtl.rtl.pipeline.phase import Phase, Step
+from mx_pymtl.rtl.pipeline.phase import Let, Phase, Port, Step, WiringError
+from mx_pymtl.rtl.pipeline.splice import splice
 
-# A phase sees one lane, so it speaks in the singular.
-_SINGULAR = {"values": "value", "codes": "code"}
-_PER_BLOCK = ("format_code", "tensor_scale")
 # Nanoseconds that a wire gains each time its lanes double.
 _FAN_OUT_DELAY = 0.4
 
 
+class Terminal(NamedTuple):
+    """An input or an output of the whole pipeline, which the phases know as `signal`.
+
+    One that is `per_block` is the same on all the beats of a block. Reset clears one that `resets`.
+    """
+
+    port: str
+    signal: str
+    bits: int
+    length: int | None = None
+    per_block: bool = False
+    resets: bool = False
+
+
 @dataclass(eq=False)
 class Net:
-    """A signal, or `length` of them, ready `lead` nanoseconds before its maker is done.
-
-    One that is `per_block` is the same on all the beats of a block.
-    """
+    """A signal, or `length` of them, ready `lead` nanoseconds before its maker is done."""
 
     name: str
     bits: int
     length: int | None
-    per_block: bool
     maker: "Node" = field(repr=False)
+    per_block: bool = False
+    resets: bool = False
     lead: float = 0
     readers: list["Node"] = field(default_factory=list, repr=False)
 
 
 @dataclass(eq=False)
 class Node:
-    """A phase in its place, with the net on each port.
+    """A phase in its place, with the net on each port, and the name by which each was asked for.
 
     With no phase it is an end of the graph or, in a step, the wire from a shared net to every lane.
     """
@@ -40,6 +51,7 @@ class Node:
     phase: Phase | None = None
     reads: dict[str, Net] = field(default_factory=dict)
     makes: dict[str, Net] = field(default_factory=dict)
+    asked: dict[str, str] = field(default_factory=dict)
 
     @property
     def gathers(self) -> bool:
@@ -49,43 +61,103 @@ class Node:
     def fans_out(self) -> bool:
         return self.step is not None and self.phase is None
 
-    def read(self, port: str, net: Net) -> None:
-        self.reads[port] = net
+    def read(self, port: str, name: str, net: Net) -> None:
+        self.reads[port], self.asked[port] = net, name
         net.readers.append(self)
 
 
 def join(
-    inputs: list[Field], steps: list[Step], outputs: list[Field], lanes: int, exit_delay: float
+    inputs: Sequence[Terminal],
+    steps: Sequence[Step],
+    outputs: Sequence[Terminal],
+    lanes: int,
+    exit_delay: float,
 ) -> list[Node]:
     """The entry, every phase in order, and the exit. Each reads only what comes before it."""
-    entry, exit_ = Node(), Node(exit_delay)
-    for given in inputs:
-        name = _SINGULAR.get(given.name, given.name)
-        entry.makes[given.name] = Net(name, given.bits, given.count, name in _PER_BLOCK, entry)
-    nodes, latest = [entry], {net.name: net for net in entry.makes.values()}
+    graph, exit_ = _Graph(inputs, lanes), Node(exit_delay)
     for step in steps:
         for phase in step.phases:
-            nodes += _place(phase, step, lanes, latest)
-            latest |= {net.name: net for net in nodes[-1].makes.values()}
-    for made in outputs:
-        exit_.read(made.name, latest[_SINGULAR.get(made.name, made.name)])
-    return [*nodes, exit_]
+            if isinstance(phase, Let):
+                graph.let(phase, step)
+            else:
+                graph.place(phase, step)
+    for end in outputs:
+        port = Port(end.port, True, end.bits, end.length)
+        exit_.read(end.port, end.signal, graph.fitting(end.signal, port, "the pipeline's exit"))
+    return [*graph.nodes, exit_]
 
 
-def _place(phase: Phase, step: Step, lanes: int, latest: dict[str, Net]) -> list[Node]:
-    """The phase, after a wire for each shared net that it reads."""
-    node, wires = Node(phase.delay, step, phase), []
-    for port in sorted(phase.ports, key=lambda port: not port.is_input):
-        name = phase.wiring.get(port.name, port.name)
-        if not port.is_input:
-            per_block = not step.per_lane and all(net.per_block for net in node.reads.values())
-            length, lead = lanes if step.per_lane else port.length, phase.leads.get(port.name, 0)
-            node.makes[port.name] = Net(name, port.bits, length, per_block, node, lead)
-        elif not step.per_lane or latest[name].length:
-            node.read(port.name, latest[name])
-        else:
-            wires.append(wire := Node(_FAN_OUT_DELAY * (lanes.bit_length() - 1), step))
-            wire.read(name, latest[name])
-            wire.makes[name] = Net(name, port.bits, lanes, False, wire)
-            node.read(port.name, wire.makes[name])
-    return [*wires, node]
+class _Graph:
+    def __init__(self, inputs: Sequence[Terminal], lanes: int) -> None:
+        entry = Node()
+        for end in inputs:
+            net = Net(end.signal, end.bits, end.length, entry, end.per_block, end.resets)
+            entry.makes[end.port] = net
+        self.lanes, self.nodes = lanes, [entry]
+        self.latest = {net.name: net for net in entry.makes.values()}
+
+    def let(self, let: Let, step: Step) -> None:
+        """A second name for a whole signal is the same net."""
+        renamed = {n: self.find(x, step.name) for n, x in let.signals.items() if isinstance(x, str)}
+        if rest := {name: given for name, given in let.signals.items() if name not in renamed}:
+            wiring = splice(rest, lambda name: self.find(name, step.name).bits)
+            self.place(wiring.saying(let.comment), step)
+        for name, net in renamed.items():
+            self._bind(name, net)
+
+    def place(self, phase: Phase, step: Step) -> None:
+        node = Node(phase.delay, step, phase)
+        for port in (port for port in phase.ports if port.is_input):
+            if not isinstance(given := phase.wiring.get(port.name, port.name), int):
+                self._read(node, port, given, step)
+        per_block = not step.per_lane and all(net.per_block for net in node.reads.values())
+        for port in (port for port in phase.ports if not port.is_input):
+            name = phase.wiring.get(port.name, port.name)
+            length, lead = (
+                self.lanes if step.per_lane else port.length,
+                phase.leads.get(port.name, 0),
+            )
+            resets = name in self.latest and self.latest[name].resets
+            node.makes[port.name] = Net(name, port.bits, length, node, per_block, resets, lead)
+        self.nodes.append(node)
+        for net in node.makes.values():
+            self._bind(net.name, net)
+
+    def find(self, name: str, reader: str) -> Net:
+        if name not in self.latest:
+            raise WiringError(
+                f"{reader} reads `{name}`, which nothing before it makes; "
+                f"there are {', '.join(sorted(self.latest))}"
+            )
+        return self.latest[name]
+
+    def fitting(self, name: str, port: Port, reader: str, per_lane: bool = False) -> Net:
+        net = self.find(name, reader)
+        lengths = (1, self.lanes) if per_lane else (port.length or 1,)
+        if net.bits != port.bits or (net.length or 1) not in lengths:
+            raise WiringError(
+                f"{reader} takes {lengths[-1]} x {port.bits} bits at `{port.name}`, "
+                f"but `{name}` is {net.length or 1} x {net.bits}"
+            )
+        return net
+
+    def _read(self, node: Node, port: Port, given: object, step: Step) -> None:
+        """A lane reads a shared net through a wire to every lane."""
+        assert node.phase
+        name = given if isinstance(given, str) else f"{node.phase.label}_{port.name}"
+        if not isinstance(given, str):
+            wiring = splice({name: given}, lambda read: self.find(read, step.name).bits)
+            wiring.is_nameless = True
+            self.place(wiring.saying(""), step)
+        net = self.fitting(name, port, f"{node.phase.label}, in {step.name},", step.per_lane)
+        if step.per_lane and net.length is None:
+            self.nodes.append(wire := Node(_FAN_OUT_DELAY * (self.lanes.bit_length() - 1), step))
+            wire.read(name, name, net)
+            net = wire.makes[name] = Net(name, net.bits, self.lanes, wire)
+        node.read(port.name, name, net)
+
+    def _bind(self, name: str, net: Net) -> None:
+        """A net that loses its own name goes by any other that it has."""
+        old, self.latest[name] = self.latest.get(name), net
+        if old and old is not net and old.name == name:
+            old.name = next((n for n, other in self.latest.items() if other is old), name)

@@ -1,9 +1,14 @@
-"""What a block diagram is made of: combinational phases, grouped into steps."""
+"""What a block diagram is made of: combinational phases, grouped into steps.
+
+An *expression* is a signal's name, a `part` of one, a PyMTL3 constant such as `Bits1(1)`, or a
+tuple of those, which joins them with the first on top.
+"""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from pymtl3 import Component, InPort, OutPort
 
@@ -11,6 +16,24 @@ from mx_pymtl.elaboration import separate_elaboration
 
 # The pipeline drives or reads these ports itself.
 _CONTROLS = ("clk", "reset", "advance", "moves", "completes")
+
+Expression = Any
+
+
+class WiringError(ValueError):
+    """A block diagram that does not add up."""
+
+
+@dataclass(frozen=True)
+class Part:
+    name: str
+    low: int
+    high: int
+
+
+def part(name: str, low: int, high: int | None = None) -> Part:
+    """Bits `low` up to `high` of a signal, as in a Python slice, or the one bit `low`."""
+    return Part(name, low, low + 1 if high is None else high)
 
 
 class Port(NamedTuple):
@@ -23,27 +46,53 @@ class Port(NamedTuple):
 class Phase:
     """A combinational component, which reads its input ports and makes its output ports.
 
-    Each port stands for the signal of its own name, unless `wiring` gives another. A later phase
-    that makes a name again replaces it. `delay` is in nanoseconds on ECP5, routing included.
+    Each port stands for the signal of its own name, unless `wiring` gives another. An input may
+    also be given an expression, or an int. A later phase that makes a name again replaces it.
+    `delay` is in nanoseconds on ECP5, routing included.
     """
 
-    def __init__(self, logic: Component, delay: float, label: str = "", **wiring: str) -> None:
-        self.kind: Any = type(logic)
-        self.arguments = logic._dsl.args
+    def __init__(self, logic: Component, delay: float, label: str = "", /, **wiring: Any) -> None:
+        self.kind = cast(Any, type(logic))
+        self.arguments, self.keywords = logic._dsl.args, tuple(logic._dsl.kwargs.items())
+        self.ports = _ports(self.kind, self.arguments, self.keywords)
         self.delay, self.wiring = delay, wiring
-        self.leads: dict[str, float] = {}
         self.label = label or snake_case(self.kind.__name__)
+        self.leads: dict[str, float] = {}
+        self.comment: str | None = None
+        self.is_nameless = False
+        for name, given in wiring.items():
+            if not (self._port(name).is_input or isinstance(given, str)):
+                raise WiringError(f"{self.label}: the output `{name}` takes a name, not {given!r}")
 
-    def starts_early(self, port: str, delay: float) -> None:
+    def starts_early(self, port: str, delay: float) -> "Phase":
         """Note that what reads one output can start after a shorter `delay`."""
-        self.leads[port] = self.delay - delay
+        self.leads[self._port(port).name] = self.delay - delay
+        return self
+
+    def saying(self, comment: str) -> "Phase":
+        """What it does in this place, for the Verilog. By default that is its docstring."""
+        self.comment = comment
+        return self
 
     def component(self) -> Component:
-        return self.kind(*self.arguments)
+        return self.kind(*self.arguments, **dict(self.keywords))
 
-    @property
-    def ports(self) -> list[Port]:
-        return _ports(self.kind, self.arguments)
+    def _port(self, name: str) -> Port:
+        for port in self.ports:
+            if port.name == name:
+                return port
+        names = ", ".join(port.name for port in self.ports)
+        raise WiringError(f"{self.label} has no port `{name}`; it has {names}")
+
+
+class Let:
+    """Names for expressions. They are wiring, and so take no time."""
+
+    def __init__(self, comment: str = "", /, **signals: Expression) -> None:
+        self.comment, self.signals = comment, signals
+
+
+Phases = list[Phase | Let]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,15 +100,16 @@ class Step:
     """A box of the block diagram, and a module of the Verilog.
 
     A step `per_lane` is built once for each lane. One that `gathers` is a single clocked phase,
-    at which every signal waits for the rest of its block. `points` are inputs that a proof names.
+    at which every signal waits for the rest of its block. The lanes meet in the input `meeting`:
+    all before its first reader is the *front* of the pipeline, and the rest is the *back*.
     """
 
     name: str
     summary: str
-    phases: list[Phase]
+    phases: Sequence[Phase | Let]
     per_lane: bool = False
     gathers: bool = False
-    points: tuple[str, ...] = ()
+    meeting: str | None = None
 
 
 def snake_case(name: str) -> str:
@@ -67,8 +117,8 @@ def snake_case(name: str) -> str:
 
 
 @cache
-def _ports(kind: type[Component], arguments: tuple[Any, ...]) -> list[Port]:
-    sample = kind(*arguments)
+def _ports(kind: type[Component], arguments: tuple, keywords: tuple) -> list[Port]:
+    sample = kind(*arguments, **dict(keywords))
     with separate_elaboration():
         sample.elaborate()
     ports = []

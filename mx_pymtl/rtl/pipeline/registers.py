@@ -1,70 +1,72 @@
-"""The registers that carry a signal across cuts."""
+"""The registers that carry a signal across one cut. Each takes a list of `count` signals."""
 
-from pymtl3 import Component, InPort, OutPort, Wire, update_ff, zext
+from pymtl3 import Component, InPort, OutPort, update_ff
+
+from mx_pymtl.rtl.parts.wiring import connect_all, ports
 
 # Without it, synthesis merges registers that always hold the same value.
 KEEP = 'keep = "true"'
 
 
-class Delay(Component):
-    """Registers in series. They have no reset, and hold while `advance` is low."""
+class Register(Component):
+    """It has no reset, and holds while `advance` is low. That may be one for each signal."""
 
-    def construct(s, width: int, cycles: int) -> None:
+    def construct(s, width: int, count: int, advances: int) -> None:
+        s.advance = ports(InPort, 1, advances)
+        s.d = ports(InPort, width, count)
+        s.q = ports(OutPort, width, count)
+
+        if advances == 1:
+
+            @update_ff
+            def move_all() -> None:
+                if s.advance[0]:
+                    for i in range(count):
+                        s.q[i] <<= s.d[i]
+
+        else:
+
+            @update_ff
+            def move_each() -> None:
+                for i in range(count):
+                    if s.advance[i]:
+                        s.q[i] <<= s.d[i]
+
+
+class ClearedRegister(Component):
+    """One that reset clears."""
+
+    def construct(s, width: int) -> None:
         s.advance = InPort()
         s.d = InPort(width)
         s.q = OutPort(width)
-        s.held = [Wire(width) for _ in range(cycles)]
-        s.q //= s.held[-1]
+        s._points = {"valid": s.q}
 
         @update_ff
-        def shift() -> None:
-            if s.advance:
-                s.held[0] <<= s.d
-                for n in range(1, cycles):
-                    s.held[n] <<= s.held[n - 1]
-
-
-class LaneCopy(Delay):
-    """A lane's own copy of a shared signal. Merging the copies would bring back a long wire."""
-
-    _attribute = KEEP
-
-
-class ValidDelay(Component):
-    """The valid bits that travel beside the data. Reset clears them."""
-
-    def construct(s, cycles: int) -> None:
-        s.advance = InPort()
-        s.d = InPort()
-        s.q = OutPort()
-        s.held = Wire(cycles)
-        earlier = cycles - 1
-        s.q //= s.held[earlier]
-        s._points = {"valid": s.held}
-
-        @update_ff
-        def shift() -> None:
+        def move() -> None:
             if s.reset:
-                s.held <<= 0
+                s.q <<= 0
             elif s.advance:
-                s.held <<= (s.held << 1) | zext(s.d, cycles) if earlier else zext(s.d, cycles)
+                s.q <<= s.d
 
 
 class Queue(Component):
     """Where beats wait for the rest of their block: a shift register with an enable a slot."""
 
-    def construct(s, width: int, depth: int) -> None:
-        s.moves = InPort(depth)
-        s.d = InPort(width)
-        s.q = OutPort(width)
-        s.slots = [Wire(width) for _ in range(depth)]
-        s.q //= s.slots[-1]
+    def construct(s, width: int, count: int, depth: int) -> None:
+        s.advance = InPort(depth)
+        s.d = ports(InPort, width, count)
+        s.q = ports(OutPort, width, count)
+        s.slots = ports(OutPort, width, count * depth)
+        connect_all(s.q, s.slots[-count:])
         s._points = {"queues": s.slots}
 
         @update_ff
         def shift() -> None:
-            if s.moves[0]:
-                s.slots[0] <<= s.d
+            if s.advance[0]:
+                for i in range(count):
+                    s.slots[i] <<= s.d[i]
             for n in range(1, depth):
-                if s.moves[n]:
-                    s.slots[n] <<= s.slots[n - 1]
+                if s.advance[n]:
+                    for i in range(count):
+                        s.slots[n * count + i] <<= s.slots[n * count + i - count]

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 
-from mx_pymtl.options import Design
 from mx_pymtl.rtl.pipeline.graph import Net, Node
+from mx_pymtl.rtl.pipeline.phase import Step
 
 # The periods to try, in nanoseconds. Below the first, routing alone sets the clock.
 _PERIODS = [1.6 * 1.02**n for n in range(1, 280)]
@@ -18,12 +18,33 @@ Paths = dict[Node, dict[Node, float]]
 Gaps = dict[tuple[Node, Node], int]
 
 
+@dataclass(frozen=True)
+class Shape:
+    """A block takes `beats` at the gatherer, if there is one. A pipeline that `is_fast` spends
+    registers on speed, and one that `stalls` has an enable on them.
+    """
+
+    stages: int
+    lanes: int = 1
+    beats: int = 1
+    is_fast: bool = False
+    stalls: bool = False
+
+    @property
+    def cuts(self) -> int:
+        """The gatherer is one more."""
+        return self.stages + (self.beats > 1)
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """The stage of each node. The gatherer of a narrow bus is one cut more than `design.stages`."""
+    """The stage of each node."""
 
-    design: Design
+    shape: Shape
     stages: Stages = field(repr=False)
+
+    def members(self, step: Step) -> list[Node]:
+        return [node for node in self.stages if node.step is step]
 
     def made_at(self, net: Net) -> int:
         return self.stages[net.maker] + net.maker.gathers
@@ -35,22 +56,23 @@ class Schedule:
 
     @property
     def front(self) -> int:
-        """Registers before the largest key is gathered or used. A decoder has none."""
+        """Registers before the lanes are gathered, or meet. If they never do, there are none."""
         if self.gather_cut is not None:
             return self.gather_cut
-        readers = (n for n in self.stages if any(x.name == "largest" for x in n.reads.values()))
-        return min((self.stages[node] for node in readers), default=0)
+        meeting = (n for n in self.stages if n.step and n.step.meeting in n.asked.values())
+        return min((self.stages[node] for node in meeting), default=0)
 
     @property
     def back(self) -> int:
-        return self.design.stages - self.front
+        return self.shape.stages - self.front
 
     @property
     def lane_stalls(self) -> int:
         """Copies of the stall in each lane. A lane's front and back are often placed far apart."""
-        design = self.design
-        is_fast = design.optimize == "speed" and design.interface == "axis" and design.lanes > 1
-        return (bool(self.front) + bool(self.back)) * is_fast
+        shape = self.shape
+        return (bool(self.front) + bool(self.back)) * (
+            shape.is_fast and shape.stalls and shape.lanes > 1
+        )
 
     @cached_property
     def flip_flops(self) -> int:
@@ -59,19 +81,19 @@ class Schedule:
         for net in (net for node in self.stages for net in node.makes.values() if net.readers):
             start, end = self.made_at(net), max(self.stages[node] for node in net.readers)
             is_queued = cut is not None and start <= cut < end and not net.per_block
-            cycles = end - start + is_queued * (self.design.beats - 1)
+            cycles = end - start + is_queued * (self.shape.beats - 1)
             total += cycles * net.bits * (net.length or 1)
         return total
 
 
-def schedule(design: Design, nodes: list[Node]) -> Schedule:
+def schedule(shape: Shape, nodes: list[Node]) -> Schedule:
     """`nodes` runs from the entry to the exit, each after all that it reads."""
-    cuts = design.stages + design.gathers
+    cuts = shape.cuts
     if not cuts:
-        return Schedule(design, dict.fromkeys(nodes, 0))
+        return Schedule(shape, dict.fromkeys(nodes, 0))
     paths = _longest_paths(nodes)
     # A register after a fan-out is a register in every lane. Only speed is worth that.
-    glued = {node for node in nodes if node.fans_out and design.optimize == "area"}
+    glued = {node for node in nodes if node.fans_out and not shape.is_fast}
 
     def fits(period: float) -> bool:
         return (
@@ -80,9 +102,9 @@ def schedule(design: Design, nodes: list[Node]) -> Schedule:
 
     period = _PERIODS[bisect_left(_PERIODS, True, key=fits)]
     # No cut makes a phase quicker. Only speed is worth leaving the other stages slack for wires.
-    if design.optimize == "area":
+    if not shape.is_fast:
         period = max(period, *(node.delay + 0.01 for node in nodes))
-    return _fewest_registers(design, nodes, _gaps(nodes, paths, period, glued))
+    return _fewest_registers(shape, nodes, _gaps(nodes, paths, period, glued))
 
 
 def _longest_paths(nodes: list[Node]) -> Paths:
@@ -128,11 +150,11 @@ def _push(stages: Stages, gaps: Gaps, direction: int) -> Stages:
     return stages
 
 
-def _fewest_registers(design: Design, nodes: list[Node], gaps: Gaps) -> Schedule:
-    cuts = design.stages + design.gathers
+def _fewest_registers(shape: Shape, nodes: list[Node], gaps: Gaps) -> Schedule:
+    cuts = shape.cuts
     latest = _push(dict.fromkeys(nodes, cuts), gaps, -1) | {nodes[0]: 0}
     earliest = _push(dict.fromkeys(nodes, 0), gaps, 1) | {nodes[-1]: cuts}
-    found = (_shed_registers(Schedule(design, start), gaps) for start in (latest, earliest))
+    found = (_shed_registers(Schedule(shape, start), gaps) for start in (latest, earliest))
     return min(found, key=lambda candidate: candidate.flip_flops)
 
 
@@ -145,5 +167,5 @@ def _shed_registers(best: Schedule, gaps: Gaps) -> Schedule:
         for direction, node in product((1, -1), phases):
             moved = _push(best.stages | {node: best.stages[node] + direction}, gaps, direction)
             if moved[entry] == 0 and moved[exit_] == best.stages[exit_]:
-                best = min(best, Schedule(best.design, moved), key=lambda found: found.flip_flops)
+                best = min(best, Schedule(best.shape, moved), key=lambda found: found.flip_flops)
     return best

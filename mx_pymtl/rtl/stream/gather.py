@@ -3,22 +3,27 @@
 from pymtl3 import Component, InPort, OutPort, Wire, clog2, reduce_and, sext, update, update_ff
 
 from mx_pymtl.options import Design
-from mx_pymtl.rtl.largest import Pairs, pair_delay
+from mx_pymtl.rtl.largest import Larger, pair_delay
 from mx_pymtl.rtl.pipeline.phase import Phase, Step
+from mx_pymtl.rtl.printing import Printed
 
 
 def gather_steps(design: Design, key_bits: int) -> list[Step]:
+    if not design.gathers:
+        return []
     wiring = {"valid_in": "valid", "valid_out": "valid", "key": "largest"}
     phase = Phase(Gather(design.beats, key_bits), pair_delay(key_bits), **wiring)
-    return [Step("gather", "", [phase], gathers=True)] * design.gathers
+    return [Step("gather", "", [phase], gathers=True)]
 
 
 class Gather(Component):
-    """Counts a block's beats in, then lets one out a cycle beside the block's largest key.
+    """The gatherer counts a block's beats in, then lets one out a cycle beside its largest key.
 
-    The beats sit in shift registers with no multiplexer, which `moves` enables slot by slot.
-    Those of a complete block move on every cycle, and the next block's move in behind them.
+    The beats wait in queues with no multiplexer, which `moves` enables slot by slot. The slots
+    that hold a `complete` block move on every cycle, and the next block's beats move in behind.
     """
+
+    _printed = Printed(module="gather")
 
     def construct(s, beats: int, key_bits: int) -> None:
         s.advance = InPort()
@@ -29,7 +34,6 @@ class Gather(Component):
         s.moves = OutPort(beats)
         s.completes = OutPort()
 
-        # `complete` marks the slots that hold beats of a whole block.
         s.count = Wire(clog2(beats))
         s.running = Wire(key_bits)
         s.complete = Wire(beats)
@@ -38,9 +42,9 @@ class Gather(Component):
         s._points = {"count": s.count, "running": s.running, "whole": s.complete}
         s._points["completes"] = s.completes
 
-        s.larger = Pairs(2, key_bits)
-        s.larger.key[0] //= s.running
-        s.larger.key[1] //= s.key
+        s.so_far = Larger(key_bits)
+        s.so_far.a //= s.running
+        s.so_far.b //= s.key
 
         @update
         def control() -> None:
@@ -58,9 +62,9 @@ class Gather(Component):
                 s.complete <<= (s.complete << 1) | sext(s.is_last, beats)
                 if s.valid_in:
                     s.count <<= s.count + 1
-                    s.running <<= 0 if s.is_last else s.larger.winners[0]
+                    s.running <<= 0 if s.is_last else s.so_far.larger
 
         @update_ff
         def keep_largest() -> None:
             if s.completes:
-                s.largest <<= s.larger.winners[0]
+                s.largest <<= s.so_far.larger

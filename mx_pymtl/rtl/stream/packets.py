@@ -5,41 +5,57 @@ from pymtl3 import Component, InPort, OutPort, Wire, clog2, reduce_and, update, 
 from mx_pymtl.fields import Field, bytes_of_lane, input_fields, lanes_in_byte, output_fields
 from mx_pymtl.options import Design
 from mx_pymtl.rtl.parts.mask import zero_unless
-from mx_pymtl.rtl.pipeline.phase import Phase, Step
+from mx_pymtl.rtl.pipeline.phase import Let, Phase, Step
+from mx_pymtl.rtl.printing import Printed, printed
 
 
-def with_packets(design: Design, data: str, steps: list[Step]) -> list[Step]:
-    """`steps`, which see a zero in place of `data` in each lane that is not kept."""
+def with_packets(design: Design, steps: list[Step]) -> list[Step]:
+    """`steps`, which see a zero in each lane that is not kept."""
     if not design.packets:
         return steps
     given, made = input_fields(design)[0], output_fields(design)[0]
-    mask = zero_unless(data, given.bits, "kept", 0.7)
-    before = [Phase(KeptLanes(design.lanes, given.bits), 0.7)]
-    after = [Phase(KeptBytes(design.lanes, made.bits), 0.7)]
+    mask = zero_unless(given.signal, given.bits, "kept", 0.7, "")
+    before = (
+        Phase(KeptLanes(design.lanes, given.bits), 0.7)
+        if not _is_byte_a_lane(given)
+        else Let(kept="keep")
+    )
+    after = (
+        Phase(KeptBytes(design.lanes, made.bits), 0.7)
+        if not _is_byte_a_lane(made)
+        else Let(keep="kept")
+    )
     return [
-        Step("find_kept", "Which lanes of a beat hold data.", before),
-        Step("drop_unkept", "Any other lane counts as +0.", [mask], per_lane=True),
+        Step("find_kept", "Which lanes of a beat hold data.", [before]),
+        Step("drop_unkept", "A lane that is not kept counts as +0.", mask, per_lane=True),
         *steps,
-        Step("mark_kept", "Which bytes of the result hold data.", after),
+        Step("mark_kept", "Which bytes of the result hold data.", [after]),
     ]
+
+
+def _is_byte_a_lane(data: Field) -> bool:
+    return data.bits == 8 or (data.width <= 8 and data.count == 1)
 
 
 class KeptLanes(Component):
     """A lane is kept if every byte that holds one of its bits is."""
 
     def construct(s, lanes: int, bits: int) -> None:
+        spans = [list(bytes_of_lane(lane, bits)) for lane in range(lanes)]
+        most = max(map(len, spans))
+        every = (1 << most) - 1
         s.keep = [InPort() for _ in range(-(-lanes * bits // 8))]
         s.kept = [OutPort() for _ in range(lanes)]
-        # Each lane's bytes, as a row of four. A lane of fewer names some twice.
-        s.bytes = [Wire(4) for _ in range(lanes)]
-        for lane, row in enumerate(s.bytes):
-            for i, byte in enumerate((list(bytes_of_lane(lane, bits)) * 4)[:4]):
+        s.bytes = [Wire(most) for _ in range(lanes)]
+        for row, span in zip(s.bytes, spans, strict=True):
+            # A lane of fewer bytes than the others names one twice.
+            for i, byte in enumerate((span * most)[:most]):
                 row[i] //= s.keep[byte]
 
         @update
         def all_bytes() -> None:
             for i in range(lanes):
-                s.kept[i] @= s.bytes[i] == 15
+                s.kept[i] @= s.bytes[i] == every
 
 
 class KeptBytes(Component):
@@ -61,16 +77,15 @@ class KeptBytes(Component):
                 s.keep[i] @= s.lower[i] | s.upper[i]
 
 
-FILLER = Field("filler", "", 1)
-
-
 class Padder(Component):
-    """After a tlast in mid-block, feeds empty beats until the block is whole.
+    """After a tlast in mid-block, the padder feeds in empty beats until the block is whole.
 
-    These fillers repeat the block's format code or tensor scale, and never come out.
+    These fillers repeat whatever holds for the whole block, and never come out.
     """
 
-    def construct(s, beats: int, keep_bits: int, side_bits: int) -> None:
+    _printed = Printed(module="padder", names={"valid": "enters", "keep": "padded_keep"})
+
+    def construct(s, beats: int, keep_bits: int, repeated: list[Field]) -> None:
         s.advance = InPort()
         s.offered = InPort()
         s.last = InPort()
@@ -80,6 +95,15 @@ class Padder(Component):
         s.keep = [OutPort() for _ in range(keep_bits)]
         s.count = Wire(clog2(beats))
         s._points = {"pad_count": s.count, "padding": s.padding}
+        for field in repeated:
+            repeat = printed(Repeat(field.bits), names={"held": f"held_{field.name}"})
+            setattr(s, f"repeat_{field.name}", repeat)
+            setattr(s, f"{field.name}_in", given := InPort(field.bits))
+            setattr(s, field.name, shown := OutPort(field.bits))
+            repeat.advance //= s.advance
+            repeat.padding //= s.padding
+            repeat.given //= given
+            shown //= repeat.shown
 
         @update
         def fill() -> None:
@@ -96,17 +120,23 @@ class Padder(Component):
                 s.count <<= s.count + 1
                 s.padding <<= (s.padding | s.last) & ~reduce_and(s.count)
 
-        if side_bits:
-            s.side_in = InPort(side_bits)
-            s.side = OutPort(side_bits)
-            s.held = Wire(side_bits)
-            s._points["pad_side"] = s.held
 
-            @update
-            def choose_side() -> None:
-                s.side @= s.held if s.padding else s.side_in
+class Repeat(Component):
+    """A filler has the value of the beat before it."""
 
-            @update_ff
-            def remember() -> None:
-                if s.advance:
-                    s.held <<= s.side
+    def construct(s, width: int) -> None:
+        s.advance = InPort()
+        s.padding = InPort()
+        s.given = InPort(width)
+        s.shown = OutPort(width)
+        s.held = Wire(width)
+        s._points = {"pad_side": s.held}
+
+        @update
+        def choose() -> None:
+            s.shown @= s.held if s.padding else s.given
+
+        @update_ff
+        def remember() -> None:
+            if s.advance:
+                s.held <<= s.shown

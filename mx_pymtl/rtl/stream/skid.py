@@ -3,19 +3,27 @@
 from pymtl3 import Component, InPort, OutPort, Wire, sext, update, update_ff
 
 from mx_pymtl.fields import Field
-from mx_pymtl.rtl.parts.wiring import connect_all, ignore, ports
+from mx_pymtl.rtl.parts.wiring import connect_all, ports
 from mx_pymtl.rtl.pipeline.registers import KEEP
+from mx_pymtl.rtl.printing import Printed, printed
 
 
 class SkidBuffer(Component):
-    """Catches the one beat that the receiver refuses. While it is `full`, the pipeline waits."""
+    """The skid buffer catches the one beat that the receiver refuses.
+
+    While it is full, the pipeline waits. So `advance` comes from a register, and not from the
+    receiver's tready.
+    """
+
+    _printed = Printed(module="skid")
 
     def construct(s, fields: list[Field], copies: int) -> None:
         """There are `copies` of the stall for the lanes, back ends last, and one for the rest."""
         s.valid = InPort()
         s.taken = InPort()
         s.offered = OutPort()
-        s.full = OutPort()
+        s.advance = OutPort()
+        s.full = Wire()
         s._points = {"full": s.full}
 
         shared, by_lane = s.full, []
@@ -27,25 +35,27 @@ class SkidBuffer(Component):
             connect_all(s.advances, [copy.moves for copy in s.stall])
             fulls = [copy.full for copy in s.stall]
             shared, by_lane = fulls[0], fulls[-(fields[0].count or 1) :]
-            ignore(s, *fulls[1 : -len(by_lane)])
 
         for field in fields:
             given, shown = (ports(kind, field.bits, field.count) for kind in (InPort, OutPort))
             is_user = field.port == "tuser"
             slots = [SkidSlot(field.bits, int(is_user)) for _ in range(field.count or 1)]
+            remark = " It is zero between beats, as AXI4-Stream checkers want it known." * is_user
+            comment = f"out_{field.name} is the pipeline's, or while full, the one held.{remark}"
+            printed(slots[0], comment=comment, names={"held": f"held_{field.name}"})
             setattr(s, f"in_{field.name}", given)
             setattr(s, f"out_{field.name}", shown)
             setattr(s, field.name, slots if field.count else slots[0])
             is_by_lane = field.count == len(by_lane)
             connect_all([slot.full for slot in slots], by_lane if is_by_lane else shared)
+            connect_all([slot.valid for slot in slots], s.valid)
             connect_all([slot.d for slot in slots], given)
             connect_all(shown, [slot.q for slot in slots])
-            if is_user:
-                connect_all([slot.valid for slot in slots], s.valid)
 
         @update
         def offer() -> None:
             s.offered @= s.valid | s.full
+            s.advance @= ~s.full
 
         @update_ff
         def catch() -> None:
@@ -53,45 +63,45 @@ class SkidBuffer(Component):
 
 
 class StallCopy(Component):
-    """A copy of `full` for one lane, or for what they share. One register cannot drive them all."""
+    """Copies of `full`, since one could not drive every register in time. Bit 0 serves the shared
+    registers. The rest serve the lanes in order: first their early stages, then their late ones.
+    """
 
-    _attribute = KEEP
+    _printed = Printed(attribute=KEEP, names={"full": "full_copy"})
 
     def construct(s) -> None:
         s.valid = InPort()
         s.taken = InPort()
         s.full = OutPort()
         s.moves = OutPort()
-        s.held = Wire()
-        s.full //= s.held
-        s._points = {"full": s.held}
+        s._points = {"full": s.full}
 
         @update
         def invert() -> None:
-            s.moves @= ~s.held
+            s.moves @= ~s.full
 
         @update_ff
         def catch() -> None:
-            s.held <<= (s.valid | s.held) & ~s.taken & ~s.reset
+            s.full <<= (s.valid | s.full) & ~s.taken & ~s.reset
 
 
 class SkidSlot(Component):
-    """One word of that beat. AXI4-Stream checkers want tuser known even between beats."""
+    """One word of the beat."""
 
     def construct(s, width: int, zero_when_idle: int) -> None:
         s.full = InPort()
+        s.valid = InPort()
         s.d = InPort(width)
         s.q = OutPort(width)
         s.held = Wire(width)
-        s.valid = (InPort if zero_when_idle else Wire)()
         s.passes = Wire()
-        if not zero_when_idle:
-            s.valid //= 1
 
         @update
         def choose() -> None:
             s.passes @= s.valid & ~s.full
-            s.q @= (s.held & sext(s.full, width)) | (s.d & sext(s.passes, width))
+            s.q @= (s.held & sext(s.full, width)) | (
+                s.d & (sext(s.passes, width) if zero_when_idle else ~sext(s.full, width))
+            )
 
         @update_ff
         def hold() -> None:

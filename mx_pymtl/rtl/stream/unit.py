@@ -6,35 +6,44 @@ from typing import Any
 
 from pymtl3 import Component, Wire, concat, update
 
-from mx_pymtl.fields import Field, input_fields, output_fields
+from mx_pymtl.fields import Field, bare_fields, input_fields, output_fields
 from mx_pymtl.options import Design
 from mx_pymtl.rtl.parts.wiring import connect_all
 from mx_pymtl.rtl.pipeline.datapath import Datapath
-from mx_pymtl.rtl.pipeline.graph import join
+from mx_pymtl.rtl.pipeline.graph import Terminal, join
 from mx_pymtl.rtl.pipeline.phase import Step
-from mx_pymtl.rtl.pipeline.schedule import Schedule, schedule
+from mx_pymtl.rtl.pipeline.schedule import Schedule, Shape, schedule
 from mx_pymtl.rtl.points import TRACED, full_stages, points_of
-from mx_pymtl.rtl.stream.packets import FILLER, Padder
+from mx_pymtl.rtl.printing import Printed, printed
+from mx_pymtl.rtl.stream.packets import Padder
 from mx_pymtl.rtl.stream.ports import beat_ports
 from mx_pymtl.rtl.stream.skid import SkidBuffer
 from mx_pymtl.tracing import trace_line
 
-_VALID = Field("valid", "", 1)
+Diagram = Callable[[Design], list[Step]]
+_VALID, _FILLER = Terminal("valid", "valid", 1, resets=True), Terminal("filler", "filler", 1)
 _SKID_DELAY = 0.7
 
 
 @lru_cache(maxsize=64)
-def plan(diagram: Callable[[Design], list[Step]], design: Design, streams: bool) -> Schedule:
-    """The schedule of `diagram(design)`. Unless it `streams`, there are data and nothing else."""
-    steps = diagram(design)
+def plan(diagram: Diagram, design: Design, streams: bool) -> Schedule:
+    """The schedule of `diagram(design)`. Unless it `streams`, it gives only what it computes."""
     inputs, outputs = input_fields(design), output_fields(design)
-    if streams:
-        tags = [_VALID, *[FILLER] * (design.packets and design.gathers)]
-        inputs, outputs = inputs + tags, outputs + tags
-    else:
-        inputs = [field for field in inputs if field.name != "last"]
-        outputs = [field for field in outputs if field.name in ("values", "codes", "scale")]
-    return schedule(design, join(inputs, steps, outputs, design.lanes, _SKID_DELAY * streams))
+    if not streams:
+        inputs, outputs = bare_fields(design)
+    tags = [_VALID, *[_FILLER] * (design.packets and design.gathers)] * streams
+    given, made = (
+        [*(Terminal(f.name, f.signal, f.bits, f.count, f.per_block) for f in fields), *tags]
+        for fields in (inputs, outputs)
+    )
+    shape = Shape(
+        design.stages,
+        design.lanes,
+        beats=design.beats if design.gathers else 1,
+        is_fast=design.optimize == "speed",
+        stalls=design.interface == "axis",
+    )
+    return schedule(shape, join(given, diagram(design), made, design.lanes, _SKID_DELAY * streams))
 
 
 def _value_of(signal: Any) -> Any:
@@ -45,8 +54,10 @@ def _value_of(signal: Any) -> Any:
 class StreamUnit(Component):
     """A valid/ready stream around a datapath. Any registers stall as one."""
 
-    def build(s, planned: Schedule) -> None:
-        design = planned.design
+    _printed = Printed(is_transparent=True, comment="The handshake. Nothing moves during reset.")
+
+    def build(s, diagram: Diagram, design: Design) -> None:
+        planned = plan(diagram, design, True)
         inputs, outputs = input_fields(design), output_fields(design)
         s.recv = beat_ports(inputs, sends=False)
         s.send = beat_ports(outputs, sends=True)
@@ -56,9 +67,10 @@ class StreamUnit(Component):
         made = {field.name: getattr(s.datapath, f"out_{field.name}") for field in outputs}
 
         if design.latency:
-            made = s._buffer(outputs, made, planned.lane_stalls * design.lanes)
+            made = s._buffer(outputs, made, planned)
             given |= s._pad(design) if design.packets and design.gathers else s._never_pad()
         else:
+            printed(s, comment="With no register, the handshake passes straight through.")
             s.datapath.advance //= s.send.rdy
             s.recv.rdy //= s.send.rdy
             s.send.val //= s.datapath.out_valid
@@ -70,21 +82,18 @@ class StreamUnit(Component):
         s._traced = {name: [word[0] for word in points[name]] for name in TRACED}
         s._traced["full"] = s._traced["full"][:1]
 
-    def _buffer(s, fields: list[Field], made: dict[str, Any], copies: int) -> dict[str, Any]:
-        s.advance = Wire()
+    def _buffer(s, fields: list[Field], made: dict[str, Any], planned: Schedule) -> dict[str, Any]:
         s.accepts = Wire()
-        s.skid = SkidBuffer(fields, copies)
+        copies = planned.lane_stalls * planned.shape.lanes
+        names = {"advance": "advance"} | {f"out_{name}": f"sent_{name}" for name in made}
+        s.skid = printed(SkidBuffer(fields, copies), stage=planned.shape.cuts, names=names)
         s.skid.taken //= s.send.rdy
         if copies:
             connect_all([s.datapath.advance, *s.datapath.lane_advance], s.skid.advances)
         else:
-            s.datapath.advance //= s.advance
+            s.datapath.advance //= s.skid.advance
         for name, signals in made.items():
             connect_all(getattr(s.skid, f"in_{name}"), signals)
-
-        @update
-        def stall() -> None:
-            s.advance @= ~s.skid.full
 
         @update
         def shake_hands() -> None:
@@ -94,28 +103,28 @@ class StreamUnit(Component):
         return {name: getattr(s.skid, f"out_{name}") for name in made}
 
     def _never_pad(s) -> dict[str, Any]:
-        s.accepts //= s.advance
+        s.accepts //= s.skid.advance
         s.skid.valid //= s.datapath.out_valid
         return {}
 
     def _pad(s, design: Design) -> dict[str, Any]:
-        side = design.numerics.side
-        side_bits = getattr(s.recv, side).get_type().nbits if side else 0
-        s.padder = Padder(design.beats, len(s.recv.keep), side_bits)
-        s.padder.advance //= s.advance
+        repeated = [field for field in input_fields(design) if field.per_block]
+        s.padder = printed(Padder(design.beats, len(s.recv.keep), repeated), stage=-1)
+        s.padder.advance //= s.skid.advance
         s.padder.offered //= s.recv.val
         s.padder.last //= s.recv.last
-        connect_all(s.padder.keep_in, s.recv.keep)
+        s.is_real = Wire()
+        s.skid.valid //= s.is_real
 
         @update
         def hide_fillers() -> None:
-            s.accepts @= s.advance & ~s.padder.padding
-            s.skid.valid @= s.datapath.out_valid & ~s.datapath.out_filler
+            s.accepts @= s.skid.advance & ~s.padder.padding
+            s.is_real @= s.datapath.out_valid & ~s.datapath.out_filler
 
-        padded = {"valid": s.padder.valid, "keep": s.padder.keep, "filler": s.padder.padding}
-        if side:
-            s.padder.side_in //= getattr(s.recv, side)
-            padded[side] = s.padder.side
+        padded = {"valid": s.padder.valid, "filler": s.padder.padding}
+        for name in ("keep", *(field.name for field in repeated)):
+            connect_all(getattr(s.padder, f"{name}_in"), getattr(s.recv, name))
+            padded[name] = getattr(s.padder, name)
         return padded
 
     def line_trace(s) -> str:

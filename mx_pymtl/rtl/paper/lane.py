@@ -1,30 +1,116 @@
-"""Step 3 of the paper: an element with no subnormals, rounded half up."""
+"""One lane of the paper, from its float to an element with no subnormals, rounded half up."""
 
-from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, reduce_and, sext, update, zext
+from pymtl3 import (
+    Bits1,
+    Component,
+    InPort,
+    OutPort,
+    Wire,
+    concat,
+    reduce_and,
+    reduce_or,
+    sext,
+    update,
+    zext,
+)
 
 from mx_pymtl.options import Numerics
-from mx_pymtl.rtl.paper.shared_scale import INTEGER_DISTANCE_BITS
 from mx_pymtl.rtl.parts.distance import check_nearness, measure_distance
 from mx_pymtl.rtl.parts.fixed_point import hide_flushed, to_fixed_point
-from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
-from mx_pymtl.rtl.parts.wiring import ignore
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS, split_float
+from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
+
+INTEGER_DISTANCE_BITS = 3
 
 
-def element(numerics: Numerics) -> list[Phase]:
+def marks_nan(numerics: Numerics) -> bool:
+    """Whether NaN and infinity give different scales."""
+    return numerics.nonfinite == "propagate" and not numerics.element.is_integer
+
+
+def key_bits(numerics: Numerics) -> int:
+    return EXPONENT_BITS + marks_nan(numerics)
+
+
+def unpack(numerics: Numerics) -> Phases:
+    width, kept = numerics.input.fraction_bits, numerics.element.mantissa_bits + 1
+    skips = numerics.nonfinite == "skip"
+    key: Phase | Let
+    if skips:
+        key = Phase(SkippingKey(), 1.8)
+    elif marks_nan(numerics):
+        key = Phase(NanAboveInfinity(width), 2.0)
+    else:
+        key = Let(key="exponent")
+    comment = "The mantissa's bits, and one more to round on."
+    phases = [
+        *split_float(numerics.input, flush=False),
+        key,
+        Let(comment, guarded=part("fraction", width - kept, width)),
+    ]
+    if numerics.element.is_integer:
+        phases.append(Phase(IntegerSignificand(kept), 1.4, counts="counts" if skips else 1))
+    return phases
+
+
+def element(numerics: Numerics) -> Phases:
     skips = numerics.nonfinite == "skip"
     gate = "counts" if skips else "finite"
     if numerics.element.is_integer:
-        distance = measure_distance(INTEGER_DISTANCE_BITS, False, gate, exponent="own_key")
+        distance = measure_distance(INTEGER_DISTANCE_BITS, False, gate, exponent="key")
         aligned = to_fixed_point(7, 1, INTEGER_DISTANCE_BITS)
         return [*distance, *hide_flushed(8), *aligned, Phase(SignAndMagnitude(), 1.6)]
     shape = numerics.element.exponent_bits, numerics.element.mantissa_bits
     return [
-        Phase(SubtractAndRound(*shape), 2.4),
+        Phase(SubtractAndRound(*shape), 2.4, fraction="guarded"),
         *check_nearness(shape[0], False, gate),
-        Phase(Saturate(*shape), 1.2),
-        *[Phase(MarkElement(*shape), 1.4, number="code")] * (not skips),
+        Phase(Saturate(*shape), 1.2, code="code" if skips else "number"),
+        *[Phase(MarkElement(*shape), 1.4)] * (not skips),
     ]
+
+
+class SkippingKey(Component):
+    """The exponent plus one, which wraps 255 round to the smallest key for less than a mask."""
+
+    def construct(s) -> None:
+        s.exponent = InPort(EXPONENT_BITS)
+        s.key = OutPort(EXPONENT_BITS)
+        s.counts = OutPort()
+        s.successor = Wire(EXPONENT_BITS + 1)
+        s.key //= s.successor[0:EXPONENT_BITS]
+
+        # Subtracting -1 brings the one in as a carry, which needs no inverter.
+        @update
+        def wrap() -> None:
+            s.successor @= concat(Bits1(0), s.exponent) - 511
+            s.counts @= ~s.successor[EXPONENT_BITS]
+
+
+class NanAboveInfinity(Component):
+    """The exponent, and below it a bit that makes a NaN beat an infinity."""
+
+    def construct(s, width: int) -> None:
+        s.exponent = InPort(EXPONENT_BITS)
+        s.fraction = InPort(width)
+        s.key = OutPort(EXPONENT_BITS + 1)
+
+        @update
+        def append() -> None:
+            s.key @= concat(s.exponent, reduce_or(s.fraction))
+
+
+class IntegerSignificand(Component):
+    """The lead bit is low for an input that must give a zero element."""
+
+    def construct(s, width: int) -> None:
+        s.exponent = InPort(EXPONENT_BITS)
+        s.guarded = InPort(width)
+        s.counts = InPort()
+        s.significand = OutPort(width + 1)
+
+        @update
+        def add_lead() -> None:
+            s.significand @= concat(s.counts & (s.exponent != 0), s.guarded)
 
 
 class SubtractAndRound(Component):
@@ -44,7 +130,6 @@ class SubtractAndRound(Component):
         s.sum = Wire(width)
         s.rounded //= s.sum[0:carry]
         s.no_borrow //= s.sum[carry]
-        ignore(s, s.exponent)
 
         @update
         def add() -> None:

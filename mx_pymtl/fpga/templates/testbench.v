@@ -1,28 +1,30 @@
 // A self-checking test bench for @TOP@. Run it in the folder that holds its vectors:
-//   iverilog -g2012 -o @TOP@_tb.vvp @TOP@.sv @TOP@_tb.sv && vvp @TOP@_tb.vvp
+//   iverilog -o @TOP@_tb.vvp @TOP@.@SUFFIX@ @TOP@_tb.@SUFFIX@ && vvp @TOP@_tb.vvp
 // It prints PASS, or stops with $fatal at the first wrong, unknown, missing or extra beat.
 
 module @TOP@_tb;
-  localparam int BEATS = @BEATS@;
-  localparam int CYCLES = @CYCLES@;
-  localparam bit CAN_STALL = @CAN_STALL@;
-  localparam bit PACKETS = @PACKETS@;
+  localparam BEATS = @BEATS@;
+  localparam CYCLES = @CYCLES@;
+  localparam [0:0] CAN_STALL = @CAN_STALL@;
+  localparam [0:0] PACKETS = @PACKETS@;
 
-  logic [@STIMULUS_LINE_BITS@-1:0] stimulus[0:BEATS-1];
-  logic [@EXPECTED_LINE_BITS@-1:0] expected[0:BEATS-1];
-  int sent = 0, received = 0, cycle = 0;
-  logic clk = 0, reset = 1, offer = 0, take = 0;
+  reg [@STIMULUS_LINE_BITS@-1:0] stimulus[0:BEATS-1];
+  reg [@EXPECTED_LINE_BITS@-1:0] expected[0:BEATS-1];
+  integer sent = 0, received = 0, cycle = 0;
+  reg clk = 0, reset = 1, offer = 0, take = 0;
 
 @SIGNALS@
 
   assign {aclk, aresetn, m_axis_tready} = {clk, !reset, take};
   assign s_axis_tvalid = offer && sent < BEATS;
-  assign {@STIMULUS_PORTS@} = @STIMULUS_BITS@'(stimulus[sent%BEATS]);
+  assign {@STIMULUS_PORTS@} = stimulus[sent%BEATS][@STIMULUS_BITS@-1:0];
   generate
-    if (!PACKETS) assign s_axis_tlast = sent % 3 == 0;
+    if (!PACKETS) begin : every_third_beat
+      assign s_axis_tlast = sent % 3 == 0;
+    end
   endgenerate
   wire [@EXPECTED_BITS@-1:0] got = {@EXPECTED_PORTS@};
-  wire [@EXPECTED_BITS@-1:0] wanted = @EXPECTED_BITS@'(expected[received%BEATS]);
+  wire [@EXPECTED_BITS@-1:0] wanted = expected[received%BEATS][@EXPECTED_BITS@-1:0];
 
 @UNIT@
 

@@ -1,4 +1,4 @@
-"""Step 3 of NVFP4: an element, by counting the midpoints that its input has passed.
+"""One lane of NVFP4, which finds its element by counting the midpoints that its input has passed.
 
 With p = s * g, the midpoints are p/4, 3p/4, 5p/4, 7p/4, 5p/2, 7p/2 and 5p: 1, 3, 5 or 7 times p,
 times a power of two. So a lane reads the power off its exponent, and compares its fraction with
@@ -12,12 +12,12 @@ that tie the same way, so a lane needs one comparator for each way.
 from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, update
 
 from mx_pymtl.options import Numerics
-from mx_pymtl.rtl.nvfp4.product import ADDER_DELAY, PRODUCT_BITS, Multiple, TopFraction
+from mx_pymtl.rtl.nvfp4.product import PRODUCT_BITS, TopFraction, multiple_of
 from mx_pymtl.rtl.parts.clamp import SubtractWithin
 from mx_pymtl.rtl.parts.mask import zero_unless
 from mx_pymtl.rtl.parts.table import table
-from mx_pymtl.rtl.parts.wiring import Slice, ignore
-from mx_pymtl.rtl.pipeline.phase import Phase
+from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS, split_float
+from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
 
 # A lane tells eight binades apart, from this one up, counted from that of p.
 WINDOW_START = -3
@@ -25,21 +25,35 @@ WINDOW_START = -3
 _MIDPOINTS = ((1, -2), (3, -2), (5, -2), (7, -2), (5, -1), (7, -1), (5, 0))
 
 
-def thresholds(fraction_bits: int) -> list[Phase]:
+def key_bits(numerics: Numerics) -> int:
+    return EXPONENT_BITS + numerics.input.fraction_bits
+
+
+def unpack(numerics: Numerics) -> Phases:
+    """No threshold is below 2^-111, so an FP32 or BF16 subnormal gives zero however it is read."""
+    key = Let("Ties depend on g, so the key is the whole magnitude.", key=("exponent", "fraction"))
+    return [*split_float(numerics.input, numerics.flush_subnormals), key]
+
+
+def thresholds(fraction_bits: int) -> Phases:
     """The fraction of each multiple of the product, and whether it is in its higher binade."""
-    once = Slice(PRODUCT_BITS, PRODUCT_BITS - 1 - fraction_bits, PRODUCT_BITS - 1)
-    phases = [Phase(once, 0, "times_1", whole="product", part="threshold_1")]
+    once = part("product", PRODUCT_BITS - 1 - fraction_bits, PRODUCT_BITS - 1)
+    comment = "The elements' midpoints are 1, 3, 5 or 7 times the product, times a power of two."
+    phases: Phases = [Let(f"{comment} Their fractions are the thresholds.", threshold_1=once)]
     for times in (3, 5, 7):
         top = TopFraction(PRODUCT_BITS + times.bit_length(), fraction_bits)
-        made = {"fraction": f"threshold_{times}", "is_high": f"is_high_{times}"}
+        multiple, made = (
+            f"times_{times}",
+            {"fraction": f"threshold_{times}", "is_high": f"is_high_{times}"},
+        )
         phases += [
-            Phase(Multiple(times, int(times != 5)), ADDER_DELAY, f"times_{times}"),
-            Phase(top, 1.4, f"top_of_{times}", **made),
+            multiple_of(times, just_under=times != 5),
+            Phase(top, 1.4, f"top_of_{times}", multiple=multiple, **made),
         ]
     return phases
 
 
-def element(numerics: Numerics) -> list[Phase]:
+def element(numerics: Numerics) -> Phases:
     comparisons = [
         Phase(
             Under(numerics.input.fraction_bits),
@@ -53,9 +67,12 @@ def element(numerics: Numerics) -> list[Phase]:
         for low, high, under in ((1, 5, "under_down"), (3, 7, "under_up"))
     ]
     return [
-        # The window's ends are past every midpoint, so an input outside it counts as at one.
-        Phase(SubtractWithin(3), 2.8, "place_in_window", origin="window", result="binade"),
-        zero_unless("binade", 3, "finite"),
+        Phase(SubtractWithin(3), 2.8, "place_in_window", origin="window", result="binade").saying(
+            "The input's binade in a window of eight around s * g. The window's ends "
+            "are past every midpoint, "
+            "so an input outside it counts as at one."
+        ),
+        *zero_unless("binade", 3, "finite", 0.3, "In a NaN block every element is zero."),
         Phase(ChooseThresholds(), 0.7, binade="wrapped"),
         *comparisons,
         Phase(CountMidpoints(), 2.4),
@@ -63,7 +80,9 @@ def element(numerics: Numerics) -> list[Phase]:
 
 
 class ChooseThresholds(Component):
-    """p/4 is in binade 1 of the window, and 3p/4 in 2 or 3. 7p/4 is in 4 if 3p/4 is in 3."""
+    """Which thresholds the input's binade holds. With p = s * g, p/4 is in binade 1 of the window,
+    and 3p/4 in 2 or 3. 7p/4 is in 4 if 3p/4 is in 3.
+    """
 
     def construct(s) -> None:
         s.binade = InPort(3)
@@ -88,7 +107,6 @@ class Under(Component):
         s.meets_low = InPort()
         s.under = OutPort()
         s.difference = Wire(borrow + 1)
-        ignore(s, s.difference)
 
         # On the right of a subtraction, the choice shares the carry chain's LUTs.
         @update
@@ -115,7 +133,7 @@ class CountMidpoints(Component):
             setattr(s, f"is_high_{times}", InPort())
 
         for i, (times, power) in enumerate(_MIDPOINTS):
-            setattr(s, f"midpoint_{i + 1}", passes := _passes(times.bit_length() - 1 + power))
+            setattr(s, f"midpoint_{i + 1}", passes := _passes(times, power))
             passes.index[0] //= s.under_down if times in (1, 5) else s.under_up
             passes.index[1:4] //= s.binade
             passes.index[4] //= getattr(s, f"is_high_{times}")
@@ -134,6 +152,9 @@ class CountMidpoints(Component):
             )
 
 
-def _passes(binade: int) -> Component:
-    """From {is high, the input's binade, under} to whether it passes a midpoint in `binade`."""
-    return table(5, 1, lambda i: int((i % 16 ^ 1) > 2 * (binade + i // 16 - WINDOW_START)))
+def _passes(times: int, power: int) -> Component:
+    binade = times.bit_length() - 1 + power
+    rule = (
+        f"From {{is high, binade, under}} to whether the input passes {times * 2**power:g} * s * g."
+    )
+    return table(5, 1, lambda i: int((i % 16 ^ 1) > 2 * (binade + i // 16 - WINDOW_START)), rule)

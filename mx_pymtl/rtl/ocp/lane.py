@@ -1,0 +1,294 @@
+"""One lane of the standard, from its float to its element, in the order of the hardware.
+
+The key is the exponent, and below that the scale rule. E2M1, INT8 and formats chosen at run time
+end in units of their own.
+"""
+
+from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, reduce_and, sext, update, zext
+
+from mx_pymtl.formats import Format
+from mx_pymtl.options import Numerics
+from mx_pymtl.rtl.ocp.by_format import logic_by_format
+from mx_pymtl.rtl.ocp.general_element import general_element
+from mx_pymtl.rtl.ocp.integer_element import integer_element
+from mx_pymtl.rtl.ocp.layout import Layout
+from mx_pymtl.rtl.ocp.ranked_element import rank_table, ranked_element
+from mx_pymtl.rtl.parts.distance import measure_distance
+from mx_pymtl.rtl.parts.fixed_point import IsFull, hide_flushed
+from mx_pymtl.rtl.parts.mask import zero_unless
+from mx_pymtl.rtl.parts.normalise import normalise
+from mx_pymtl.rtl.parts.rounding import round_nearest
+from mx_pymtl.rtl.parts.shift import Shifter
+from mx_pymtl.rtl.parts.table import table
+from mx_pymtl.rtl.parts.trim import Trim
+from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS, split_float
+from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
+
+
+def key_bits(numerics: Numerics) -> int:
+    return Layout(numerics).key_bits
+
+
+def unpack(numerics: Numerics) -> Phases:
+    layout, kind = Layout(numerics), numerics.input
+    # A guard and a sticky bit are always formed; synthesis drops those that go unused.
+    kept = 1 + layout.mantissa_bits + max(layout.guard_bits, 1) + 1
+    width = kept + layout.normalise_by
+    comment = f"It has {layout.normalise_by} spare bits, by which a subnormal may move left. " * (
+        layout.normalise_by > 1
+    )
+    comment = f"The significand. {comment}" + "The key is the exponent field itself." * (
+        numerics.scale_rule == "floor"
+    )
+    phases = [
+        *split_float(kind, numerics.flush_subnormals),
+        Phase(Trim(kind.fraction_bits, width - 1, 1), 1.6, whole="fraction"),
+        Phase(NonzeroHalves(), 1.2),
+        Phase(HasLead(), 0.9),
+        Let(comment, significand=("lead", "trimmed")),
+        Let(key="exponent")
+        if numerics.scale_rule == "floor"
+        else Phase(KeyWithRule(numerics, width), 1.6),
+    ]
+    if layout.unit == "ranked":
+        return [
+            *phases,
+            Phase(rank_table(numerics), 1.0, "ranks", index="significand", entry="rank"),
+        ]
+    if bits := layout.normalise_by.bit_length():
+        phases += normalise("significand", kept, bits, sticky=True)
+    if layout.may_be_negative:
+        phases += [Phase(LowerExponent(bits, layout.distance_bits), 0.7, field="exponent")]
+    if dropped := kept - layout.significand_bits:
+        comment = "This rounding needs fewer bits."
+        phases += [
+            Let(comment, needed_bits=part("significand", dropped, kept)),
+            Let(significand="needed_bits"),
+        ]
+    return phases
+
+
+def element(numerics: Numerics) -> Phases:
+    layout = Layout(numerics)
+    units = {
+        "float": float_element,
+        "integer": integer_element,
+        "ranked": ranked_element,
+        "general": general_element,
+    }
+    distance = measure_distance(layout.distance_bits, layout.may_be_negative, gate="finite")
+    return [*distance, *units[layout.unit](numerics)]
+
+
+def float_element(numerics: Numerics) -> Phases:
+    """For one float format. Only a subnormal element needs a shift, by four places at most."""
+    layout = Layout(numerics)
+    width, field_bits = layout.significand_bits, numerics.element.exponent_bits
+    largest = layout.largest_bits(numerics.element)
+    return [
+        *([] if layout.normalise_by else hide_flushed(width)),
+        Phase(Classify(field_bits), 1.3),
+        Let("A normal element's exponent field, less one.", field=part("closeness", 0, field_bits)),
+        Phase(
+            IsFull(width, layout.distance_bits),
+            1.4,
+            closeness=("is_normal", "field"),
+            needed=largest,
+        ),
+        *zero_unless("field", field_bits, "is_normal", 0.8, "Any other element's field is zero."),
+        Phase(Denormalise(width, layout.distance_bits, int(layout.is_sticky)), 1.8),
+        Phase(ChooseSignificand(width), 1.2),
+        *round_nearest(width, layout.rounding_bits, 0.9, significand="aligned"),
+        Phase(FloatCode(numerics), 1.9),
+    ]
+
+
+class NonzeroHalves(Component):
+    """Whether each half of the exponent has a bit set. The search for the largest key draws
+    those bits far apart, so each half is tested where it lies.
+    """
+
+    def construct(s) -> None:
+        half = EXPONENT_BITS // 2
+        s.exponent = InPort(EXPONENT_BITS)
+        s.halves = OutPort(2)
+
+        @update
+        def detect() -> None:
+            s.halves @= concat(s.exponent[half:EXPONENT_BITS] != 0, s.exponent[0:half] != 0)
+
+
+class HasLead(Component):
+    """The lead bit of the significand. It is low for a zero or a subnormal."""
+
+    def construct(s) -> None:
+        s.halves = InPort(2)
+        s.lead = OutPort()
+
+        @update
+        def detect() -> None:
+            s.lead @= s.halves != 0
+
+
+class LowerExponent(Component):
+    """A subnormal that has moved n places has the exponent 1 - n. Moved 3, it is -2.
+
+    Only the low bits of that are kept, and its sign as a ninth bit.
+    """
+
+    def construct(s, place_bits: int, low: int) -> None:
+        s.field = InPort(EXPONENT_BITS)
+        s.places = InPort(place_bits)
+        s.exponent = OutPort(EXPONENT_BITS + 1)
+        s.lowered = table(
+            place_bits,
+            low + 1,
+            lambda places: 1 - places if places else 0,
+            "1 - n for n places, or 0 if it has not moved.",
+        )
+        s.lowered.index //= s.places
+
+        @update
+        def assemble() -> None:
+            s.exponent @= concat(
+                s.lowered.entry[low], s.field | zext(s.lowered.entry[0:low], EXPONENT_BITS)
+            )
+
+
+class KeyWithRule(Component):
+    """The exponent, and below it whether this input, were it the largest, would raise the scale."""
+
+    def construct(s, numerics: Numerics, width: int) -> None:
+        s.exponent = InPort(EXPONENT_BITS)
+        s.significand = InPort(width)
+        s.key = OutPort(EXPONENT_BITS + 1)
+        s.normal = Wire(width)
+        s.key[1 : EXPONENT_BITS + 1] //= s.exponent
+        s.key[0] //= logic_by_format(
+            s, numerics, lambda element: Exceeds(width, _limit(numerics, element, width - 1))
+        )
+        lead = width - 1
+
+        # Only in INT8 is a subnormal large enough to lift the scale off zero.
+        if Layout(numerics).normalise_by and any(f.is_integer for f in numerics.formats):
+
+            @update
+            def lift() -> None:
+                s.normal @= s.significand if s.significand[lead] else s.significand << 1
+
+        else:
+            s.normal //= s.significand
+
+
+class Exceeds(Component):
+    """Whether a significand has its lead bit, and a fraction above `limit`."""
+
+    def construct(s, width: int, limit: int) -> None:
+        lead = width - 1
+        s.normal = InPort(width)
+        s.result = OutPort()
+
+        @update
+        def compare() -> None:
+            s.result @= s.normal[lead] & (s.normal[0:lead] > limit)
+
+
+class Classify(Component):
+    """Closeness reads as {is normal, exponent field - 1}. In the four places below field 1 the
+    element is subnormal, and lower still it is zero.
+    """
+
+    def construct(s, field_bits: int) -> None:
+        s.closeness = InPort(field_bits + 1)
+        s.visible = InPort()
+        s.is_normal = OutPort()
+        s.is_subnormal = OutPort()
+        s.below = Wire(field_bits + 1)
+
+        @update
+        def classify() -> None:
+            s.below @= concat(~s.closeness[field_bits], s.closeness[0:field_bits]) | 3
+            s.is_normal @= s.visible & s.closeness[field_bits]
+            s.is_subnormal @= s.visible & reduce_and(s.below)
+
+
+class Denormalise(Component):
+    """The significand of a subnormal element: one to four places to the right."""
+
+    def construct(s, width: int, distance_bits: int, sticky: int) -> None:
+        lead = width - 1
+        s.closeness = InPort(distance_bits)
+        s.significand = InPort(width)
+        s.lowered = OutPort(lead)
+        s.shifter = Shifter(lead, 2, sticky, 1, 0)
+        s.halved = Wire(lead)
+        s.shifter.given //= s.halved
+        s.shifter.stay //= s.closeness[0:2]
+        s.lowered //= s.shifter.shifted
+
+        @update
+        def halve() -> None:
+            if sticky:
+                s.halved @= s.significand[1:width] | zext(s.significand[0], lead)
+            else:
+                s.halved @= s.significand[1:width]
+
+
+class ChooseSignificand(Component):
+    """The significand, lined up with the element's mantissa."""
+
+    def construct(s, width: int) -> None:
+        s.significand = InPort(width)
+        s.lowered = InPort(width - 1)
+        s.is_normal = InPort()
+        s.is_subnormal = InPort()
+        s.aligned = OutPort(width)
+
+        @update
+        def choose() -> None:
+            s.aligned @= (s.significand & sext(s.is_normal, width)) | (
+                zext(s.lowered, width) & sext(s.is_subnormal, width)
+            )
+
+
+class FloatCode(Component):
+    """One adder rounds, and completes the exponent field with the significand's lead bit. Its extra
+    low bit turns `up` into a carry, which costs no LUT. The largest mantissa stays as it is.
+    """
+
+    def construct(s, numerics: Numerics) -> None:
+        element = numerics.element
+        lead, largest = element.mantissa_bits, element.largest_mantissa
+        sum_bits, above = element.magnitude_bits + 1, lead + 1
+        s.sign = InPort()
+        s.field = InPort(element.exponent_bits)
+        s.magnitude = InPort(above)
+        s.up = InPort()
+        s.full = InPort()
+        s.code = OutPort(element.bits)
+        s.mantissa = Wire(lead)
+        s.sum = Wire(sum_bits)
+
+        # Only E4M3 has a mantissa above its largest, and then by one: 0x7f is its NaN.
+        @update
+        def saturate() -> None:
+            s.mantissa @= s.magnitude[0:lead] & largest if s.full else s.magnitude[0:lead]
+
+        @update
+        def add() -> None:
+            s.sum @= concat(s.field, s.mantissa, s.up) + zext(
+                concat(s.magnitude[lead], zext(Bits1(1), above)), sum_bits
+            )
+            s.code @= concat(s.sign, s.sum[1:sum_bits])
+
+
+def _limit(numerics: Numerics, element: Format, width: int) -> int:
+    """The largest fraction of `width` bits that leaves the scale alone."""
+    step = 1 << (width - element.mantissa_bits)
+    largest = element.largest_mantissa
+    return {
+        "rceil": largest * step,
+        "even": (1 << width) - step // 2 - 1,
+        "ceil": 0,
+        "fit": largest * step + step // 2 - largest % 2,
+    }[str(numerics.scale_rule)]

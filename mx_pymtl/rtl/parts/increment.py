@@ -1,0 +1,27 @@
+"""Adding or subtracting a power of two in plain gates."""
+
+from pymtl3 import Component, InPort, OutPort, Wire, update
+
+
+class Increment(Component):
+    """`given` plus 2**`place`, or less that if it counts `down`. The result wraps.
+
+    A bit flips if all from `place` up to it are set, or going down, clear. Synthesis can merge
+    that with the logic around it, which it cannot do with an adder's carry chain.
+    """
+
+    def construct(s, width: int, place: int, down: int) -> None:
+        passing = 0 if down else (1 << width) - 1
+        s.given = InPort(width)
+        s.result = OutPort(width)
+        s.flips = Wire(width)
+        s.below = [Wire(width) for _ in range(width)]
+        for bit, below in enumerate(s.below):
+            for n in range(width):
+                below[n] //= s.given[n] if place <= n < bit else (passing & 1) ^ (bit < place)
+
+        @update
+        def count() -> None:
+            for i in range(width):
+                s.flips[i] @= s.below[i] == passing
+            s.result @= s.given ^ s.flips

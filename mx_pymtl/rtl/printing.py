@@ -1,0 +1,37 @@
+"""What a component says of its place in the Verilog. None of it changes the hardware's logic."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pymtl3 import Component
+
+
+@dataclass(frozen=True)
+class Printed:
+    """A component is inlined as one paragraph under its docstring, unless this says otherwise."""
+
+    # It is a module of this name.
+    module: str | None = None
+    # Each of its children is a paragraph.
+    is_transparent: bool = False
+    # In place of its docstring.
+    comment: str | None = None
+    stage: int | None = None
+    # It shares one paragraph with the stage's other registers.
+    ends_stage: bool = False
+    # Better names for some signals, and remarks beside some ports.
+    names: Mapping[str, str] = field(default_factory=dict)
+    remarks: Mapping[str, str] = field(default_factory=dict)
+    # For synthesis, on its registers.
+    attribute: str = ""
+
+
+def printing_of(component: Component) -> Printed:
+    return getattr(component, "_printed", Printed())
+
+
+def printed(component: Component, **changes: Any) -> Component:
+    given = {name: value for name, value in changes.items() if value is not None}
+    component._printed = replace(printing_of(component), **given)
+    return component

@@ -1,0 +1,218 @@
+"""The inside of one module, with every component inlined that is no module itself."""
+
+import inspect
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from pymtl3 import Component, InPort, Interface, OutPort, Wire
+from pymtl3.dsl import Const as PymtlConst
+from pymtl3.dsl import Signal
+from pymtl3.passes.backends.generic.structural.StructuralTranslatorL1 import gen_connections
+
+from mx_pymtl.rtl.parts.table import Table
+from mx_pymtl.rtl.parts.wiring import listed
+from mx_pymtl.rtl.printing import printing_of
+from mx_pymtl.verilog.printer import expressions as ex
+from mx_pymtl.verilog.printer.blocks import Node, Unroller, is_clocked, typed_blocks
+from mx_pymtl.verilog.printer.expressions import Op, Slice, Tree, Var, const
+from mx_pymtl.verilog.printer.tables import looked_up
+
+
+class Source:
+    """An elaborated design."""
+
+    def __init__(self, top: Component) -> None:
+        self.top, self.connections = top, gen_connections(top)
+        self._blocks: dict[str, list[Node]] = {}
+
+    def blocks(self, component: Component) -> list[Node]:
+        if (key := signature(component)) not in self._blocks:
+            self._blocks[key] = typed_blocks(component, self.top)
+        return self._blocks[key]
+
+
+def signature(component: Component) -> str:
+    return repr((type(component), component._dsl.args, component._dsl.kwargs))
+
+
+@dataclass(eq=False)
+class Instances:
+    """Some copies of a module, and for each port the vector of that port in all of them."""
+
+    name: str
+    units: list[Component]
+    is_list: bool
+    ports: dict[str, Var]
+
+
+@dataclass(eq=False)
+class Paragraph:
+    label: str = ""
+    comment: str = ""
+    stage: int | None = None
+    ends_stage: bool = False
+    drivers: list[Var | Instances] = field(default_factory=list)
+    # Each statement, with the attribute of its always block.
+    clocked: list[tuple[str, Tree]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Naming:
+    """What Python calls a variable, and where. Of two names for one, the lower `rank` is better.
+
+    One that is `worth_keeping` stays even if it is only a slice or a join.
+    """
+
+    name: str
+    owner: str
+    rank: int
+    worth_keeping: bool
+
+
+class Body:
+    """`parts` has what drives each variable that is no register: its low bit, and a tree."""
+
+    def __init__(self, component: Component, source: Source) -> None:
+        self.source, self.paragraphs = source, list[Paragraph]()
+        self.parts: dict[Var, list[tuple[int, Tree]]] = defaultdict(list)
+        self.namings: dict[Var, Naming] = {}
+        self._slices: dict[Signal, Slice] = {}
+        self.ports = self._declare([component], "", 0)
+        self._inline([component], self._own_paragraph(component), "", 0, is_transparent=True)
+
+    def bits_of(self, signal: Signal) -> Slice:
+        if cut := signal._dsl.slice:
+            whole = self._slices[signal.get_parent_object()]
+            return Slice(whole.var, whole.low + cut.start, cut.stop - cut.start)
+        return self._slices[signal]
+
+    def drive(self, target: Slice, tree: Tree, paragraph: Paragraph) -> None:
+        if target.var not in self.parts:
+            paragraph.drivers.append(target.var)
+        self.parts[target.var].append((target.low, tree))
+
+    def _own_paragraph(self, component: Component) -> Paragraph:
+        asked = printing_of(component)
+        return Paragraph(comment=asked.comment or "" if asked.is_transparent else "", stage=None)
+
+    def _declare(self, units: list[Component], owner: str, depth: int) -> dict[str, Var]:
+        """A variable for each signal of `units`, and by name those that are ports."""
+        ports, names = dict[str, Var](), printing_of(units[0]).names if depth else {}
+        members = [dict(_signals(unit)) for unit in units]
+        outputs = [name for name, signals in members[0].items() if isinstance(signals[0], OutPort)]
+        for name, own in members[0].items():
+            kind, width = type(own[0]), own[0].get_type().nbits
+            # Ports in a list are lanes. Wires in a list are separate wires.
+            is_split = kind is Wire and len(own) > 1
+            for index in range(len(own)) if is_split else [None]:
+                each = slice(None) if index is None else slice(index, index + 1)
+                signals = [signal for found in members for signal in found[name][each]]
+                var = Var(width * len(signals), width)
+                self._slices |= {x: Slice(var, n * width, width) for n, x in enumerate(signals)}
+                called, rank = names.get(name, name), 0 if name in names else 1 + depth
+                if is_split:
+                    called = f"{name}_{index}"
+                elif outputs == [name] and depth > 1 and name not in names:
+                    called = owner
+                is_named = name in names or (kind is Wire and len(signals) == 1 and not is_split)
+                rank += 100 * (kind is InPort)
+                self.namings[var] = Naming(called, owner, rank, is_named)
+                ports |= {name: var} if kind is not Wire else {}
+        return ports
+
+    def _inline(
+        self,
+        units: list[Component],
+        paragraph: Paragraph,
+        owner: str,
+        depth: int,
+        is_transparent: bool,
+    ) -> None:
+        for name, member in _children(units[0]):
+            children = [child for unit in units for child in listed(getattr(unit, name))]
+            asked, label = printing_of(children[0]), name.rstrip("_")
+            ports = self._declare(children, label, depth + 1)
+            own = self._paragraph_for(children[0], label) if is_transparent else paragraph
+            if asked.module:
+                own.drivers.append(Instances(label, children, isinstance(member, list), ports))
+            else:
+                below = depth + (not asked.is_transparent)
+                self._inline(children, own, label, below, asked.is_transparent)
+            if is_transparent and not asked.is_transparent and own not in self.paragraphs:
+                self.paragraphs.append(own)
+        for unit in units:
+            self._read(unit, paragraph)
+        if is_transparent:
+            self.paragraphs.append(paragraph)
+
+    def _paragraph_for(self, child: Component, label: str) -> Paragraph:
+        asked = printing_of(child)
+        for paragraph in self.paragraphs if asked.ends_stage else ():
+            if paragraph.ends_stage and paragraph.stage == asked.stage:
+                return paragraph
+        comment = comment_of(child) if not (asked.ends_stage or asked.is_transparent) else ""
+        comment = comment.partition("\n\n")[0] if asked.module else comment
+        label = f"into_stage_{(asked.stage or 0) + 1}" if asked.ends_stage else label
+        return Paragraph(label, comment, asked.stage, asked.ends_stage)
+
+    def _read(self, unit: Component, paragraph: Paragraph) -> None:
+        if isinstance(unit, Table):
+            entry, index = self.bits_of(unit.entry), self.bits_of(unit.index)
+            rule = unit._rule if unit._rule != paragraph.comment else ""
+            self.drive(entry, looked_up(unit._entries, rule, index, entry.width), paragraph)
+            return
+        for block in self.source.blocks(unit):
+            for statement in Unroller(unit, self.bits_of).statements(block.body):
+                if is_clocked(block):
+                    self._clock(statement, printing_of(unit).attribute, paragraph)
+                    continue
+                target, tree = statement.operands[:2]
+                if statement.symbol != ex.STORE or not isinstance(target, Slice):
+                    raise NotImplementedError(f"{unit}: choose with `a if c else b`, not with `if`")
+                self.drive(target, tree, paragraph)
+        for writer, reader in sorted(self.source.connections[unit], key=lambda pair: repr(pair[1])):
+            target = self.bits_of(reader)
+            is_constant = isinstance(writer, PymtlConst)
+            tree = const(writer._dsl.const, target.width) if is_constant else self.bits_of(writer)
+            self.drive(target, tree, paragraph)
+
+    def _clock(self, statement: Op, attribute: str, paragraph: Paragraph) -> None:
+        paragraph.clocked.append((attribute, statement))
+        for target in stored_by(statement):
+            target.is_register, target.attribute = True, attribute
+
+
+def comment_of(component: Component) -> str:
+    asked = printing_of(component).comment
+    own = getattr(component, "_rule", None) or inspect.cleandoc(type(component).__doc__ or "")
+    return own if asked is None else asked
+
+
+def stored_by(statement: Tree) -> Iterator[Var]:
+    if isinstance(statement, Op) and statement.symbol == ex.STORE:
+        yield from (bits.var for bits in ex.slices_in(statement.operands[0]))
+    elif isinstance(statement, Op) and statement.symbol in (ex.IF, ex.BLOCK):
+        for inner in statement.operands:
+            yield from stored_by(inner)
+
+
+def _children(component: Component) -> Iterator[tuple[str, Any]]:
+    for name, member in vars(component).items():
+        if (
+            not str(name).startswith("_")
+            and member != []
+            and isinstance(listed(member)[0], Component)
+        ):
+            yield name, member
+
+
+def _signals(owner: Component | Interface, prefix: str = "") -> Iterator[tuple[str, list[Signal]]]:
+    """`recv.val` is `recv_val`."""
+    for name, member in vars(owner).items():
+        first = None if str(name).startswith("_") else next(iter(listed(member)), None)
+        if isinstance(first, Interface):
+            yield from _signals(first, f"{prefix}{name}_")
+        elif isinstance(first, InPort | OutPort | Wire):
+            yield prefix + name, listed(member)

@@ -1,0 +1,157 @@
+"""Which of a module's variables are printed, what each is set to, and what each is called."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from itertools import count
+
+from mx_pymtl.verilog.names import KEYWORDS
+from mx_pymtl.verilog.printer import expressions as ex
+from mx_pymtl.verilog.printer.body import Body, Instances, Naming, stored_by
+from mx_pymtl.verilog.printer.expressions import Const, Op, Slice, Tree, Var
+
+# The printer's own names.
+_RESERVED = ("i", "index", "unused", "unit")
+
+
+class Wires:
+    """`ports_of` gives the ports that an instance's module has, and whether each is an input."""
+
+    def __init__(
+        self,
+        body: Body,
+        ports: list[Var],
+        ports_of: Callable[[Instances], dict[str, bool]],
+    ) -> None:
+        self.body, self.ports, self.ports_of = body, ports, ports_of
+        self.definitions: dict[Var, Tree] = {}
+        self._inlined: dict[Var, Tree] = {}
+        self._namings = dict(body.namings)
+        self.read: dict[Var, int] = defaultdict(int)
+        self._stores = self._statements_by_register()
+        # Ports go first, so that a signal that is a port takes the port's name.
+        for var in (*ports, *body.parts):
+            self._settle(var)
+        self.ports = [self._as_port(port) for port in ports]
+        self._mark_read()
+        self._name()
+
+    def resolve(self, tree: Tree) -> Tree:
+        return ex.substitute(tree, self._resolve_slice)
+
+    def is_live(self, var: Var) -> bool:
+        return var in self.read or var in self.ports
+
+    def instances(self) -> Iterator[Instances]:
+        drivers = (driver for paragraph in self.body.paragraphs for driver in paragraph.drivers)
+        return (driver for driver in drivers if isinstance(driver, Instances))
+
+    def unread(self, declared: Iterable[Var]) -> Iterator[Slice]:
+        for var in declared:
+            bits = [
+                Slice(var, n, 1) for n in range(var.width) if not self.read.get(var, 0) >> n & 1
+            ]
+            if bits and var.direction != "output":
+                yield from ex.slices_in(ex.join(reversed(bits)))
+
+    def _resolve_slice(self, bits: Slice) -> Tree:
+        self._settle(bits.var)
+        tree = self._inlined.get(bits.var) or self.definitions.get(bits.var, bits.var.whole)
+        found = ex.select(tree, bits.low, bits.width)
+        return found if found and (bits.var in self._inlined or isinstance(found, Const)) else bits
+
+    def _settle_register(self, var: Var) -> None:
+        """One that is only ever given one constant is that constant."""
+        statements = self._stores.pop(var, [])
+        given = {self.resolve(tree) for each in statements for tree in _given_to(var, each)}
+        if len(given) == 1 and isinstance(only := given.pop(), Const) and only.width == var.width:
+            self._inlined[var] = only
+
+    def _settle(self, var: Var) -> None:
+        if var.is_register and not var.direction:
+            self._settle_register(var)
+        if var in self.definitions or var in self._inlined or var not in self.body.parts:
+            return
+        # Until this is done, a vector that feeds its own other bits stands for itself.
+        self.definitions[var] = var.whole
+        parts = sorted(self.body.parts[var], key=lambda part: -part[0])
+        tree = self.definitions[var] = ex.join(self.resolve(tree) for _, tree in parts)
+        if tree.width != var.width:
+            raise NotImplementedError(f"`{self._namings[var].name}` must have one driver a bit")
+        renames = isinstance(tree, Slice) and tree == tree.var.whole
+        if isinstance(tree, Slice) and renames:
+            self._offer_name(tree.var, self._namings.get(var))
+        is_kept = var.direction or (self._namings[var].worth_keeping and not renames)
+        if ex.is_wiring(tree) and (not is_kept or (isinstance(tree, Const) and not var.direction)):
+            self._inlined[var] = self.definitions.pop(var)
+
+    def _offer_name(self, var: Var, naming: Naming | None) -> None:
+        if naming and var in self._namings and naming.rank < self._namings[var].rank:
+            self._namings[var] = naming
+
+    def _as_port(self, port: Var) -> Var:
+        """An output that only renames a variable is that variable."""
+        tree = self.definitions.get(port)
+        if not isinstance(tree, Slice) or tree != tree.var.whole or tree.var.direction:
+            return port
+        tree.var.name, tree.var.direction = port.name, port.direction
+        self._inlined[port] = self.definitions.pop(port)
+        self.definitions = {var: self.resolve(tree) for var, tree in self.definitions.items()}
+        return tree.var
+
+    def _statements_by_register(self) -> dict[Var, list[Tree]]:
+        statements = defaultdict(list)
+        for _, statement in (pair for each in self.body.paragraphs for pair in each.clocked):
+            for var in dict.fromkeys(stored_by(statement)):
+                statements[var].append(statement)
+        return statements
+
+    def _mark_read(self) -> None:
+        stores = defaultdict(list)
+        for var, statements in self._statements_by_register().items():
+            stores[var] = [
+                self.resolve(x) for each in statements for x in _given_to(var, each, True)
+            ]
+        pending = [port.whole for port in self.ports if port.direction == "output"]
+        for each in self.instances():
+            inputs = (
+                each.ports[name] for name, is_input in self.ports_of(each).items() if is_input
+            )
+            pending += [bits for var in inputs for bits in ex.slices_in(self.resolve(var.whole))]
+        while pending:
+            bits = pending.pop()
+            if bits.var not in self.read:
+                trees = [self.definitions.get(bits.var, Const(0, 0)), *stores[bits.var]]
+                pending += [found for tree in trees for found in ex.slices_in(tree)]
+            self.read[bits.var] |= (1 << bits.width) - 1 << bits.low
+
+    def _name(self) -> None:
+        """A name that several variables want goes only to a port, or to a stage's register."""
+        driven = [
+            each.ports[name]
+            for each in self.instances()
+            for name, is_input in self.ports_of(each).items()
+            if not is_input
+        ]
+        unnamed = [
+            var for var in self._namings if not var.name and (self.is_live(var) or var in driven)
+        ]
+        wanted = Counter(self._namings[var].name for var in unnamed)
+        taken = {*KEYWORDS, *_RESERVED, *(port.name for port in self.ports)}
+        taken |= {each.name for each in self.instances()}
+        for var in unnamed:
+            name, owner = self._namings[var].name, self._namings[var].owner
+            is_own = wanted[name] == 1 or owner.startswith(name)
+            stem = name if owner.startswith(name) or not owner else f"{owner}_{name}"
+            choices = [name] * is_own + [stem] + [f"{stem}_out"] * (var in driven)
+            numbered = (f"{stem}_{number}" for number in count(2))
+            var.name = next(n for each in (choices, numbered) for n in each if n not in taken)
+            taken.add(var.name)
+
+
+def _given_to(var: Var, statement: Tree, with_conditions: bool = False) -> list[Tree]:
+    if not isinstance(statement, Op) or var not in stored_by(statement):
+        return []
+    if statement.symbol == ex.STORE:
+        return [statement.operands[1]]
+    inner = [tree for each in statement.operands for tree in _given_to(var, each, with_conditions)]
+    return [*statement.operands[:1] * (with_conditions and statement.symbol == ex.IF), *inner]
