@@ -1,5 +1,6 @@
 """The proofs pass on our designs, and fail on wrong ones for the right reason."""
 
+import re
 import shlex
 import time
 from pathlib import Path
@@ -220,9 +221,11 @@ def test_a_wrong_file_is_refuted_and_its_counterexample_replays(
     """One bit of an input is flipped, in a case that random blocks would seldom reach."""
     flags += " --block-size 2 --interface bare"
     cli(f"translate -o . --name mine {flags}")
-    text = Path("mine.sv").read_text()
-    assert f"({port})" in text
-    Path("mine.sv").write_text(text.replace(f"({port})", f"({port} ^ ({trigger}) << {bit})", 1))
+    header, rest = Path("mine.sv").read_text().split("\n);", 1)
+    top, rest = rest.split("endmodule", 1)
+    flipped = f"wire [$bits({port}) - 1:0] flipped = {port} ^ ({trigger}) << {bit};"
+    top = re.sub(rf"(?<=\(){port}\b", "flipped", top)
+    Path("mine.sv").write_text(f"{header}\n);\n{flipped}{top}endmodule{rest}")
     status, output, _ = cli(f"prove --verilog mine.sv {flags}")
     assert status == 1
     assert all(text in output for text in ("REFUTED numerics", " wrong\n", shown))
