@@ -10,6 +10,11 @@ from mx_pymtl.verilog.printer.text import indent
 from mx_pymtl.verilog.shell import as_stream, stream_places, stream_signals
 
 _BENCH_BLOCKS = 100
+# Verilog-2005 has no $fatal. Icarus takes it all the same, and only so gives an exit status.
+_STOP = {
+    "sv": ["$fatal(1);"],
+    "v": ["`ifdef __ICARUS__", "$fatal(1);", "`else", "$stop;", "`endif"],
+}
 
 
 def testbench_files(design: Design, top: str, suffix: str) -> dict[str, str]:
@@ -32,6 +37,7 @@ def testbench_files(design: Design, top: str, suffix: str) -> dict[str, str]:
         "testbench.v",
         suffix=suffix,
         top=top,
+        stop="\n".join(indent(indent(_STOP[suffix]))),
         beats=len(run.positions),
         cycles=3 * (_BENCH_BLOCKS * design.beats + design.latency) + 20,
         can_stall=int(design.can_stall),

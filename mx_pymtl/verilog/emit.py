@@ -1,5 +1,6 @@
 """The complete Verilog file of a design."""
 
+import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -64,6 +65,9 @@ def file_text(design: Design, name: str, language: str) -> str:
     if name in (port.name for port in top_ports(design)):
         raise UsageError(f"name {name!r} is one of the design's ports; choose another")
     (top, *below), _ = _printed(design, name)
+    # Verilator warns of a signal that has its module's name.
+    if len(re.findall(rf"\b{name}\b", re.sub("//.*", "", top))) > 1:
+        top = f"/* verilator lint_off VARHIDDEN */\n{top}\n/* verilator lint_on VARHIDDEN */"
     parts = [
         "\n".join(header_lines(design, name, translate_command(design, name, language))),
         "\n".join(_TIMESCALE),

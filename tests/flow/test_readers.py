@@ -83,9 +83,18 @@ def test_verilog_2005_needs_no_implicit_net_and_its_bench_passes(cli, tmp_path, 
     assert not list(tmp_path.glob("*.sv"))
     Path("strict.v").write_text("`default_nettype none\n")
     yosys("read_verilog strict.v dut_top.v; hierarchy -check -top dut_top", tmp_path)
-    lint = ["--lint-only", "-Wall", "--default-language", "1364-2005", "strict.v", "dut_top.v"]
-    assert "%Warning" not in toolchain().verilate(lint, tmp_path)
+    lint = ["--lint-only", "--default-language", "1364-2005", "strict.v", "dut_top.v"]
+    assert "%Warning" not in toolchain().verilate([*lint, "-Wall"], tmp_path)
+    toolchain().verilate([*lint, "--timing", "-Wno-fatal", "dut_top_tb.v"], tmp_path)
     assert icarus("strict.v", suffix=".v")[1].startswith("PASS")
+    Path("dut_top_expected.hex").unlink()
+    assert icarus(suffix=".v")[0] != 0
+
+
+@pytest.mark.parametrize("name", ["scale", "reset", "i", "unpack", "skid", "full"])
+def test_a_top_may_have_the_name_of_something_inside_it(tmp_path, name):
+    (tmp_path / f"{name}.sv").write_text(to_verilog(small("e2m1", 2, stages=1), name))
+    assert "%Warning" not in toolchain().verilate(["--lint-only", "-Wall", f"{name}.sv"], tmp_path)
 
 
 def test_a_bench_without_its_vectors_fails(cli):

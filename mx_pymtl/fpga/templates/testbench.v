@@ -1,8 +1,14 @@
 // A self-checking test bench for @TOP@. Run it in the folder that holds its vectors:
 //   iverilog -o @TOP@_tb.vvp @TOP@.@SUFFIX@ @TOP@_tb.@SUFFIX@ && vvp @TOP@_tb.vvp
-// It prints PASS, or stops with $fatal at the first wrong, unknown, missing or extra beat.
+// It prints PASS, or stops at the first wrong, unknown, missing or extra beat.
+
+`define FAIL(message) begin $display message; stop; end
 
 module @TOP@_tb;
+  task stop;
+@STOP@
+  endtask
+
   localparam BEATS = @BEATS@;
   localparam CYCLES = @CYCLES@;
   localparam [0:0] CAN_STALL = @CAN_STALL@;
@@ -31,7 +37,7 @@ module @TOP@_tb;
   initial begin
     $readmemh("@TOP@_stimulus.hex", stimulus);
     $readmemh("@TOP@_expected.hex", expected);
-    if ((^{stimulus[BEATS-1], expected[BEATS-1]}) === 1'bx) $fatal(1, "FAIL: vectors are missing");
+    if ((^{stimulus[BEATS-1], expected[BEATS-1]}) === 1'bx) `FAIL(("FAIL: vectors are missing"))
     forever #5 clk = ~clk;
   end
 
@@ -44,20 +50,22 @@ module @TOP@_tb;
       take <= received < BEATS / 2 || cycle % 5 > 1 || !CAN_STALL;
       if (s_axis_tvalid && s_axis_tready) sent <= sent + 1;
 
-      if ((^{s_axis_tready, m_axis_tvalid}) === 1'bx) $fatal(1, "FAIL: the handshake is unknown");
+      if ((^{s_axis_tready, m_axis_tvalid}) === 1'bx) `FAIL(("FAIL: the handshake is unknown"))
       if (m_axis_tvalid) begin
-        if (received == BEATS) $fatal(1, "FAIL: a beat too many");
-        if (got !== wanted) $fatal(1, "FAIL: beat %0d is %h, not %h", received, got, wanted);
+        if (received == BEATS) `FAIL(("FAIL: a beat too many"))
+        if (got !== wanted) `FAIL(("FAIL: beat %0d is %h, not %h", received, got, wanted))
         if (!PACKETS && m_axis_tlast !== (received % 3 == 0))
-          $fatal(1, "FAIL: beat %0d has the wrong tlast", received);
+          `FAIL(("FAIL: beat %0d has the wrong tlast", received))
         if (take) received <= received + 1;
       end
 
       if (cycle == CYCLES) begin
-        if (received != BEATS) $fatal(1, "FAIL: only %0d of %0d beats came out", received, BEATS);
+        if (received != BEATS) `FAIL(("FAIL: only %0d of %0d beats came out", received, BEATS))
         $display("PASS: %0d beats", BEATS);
         $finish;
       end
     end
   end
 endmodule
+
+`undef FAIL

@@ -46,10 +46,10 @@ def decode(numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:
     for name, source, width in (("once", "product", 0), ("thrice", "times_3", 2)):
         made = {"fraction": name, "is_high": f"{name}_is_high"}
         cut = CutProduct(PRODUCT_BITS + width, unrounded, int(width > 0))
-        shared += [Phase(cut, 1.8, f"cut_{name}", whole=source, **made)]
+        shared += [Phase(cut, 1.8, f"{source}_cut", whole=source, **made)]
         if kept < unrounded:
             given = {"unrounded": name, "was_high": made["is_high"]}
-            shared += [Phase(RoundProduct(kept), ADDER_DELAY, f"round_{name}", **given, **made)]
+            shared += [Phase(RoundProduct(kept), ADDER_DELAY, f"{source}_rounded", **given, **made)]
     pages, lane = to_float(plan)
     return [*shared, *pages], [Phase(PickProduct(kept, plan.offset_bits), 1.8), *lane]
 

@@ -63,7 +63,7 @@ def element(numerics: Numerics) -> Phases:
             low=f"threshold_{low}",
             high=f"threshold_{high}",
             under=under,
-        )
+        ).saying(f"Whether a fraction is at or under threshold {low} or {high}, by its binade.")
         for low, high, under in ((1, 5, "under_down"), (3, 7, "under_up"))
     ]
     return [

@@ -104,8 +104,8 @@ def float_element(numerics: Numerics) -> Phases:
 
 
 class NonzeroHalves(Component):
-    """Whether each half of the exponent has a bit set. The search for the largest key draws
-    those bits far apart, so each half is tested where it lies.
+    """Whether each half of the exponent has a bit set. The placer puts the two halves far apart,
+    so one test of all eight bits would need long wires.
     """
 
     def construct(s) -> None:

@@ -116,7 +116,7 @@ class IntegerSignificand(Component):
 class SubtractAndRound(Component):
     """One adder finds the exponent field and rounds the mantissa, whose carry raises the field.
 
-    In E3M2, 1.111 two binades below the all-ones field gives field 5, and 5.11 + 0.001 is 6.00.
+    With two mantissa bits, say, field 5 and 1.111 make 5.11 + 0.001, which is field 6 and 1.00.
     """
 
     def construct(s, field_bits: int, mantissa_bits: int) -> None:

@@ -21,8 +21,10 @@ def scale(numerics: Numerics) -> Phases:
     successor = "largest" if skips else "successor"
     return [
         *[Phase(ReadLargest(key_bits(numerics)), 1.6)] * (not skips),
-        # The top exponent would land in the all-ones field. At its least, X is zero.
-        Phase(AtLeast(element.paper_emax + 1), 1.2, "clamp", given=successor),
+        Phase(AtLeast(element.paper_emax + 1), 1.2, "clamp", given=successor).saying(
+            "The top exponent is the largest input's plus one, and would land in the format's "
+            "all-ones field. It is held at the value that makes the scale zero, or above."
+        ),
         split,
         Phase(SubtractBias(element.paper_emax), 1.6, scale="scale" if skips else "x"),
         *[Phase(MarkNonfinite(), 0.7)] * (not skips),
@@ -48,7 +50,7 @@ class ReadLargest(Component):
 
 
 class SubtractBias(Component):
-    """The scale, which the paper calls X: the largest exponent less the format's bias."""
+    """The scale, which the paper calls X: the top exponent less the least that it can be."""
 
     def construct(s, emax: int) -> None:
         least = emax + 1

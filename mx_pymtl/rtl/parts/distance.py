@@ -36,8 +36,8 @@ def check_nearness(low: int, may_be_negative: bool, gate: str, **wiring: str) ->
 
 class SplitTop(Component):
     """The top exponent in two parts, so that a lane need subtract only the low bits. Any offset
-    that the element's format needs is added to those here, once for all lanes. Small sums
-    flip the bits that a carry would reach, since gates merge with their neighbours, unlike adders.
+    that the element's format needs is added to those here, once for all lanes. Each sum is
+    an XOR with the bits that it changes, which takes fewer LUTs than an adder.
     """
 
     def construct(s, low: int, offset: int | None) -> None:

@@ -57,8 +57,8 @@ class ShiftUnless(Component):
 
 
 class ShiftByFours(Component):
-    """Shifts right by a multiple of four places. Each distance has one enable, and none is on
-    unless the value is subnormal. One that would leave only a sticky bit is not built.
+    """Zero unless the value is subnormal. If more than three places can be lost, this shifts right
+    by the fours, with an enable for each distance that leaves more than a sticky bit.
     """
 
     def construct(s, width: int, bits: int, sticky: int) -> None:

@@ -29,6 +29,7 @@ from mx_pymtl.rtl.parts.shift import ShiftByFours, Shifter
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.trim import Trim
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
+from mx_pymtl.rtl.printing import printed
 
 BASE_BITS = 10
 # What a page may be, from bit 0 of its word up. Its exponent bits follow.
@@ -144,7 +145,8 @@ class Pages(Component):
             high,
             plan.page_bits,
             lambda bits: word(bits, 0),
-            f"The page: the index, and below it {flags}.",
+            f"The page: the index, and below it {flags}. "
+            "An index that cannot occur is given the nearest that can.",
         )
         s.next_pages = table(
             high, plan.page_bits, lambda bits: word(bits, 1), "The same for the index plus one."
@@ -258,7 +260,7 @@ class ChooseFraction(Component):
 
 
 class PackFloat(Component):
-    """Rounds to nearest, with ties to even. Every NaN is the positive quiet one."""
+    """Packs the float. Every NaN is the positive quiet one."""
 
     def construct(s, plan: FloatPlan) -> None:
         kind, width = plan.kind, plan.working_bits
@@ -278,6 +280,7 @@ class PackFloat(Component):
                 s.magnitude @= concat(s.field, zext(s.aligned, kept) << padding)
 
         else:
+            printed(s, comment=f"Rounds to nearest, with ties to even. {PackFloat.__doc__}")
             # A fraction no longer than the output's rounds only when it is too small to carry out.
             carries = int(plan.fraction_bits > kept)
             s.up = Wire()

@@ -113,6 +113,7 @@ class StreamUnit(Component):
         s.padder.advance //= s.skid.advance
         s.padder.offered //= s.recv.val
         s.padder.last //= s.recv.last
+        printed(s, comment="The handshake. Nothing moves during reset, and no filler comes out.")
         s.is_real = Wire()
         s.skid.valid //= s.is_real
 

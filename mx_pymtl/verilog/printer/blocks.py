@@ -1,12 +1,15 @@
 """A component's update blocks as trees, from PyMTL3's typed intermediate form.
 
-A combinational block must assign each bit once, and branch on constants only.
+Each bit is assigned by one statement, so their order never matters. A combinational block
+branches on constants only.
 """
 
+import operator
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from pymtl3 import Component
+from pymtl3 import Bits, Component
 from pymtl3.dsl import Signal
 from pymtl3.passes import rtlir
 from pymtl3.passes.rtlir import BehavioralRTLIRGenPass, BehavioralRTLIRTypeCheckPass
@@ -24,8 +27,7 @@ _SYMBOLS = {
     ir.Eq: "==", ir.NotEq: "!=", ir.Lt: "<", ir.LtE: "<=", ir.Gt: ">", ir.GtE: ">=",
 }  # fmt: skip
 _REDUCTIONS = {ir.BitAnd: ex.ALL, ir.BitOr: ex.ANY}
-# A Python int is worked out in full, whatever width PyMTL3 gives each of its terms.
-_INT_BITS = 1024
+_PLACES_BITS = 32
 
 
 def typed_blocks(component: Component, top: Component) -> list[Node]:
@@ -45,7 +47,13 @@ class Unroller:
         self.component, self.bits_of = component, bits_of
         self.indices: dict[str, int] = {}
 
-    def statements(self, body: list[Node]) -> Iterator[Op]:
+    def statements(self, body: list[Node]) -> tuple[Op, ...]:
+        found = tuple(self._unrolled(body))
+        if max(Counter(bit for each in found for bit in _stored(each)).values(), default=0) > 1:
+            raise NotImplementedError(f"{self.component}: two statements assign the same bit")
+        return found
+
+    def _unrolled(self, body: list[Node]) -> Iterator[Op]:
         for node in body:
             if isinstance(node, ir.Assign):
                 target = self._tree(node.targets[0])
@@ -53,40 +61,45 @@ class Unroller:
             elif isinstance(node, ir.For):
                 for index in range(*map(self._int, (node.start, node.end, node.step))):
                     self.indices[node.var.name] = index
-                    yield from self.statements(node.body)
+                    yield from self._unrolled(node.body)
             elif isinstance(condition := self._tree(node.cond), Const):
-                yield from self.statements(node.body if condition.value else node.orelse)
+                yield from self._unrolled(node.body if condition.value else node.orelse)
             else:
-                arms = (Op(ex.BLOCK, tuple(self.statements(a))) for a in (node.body, node.orelse))
+                arms = (Op(ex.BLOCK, self.statements(a)) for a in (node.body, node.orelse))
                 yield Op(ex.IF, (condition, *arms))
 
-    def _number(self, node: Node) -> int | None:
-        """The value of an expression that is known at elaboration."""
+    def _number(self, node: Node) -> Any:
+        """The int or Bits that an expression is at elaboration, as Python works it out, or None."""
         match node:
             case ir.Number():
-                return int(node.value)
+                return node.value
             case ir.FreeVar():
-                return int(node.obj)
+                return node.obj
             case ir.LoopVar():
                 return self.indices[node.name]
-            case ir.UnaryOp(op=ir.USub()) if (value := self._number(node.operand)) is not None:
-                return -value
             case ir.SizeCast():
-                return self._number(node.value)
-            case ir.BinOp():
-                left, right = self._number(node.left), self._number(node.right)
-                if left is not None and right is not None:
-                    terms = [const(left, _INT_BITS), const(right, _INT_BITS)]
-                    return getattr(op(_SYMBOLS[type(node.op)], terms, _INT_BITS), "value", None)
+                return self._folded(lambda value: Bits(node.nbits, int(value)), node.value)
+            case ir.UnaryOp(op=ir.USub()):
+                return self._folded(operator.neg, node.operand)
+            case ir.UnaryOp(op=ir.Invert()):
+                return self._folded(operator.invert, node.operand)
+            case ir.BinOp() | ir.Compare() if type(node.op) in _SYMBOLS:
+                return self._folded(ex.FOLDS[_SYMBOLS[type(node.op)]], node.left, node.right)
+            case ir.IfExp() if (condition := self._number(node.cond)) is not None:
+                return self._number(node.body if condition else node.orelse)
         return None
+
+    def _folded(self, function: Callable[..., Any], *operands: Node) -> Any:
+        values = [self._number(operand) for operand in operands]
+        return None if any(value is None for value in values) else function(*values)
 
     def _int(self, node: Node) -> int:
         if (value := self._number(node)) is None:
-            raise NotImplementedError(f"{self.component}: an index must be a constant")
-        return value
+            raise NotImplementedError(f"{self.component}: an index or a shift must be a constant")
+        return int(value)
 
     def _tree(self, node: Node, width: int | None = None) -> Tree:
-        width = width or int(node.Type.get_dtype().get_length())
+        width = width or _width(node)
         if (value := self._number(node)) is not None:
             return const(value, width)
         match node:
@@ -100,22 +113,23 @@ class Unroller:
                 return ex.join([Const(0, width - inner.width), inner])
             case ir.SignExt() if (inner := self._tree(node.value)).width == 1:
                 return op(ex.REPEAT, [inner], width)
-            case ir.Reduce():
+            case ir.Reduce() if type(node.op) in _REDUCTIONS:
                 return op(_REDUCTIONS[type(node.op)], [self._tree(node.value)], 1)
-            case ir.UnaryOp():
+            case ir.UnaryOp(op=ir.Invert()):
                 return op(_SYMBOLS[type(node.op)], [self._tree(node.operand, width)], width)
             case ir.BinOp(op=ir.ShiftLeft() | ir.ShiftRightLogic()):
-                places = const(self._int(node.right), _INT_BITS)
+                places = const(self._int(node.right), _PLACES_BITS)
                 return op(_SYMBOLS[type(node.op)], [self._tree(node.left), places], width)
-            case ir.BinOp() | ir.Compare():
-                sides = [self._tree(side) for side in (node.left, node.right)]
+            case ir.BinOp() | ir.Compare() if type(node.op) in _SYMBOLS:
+                both = max(_width(node.left), _width(node.right))
+                sides = [self._tree(side, both) for side in (node.left, node.right)]
                 return op(_SYMBOLS[type(node.op)], sides, width)
             case ir.IfExp() if isinstance(condition := self._tree(node.cond), Const):
                 return self._tree(node.body if condition.value else node.orelse, width)
             case ir.IfExp():
                 arms = [self._tree(arm, width) for arm in (node.body, node.orelse)]
                 return op(ex.CHOOSE, [self._tree(node.cond), *arms], width)
-        raise NotImplementedError(f"{self.component}: cannot print {type(node).__name__}")
+        raise NotImplementedError(f"{self.component}: cannot print this {type(node).__name__}")
 
     def _member(self, node: Node) -> Any:
         """The Python object that `s.a[i].b` is, or the bits that are selected from one."""
@@ -130,3 +144,16 @@ class Unroller:
         low = self._int(node.idx if isinstance(node, ir.Index) else node.lower)
         high = low + 1 if isinstance(node, ir.Index) else self._int(node.upper)
         return Slice(whole.var, whole.low + low, high - low)
+
+
+def _width(node: Node) -> int:
+    return int(node.Type.get_dtype().get_length())
+
+
+def _stored(statement: Tree) -> set[tuple[ex.Var, int]]:
+    match statement:
+        case Op("store", (Slice(var, low, width), _)):
+            return {(var, bit) for bit in range(low, low + width)}
+        case Op("if" | "block", inner):
+            return set().union(*map(_stored, inner))
+    return set()

@@ -52,7 +52,7 @@ JOIN, REPEAT, CHOOSE, ALL, ANY = "join", "repeat", "choose", "all", "any"
 # Statements: a clocked assignment, an `if` with its two blocks, and a list of statements.
 STORE, IF, BLOCK = "store", "if", "block"
 
-_FOLDS: dict[str, Callable[..., int]] = {
+FOLDS: dict[str, Callable[..., int]] = {
     "~": operator.invert, "&": operator.and_, "|": operator.or_, "^": operator.xor,
     "+": operator.add, "-": operator.sub, "*": operator.mul,
     "<<": operator.lshift, ">>": operator.rshift, "==": operator.eq, "!=": operator.ne,
@@ -128,8 +128,8 @@ def op(symbol: Any, operands: Iterable[Tree], width: int = 0) -> Tree:
     given = tuple(operands)
     if symbol == JOIN:
         return join(given)
-    if symbol in _FOLDS and all(isinstance(operand, Const) for operand in given):
-        return const(_FOLDS[symbol](*(x.value for x in given if isinstance(x, Const))), width)
+    if symbol in FOLDS and all(isinstance(operand, Const) for operand in given):
+        return const(FOLDS[symbol](*(x.value for x in given if isinstance(x, Const))), width)
     return _simpler(symbol, given, width) or Op(symbol, given, width)
 
 

@@ -109,7 +109,7 @@ class _Text:
         self.early: list[str] = []
         self.labels = {var.name for var in (*self.wires.read, *self.wires.ports)}
         self.labels |= {each.name for each in self.wires.instances()}
-        self.comments: set[str] = set()
+        self.comments: list[str] = []
 
     def lines(self, remarks: Mapping[str, str], attributes: Mapping[str, list[str]]) -> list[str]:
         paragraphs, stage = [], None
@@ -163,10 +163,13 @@ class _Text:
         """A phase that is repeated is explained once."""
         if paragraph.ends_stage:
             return [f"// {paragraph.label.replace('_', ' ').capitalize()}."]
-        if paragraph.comment in self.comments:
-            return [f"// The same for {paragraph.label.replace('_', ' ')}."]
-        self.comments |= {paragraph.comment} - {""}
-        return text.comment_lines(paragraph.comment)
+        lines, is_known = text.comment_lines(paragraph.comment), paragraph.comment in self.comments
+        follows = self.comments[-1:] == [paragraph.comment]
+        self.comments += [paragraph.comment] * bool(lines)
+        if follows or (is_known and len(lines) > 1):
+            lead = "The same" if follows else "As above,"
+            return [f"// {lead} for {paragraph.label.replace('_', ' ')}."]
+        return lines
 
     def _paragraph(self, paragraph: Paragraph) -> list[str]:
         # Each entry is some lines, and the turns of the loop around them.
