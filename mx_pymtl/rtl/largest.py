@@ -114,7 +114,7 @@ class PairedRound(Component):
         def eliminate() -> None:
             s.held @= s.contenders & s.bits
             s.winners @= s.held[0:half] | s.held[half:count]
-            s.survivors @= s.contenders & (s.bits | ~concat(s.winners, s.winners))
+            s.survivors @= s.held | (s.contenders & ~concat(s.winners, s.winners))
 
 
 class Pairs(Component):
