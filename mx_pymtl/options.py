@@ -8,6 +8,7 @@ from typing import Any
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.formats import FORMATS, INPUT_TYPES, NVFP4, Format, InputType, parse_format
+from mx_pymtl.layouts import BUS_BITS, LAYOUTS, TUSER, Gearing, check_layout, least_bus
 
 PROFILES = ("ocp", "paper")
 SCALE_RULES = ("floor", "rceil", "even", "ceil", "fit")
@@ -16,6 +17,7 @@ STOCHASTIC = "stochastic"
 RANDOM_BITS = range(1, 17)
 NONFINITE = ("propagate", "skip")
 BLOCK_SIZES = (2, 4, 8, 16, 32, 64, 128)
+LANES = (1, *BLOCK_SIZES)
 INTERFACES = ("axis", "bare")
 GOALS = ("area", "speed")
 MAX_STAGES = 8
@@ -127,6 +129,22 @@ class Numerics:
         return self.is_paper and not self.element.is_integer
 
     @property
+    def keeps_zero(self) -> bool:
+        """Whether +0 is code 0 in every block."""
+        return not self.has_paper_floats
+
+    def bits_of(self, side: int | None) -> int:
+        """The width of a block's elements. A format code that was not built has the widest."""
+        chosen = [f for f in self.formats if self.side == "format_code" and f.code == side]
+        return (chosen[0] if chosen else self.element).bits
+
+    def checked_layout(self, layout: object, legal: Collection[str] = LAYOUTS) -> str:
+        layout = require("layout", layout, legal)
+        if layout != TUSER:
+            check_layout(str(layout), self.format, self.formats, self.block_size)
+        return str(layout)
+
+    @property
     def largest_code(self) -> int:
         element = self.element
         if self.has_paper_floats:
@@ -171,6 +189,9 @@ class Design:
     packets: bool
     decoder: bool
     output_type: str | None
+    layout: str
+    bus_bits: int | None
+    enable: bool
 
     def __init__(
         self,
@@ -183,6 +204,9 @@ class Design:
         packets: bool = False,
         decoder: bool = False,
         output_type: str | None = None,
+        layout: str = TUSER,
+        bus_bits: int | None = None,
+        enable: bool = False,
     ) -> None:
         if not isinstance(numerics, Numerics):
             raise UsageError(f"a design takes Numerics, as in Numerics('e4m3'); got {numerics!r}")
@@ -192,9 +216,9 @@ class Design:
         deepest = most if optimize == "speed" else MAX_STAGES
         hint = f"; --optimize speed allows up to {most}" * (stages in range(deepest + 1, most + 1))
         stages = require("stages", stages, (*range(deepest + 1), "max"), hint)
-        require("lanes", lanes, [n for n in (1, *BLOCK_SIZES) if n <= numerics.block_size])
+        lanes = require("lanes", lanes, LANES)
         interface = require("interface", interface, INTERFACES)
-        if interface == "bare" and lanes != numerics.block_size:
+        if interface == "bare" and lanes < numerics.block_size:
             raise UsageError("interface bare takes a whole block at once; fewer lanes need axis")
         if interface == "bare" and packets:
             raise UsageError("packets need interface axis; interface bare has no tlast")
@@ -204,8 +228,19 @@ class Design:
         elif output_type is not None:
             raise UsageError("an output type needs a decoder; a converter takes an input type")
         depth = deepest if stages == "max" else int(stages)
-        values = numerics, depth, int(lanes), interface, optimize, bool(packets), bool(decoder)
-        for field, value in zip(fields(self), (*values, output_type), strict=True):
+        if enable and (interface != "bare" or not depth):
+            raise UsageError("enable needs interface bare, and one or more stages")
+        if (layout := numerics.checked_layout(layout)) != TUSER:
+            if interface == "bare":
+                raise UsageError(f"layout {layout} needs interface axis; bare has no stream")
+            least = least_bus(layout, numerics.element.bits, numerics.block_size, lanes)
+            packets = True
+            bus_bits = least if bus_bits is None else require("bus bits", bus_bits, BUS_BITS)
+        elif bus_bits is not None:
+            raise UsageError("bus bits needs layout planes, inline or gguf; in tuser, set lanes")
+        values = numerics, depth, lanes, interface, optimize, bool(packets), bool(decoder)
+        more = output_type, layout, bus_bits, bool(enable)
+        for field, value in zip(fields(self), (*values, *more), strict=True):
             object.__setattr__(self, field.name, value)
 
     @classmethod
@@ -242,7 +277,12 @@ class Design:
     @property
     def beats(self) -> int:
         """Beats in a block."""
-        return self.numerics.block_size // self.lanes
+        return max(self.numerics.block_size // self.lanes, 1)
+
+    @property
+    def blocks(self) -> int:
+        """Blocks in a beat."""
+        return max(self.lanes // self.numerics.block_size, 1)
 
     @property
     def gathers(self) -> bool:
@@ -250,13 +290,48 @@ class Design:
         return self.beats > 1 and not self.decoder
 
     @property
+    def pads(self) -> bool:
+        """Whether a tlast may come while beats wait for the rest of their block."""
+        return self.packets and self.gathers
+
+    @property
+    def packs(self) -> bool:
+        """Whether its MX side is bytes, in a layout for memory."""
+        return self.layout != TUSER
+
+    @property
+    def gearing(self) -> Gearing:
+        """Of a design that `packs`."""
+        numerics = self.numerics
+        widths = tuple(sorted({element.bits for element in numerics.formats}, reverse=True))
+        bus = int(self.bus_bits or 0)
+        return Gearing(self.layout, widths, numerics.block_size, self.lanes, bus, self.decoder)
+
+    @property
+    def core(self) -> "Core":
+        """Of a design that `packs`. It has a register, so that no input reaches an output."""
+        return Core(
+            self.numerics,
+            stages=max(self.stages, not self.gathers),
+            lanes=self.lanes,
+            optimize=self.optimize,
+            decoder=self.decoder,
+            output_type=self.output_type,
+        )
+
+    @property
     def latency(self) -> int:
-        """Cycles from a beat's entry to its exit, when nothing stalls or idles."""
+        """Cycles from a beat's entry to its exit, when nothing stalls or idles.
+
+        With a layout this is the least, since a word of the bus may wait for later beats.
+        """
+        if self.packs:
+            return self.core.latency + 1
         return self.stages + (self.beats if self.gathers else 0)
 
     @property
     def can_stall(self) -> bool:
-        return self.interface == "axis" or not self.stages
+        return self.interface == "axis" or self.enable or not self.stages
 
     def options(self) -> dict[str, Any]:
         """Every option by its keyword."""
@@ -267,11 +342,18 @@ class Design:
         """The command-line flags that select this design; defaults are left out."""
         defaults = Design(Numerics(self.numerics.format)).options()
         defaults.update(format=None, lanes=self.numerics.block_size, output_type="fp32")
+        if self.packs:
+            least = self.from_options(**{**self.options(), "bus_bits": None}).bus_bits
+            defaults.update(packets=True, bus_bits=least)
         return " ".join(
             f"--{name.replace('_', '-')}" + ("" if value is True else f" {value}")
             for name, value in self.options().items()
             if value and value != defaults[name]
         )
+
+
+class Core(Design):
+    """The arithmetic inside a design with a layout. It takes whole blocks, and marks on them."""
 
 
 def _decoded(numerics: Numerics) -> Numerics:

@@ -14,11 +14,14 @@ def trace_line(given: str, stages: Iterable[object], is_stalled: object, made: s
 
 
 def beat_text(beat: Any, is_valid: object = True, is_ready: object = True) -> str:
-    """Lane 0 of a transaction or of ports, after any scale. As in PyMTL3, `#` is a stall."""
+    """Lane 0 after any scale, or four bytes, of a transaction or of ports. `#` is a stall."""
     if not is_valid:
         return ""
     if not is_ready:
         return STALL
+    if hasattr(beat, "data"):
+        return "".join(f"{int(byte):02x}" for byte in beat.data[:4])
     if hasattr(beat, "scale"):
-        return f"{int(beat.scale):02x}:{int(beat.codes[0]):02x}"
+        scale = beat.scale[0] if isinstance(beat.scale, tuple | list) else beat.scale
+        return f"{int(scale):02x}:{int(beat.codes[0]):02x}"
     return f"{int(beat.values[0]):08x}"

@@ -23,14 +23,17 @@ class Values(NamedTuple):
 
 
 class Elements(NamedTuple):
-    """The element codes of a beat, or of a whole block, with the block's scale."""
+    """The element codes of a beat, or of a whole block, with the block's scale.
 
-    scale: int
+    A beat of several blocks has a tuple of scales.
+    """
+
+    scale: Any
     codes: tuple[int, ...]
     last: bool = False
 
     def __str__(self) -> str:
-        return f"{self.scale:02x}:{self.codes[0]:02x}"
+        return f"{np.ravel(self.scale)[0]:02x}:{self.codes[0]:02x}"
 
 
 class TaggedValues(NamedTuple):
@@ -50,7 +53,7 @@ class TaggedValues(NamedTuple):
 class TaggedElements(NamedTuple):
     """`Elements`, and what travels beside them."""
 
-    scale: int
+    scale: Any
     codes: tuple[int, ...]
     last: bool = False
     kept: tuple[bool, ...] | None = None
@@ -61,9 +64,39 @@ class TaggedElements(NamedTuple):
         return str(Elements(self.scale, self.codes))
 
 
+class ByteBeat(NamedTuple):
+    """A beat of a stream in a layout for memory. A decoder's first of a packet has its side."""
+
+    data: tuple[int, ...]
+    last: bool = False
+    kept: tuple[bool, ...] | None = None
+    format_code: int | None = None
+    tensor_scale: int | None = None
+
+    @classmethod
+    def of(cls, data: bytes, count: int, last: bool) -> "ByteBeat":
+        """`data`, in the low bytes of `count`."""
+        return cls(
+            tuple(data.ljust(count, b"\0")), last, tuple(n < len(data) for n in range(count))
+        )
+
+
+class Packet(NamedTuple):
+    """The bytes of a tensor in a layout for memory. Only `planes` has `scales` apart.
+
+    `tensor_scale` is FP32 bits. A packet that `trails` had a last beat that added no bytes.
+    """
+
+    data: bytes
+    scales: bytes = b""
+    format_code: int | None = None
+    tensor_scale: int | None = None
+    trails: bool = False
+
+
 AnyValues = Values | TaggedValues
 AnyElements = Elements | TaggedElements
-Transaction = AnyValues | AnyElements
+Transaction = AnyValues | AnyElements | ByteBeat
 
 _LISTS = tuple, list, np.ndarray
 _NAMED = {*TaggedValues._fields, *TaggedElements._fields}
@@ -72,6 +105,8 @@ _NAMED = {*TaggedValues._fields, *TaggedElements._fields}
 def transaction(**fields: Any) -> Any:
     """The plainest transaction that holds `fields`."""
     fields = {name: value for name, value in fields.items() if value is not None}
+    if "data" in fields:
+        return ByteBeat(**fields)
     plain, tagged = (Values, TaggedValues) if "values" in fields else (Elements, TaggedElements)
     if others := tuple(name for name in fields if name not in _NAMED):
         return _extended(tagged, others)(**fields)
@@ -90,7 +125,7 @@ def other_sidebands(beat: Transaction) -> dict[str, Any]:
 
 
 def data_of(beat: Any) -> tuple[int, ...]:
-    return beat.values if hasattr(beat, "values") else beat.codes
+    return next(getattr(beat, name) for name in ("values", "codes", "data") if hasattr(beat, name))
 
 
 def kept_flags(beat: Transaction) -> tuple[bool, ...]:
@@ -110,7 +145,7 @@ def join_beats(beats: Sequence[Transaction]) -> Any:
 def split_block(block: Transaction, beats: Sequence[Transaction]) -> list[Any]:
     """The result `block` as one beat for each of `beats`, each with what came on that beat."""
     lanes, fields = len(data_of(beats[0])), block._asdict()
-    listed = [name for name, value in fields.items() if isinstance(value, _LISTS)]
+    listed = [n for n, value in fields.items() if isinstance(value, _LISTS) and n != "scale"]
     parts = ({n: fields[n][i * lanes :][:lanes] for n in listed} for i in range(len(beats)))
     return [
         transaction(**{**fields, **part, "last": beat.last, **other_sidebands(beat)})

@@ -15,9 +15,9 @@ from torchao.prototype.mx_formats.nvfp4_tensor import nvfp4_quantize
 from mx_pymtl import MxError, quantize
 from mx_pymtl.cli.console import print_table
 from mx_pymtl.files.inputs import open_inputs
-from mx_pymtl.files.packing import unpack
 from mx_pymtl.fl.floats import element_codes, element_values
 from mx_pymtl.fl.nvfp4 import ELEMENT, SCALE
+from mx_pymtl.fl.packing import unpack
 from mx_pymtl.formats import Format
 
 CAUSES = ("smallest scale", "rounded scale", "rounded quotient", "unexplained")

@@ -23,14 +23,18 @@ _HELP = {
     "output_type": f"of a decoder: {', '.join(INPUT_TYPES)} (default fp32)",
     "stages": f"pipeline registers: 0 (default) to {options.MAX_STAGES}, or max, which is "
     "more with --optimize speed",
-    "lanes": "values in a beat: a power of two up to the block size (default)",
+    "lanes": "values in a beat: a power of two up to 128 (default: the block size)",
     "interface": "axis (default) or bare",
     "optimize": "area (default) or speed",
+    "layout": "where the scale goes: tuser (default), or for memory, planes, inline or gguf",
+    "bus_bits": "of a layout's elements: a power of two from 8 to 1024 (default: the least that "
+    "keeps up)",
 }
 _SWITCHES = {
     "flush_subnormals": "subnormal inputs, or a decoder's subnormal outputs, are zero; "
     "not with --profile paper",
     "packets": "tlast ends a block, and tkeep marks its lanes",
+    "enable": "gives a bare pipeline an input that holds every register",
     "decoder": "from MX back to floats",
 }
 

@@ -17,6 +17,7 @@ from mx_pymtl.files.lines import read_text
 from mx_pymtl.fl.blocks import encode_blocks
 from mx_pymtl.fl.tensor import convert
 from mx_pymtl.harness.cases import corner_stimulus, with_stalls
+from mx_pymtl.harness.packets import in_lanes
 from mx_pymtl.harness.stimulus import Stimulus
 from mx_pymtl.options import Design
 
@@ -37,7 +38,11 @@ def stimuli_from(args: Namespace, defaults: dict[str, str]) -> dict[Design, Stim
     elif args.input.suffix.lower() == ".json":
         # Cutting its block short would hide the fault.
         saved = _saved(args, design)
-        return {design: replace(with_stalls(design, saved, args.seed), last=(False,), keep=None)}
+        return {
+            design: replace(
+                with_stalls(design, saved, args.seed), last=(False,), keep=None, lengths=None
+            )
+        }
     else:
         work = _from_floats(args, defaults)
     return {design: with_stalls(design, given, args.seed) for design, given in work.items()}
@@ -46,7 +51,7 @@ def stimuli_from(args: Namespace, defaults: dict[str, str]) -> dict[Design, Stim
 def _saved(args: Namespace, design: Design) -> Stimulus:
     try:
         arrays = dict(json.loads(read_text(args.input)))
-        blocks = np.array(arrays.pop("blocks"), input_fields(design)[0].dtype)
+        blocks = np.array(arrays.pop("blocks"), input_fields(in_lanes(design))[0].dtype)
     except (ValueError, TypeError, KeyError, OverflowError) as error:
         raise UsageError(f"{args.input} is not a counterexample of this design: {error}") from None
     if unknown := set(arrays) - set(_SAVED):

@@ -11,7 +11,8 @@ from mx_pymtl.cli.stimuli import GENERATED_BLOCKS, stimuli_from
 from mx_pymtl.files.atomic import make_folder
 from mx_pymtl.harness.compare import Comparison, unique_name
 from mx_pymtl.harness.levels import LEVELS, NATIVE, Level, simulate
-from mx_pymtl.harness.stimulus import Stimulus, Trace, plan_runs
+from mx_pymtl.harness.runs import plan_runs
+from mx_pymtl.harness.stimulus import Stimulus, Trace
 from mx_pymtl.options import Design, require
 from mx_pymtl.verilog.build import build
 from mx_pymtl.verilog.emit import VerilogSource
@@ -55,14 +56,14 @@ def _compare(design: Design, stimulus: Stimulus, levels: list[Level], args: Name
             build(design, level if isinstance(level, VerilogSource) else None)
     run = plan_runs(design, stimulus)[-1]
     # The number of blocks that are out once so many beats are.
-    blocks = np.append(run.positions // design.beats, len(stimulus.blocks))
+    blocks = np.append(run.blocks, len(stimulus.blocks))
     traces: dict[str, Trace] = {}
     for level in levels:
         name = unique_name(level, traces)
         vcd = args.vcd / f"{name}.vcd" if args.vcd and level not in ("fl", "cl", NATIVE) else None
         if args.line_trace:
             print(f"{name}:")
-        with progress_bar(len(run.positions), " beats", name) as bar:
+        with progress_bar(run.counts["send"], " beats", name) as bar:
             traces[name] = simulate(
                 design, stimulus, level, line_trace=args.line_trace, vcd=vcd, progress=bar.update
             )

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.containers import is_npz, merged
-from mx_pymtl.files.packing import pack, packed_bytes, unpack
 from mx_pymtl.files.safetensors_files import TYPES, type_name
 from mx_pymtl.files.stored import Contents, Stored
 from mx_pymtl.fl.blocking import Blocking
 from mx_pymtl.fl.floats import FP32
 from mx_pymtl.fl.nvfp4 import checked_tensor_scale
+from mx_pymtl.fl.packing import pack, packed_bytes, unpack
 from mx_pymtl.fl.tensor import MxTensor, check_extras
 from mx_pymtl.options import Numerics
 

@@ -6,24 +6,27 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from mx_pymtl.errors import ToolError, UsageError
+from mx_pymtl.fields import masks_lanes
 from mx_pymtl.formal.claims.beats import (
     Block,
     any_beat,
     as_inputs,
+    blocks_of,
     lanes_of,
-    largest_key,
     output_beat,
 )
 from mx_pymtl.formal.claims.journey import Journey
 from mx_pymtl.formal.claims.judge import Judge
+from mx_pymtl.formal.claims.layout import Layout, core_as_stream
 from mx_pymtl.formal.claims.lemmas import Lemmas
 from mx_pymtl.formal.claims.numerics import Counterexample, NumericsProof
 from mx_pymtl.formal.claims.stream import Stream
+from mx_pymtl.formal.reading.apart import apart
 from mx_pymtl.formal.reading.circuit import Circuit, Cycle
 from mx_pymtl.formal.reading.netlist import flatten
 from mx_pymtl.formal.reading.views import SYNTHESIS, Warn, read_views
 from mx_pymtl.formal.simulation import first_mismatch
-from mx_pymtl.formal.solvers.gates import FALSE, Gates
+from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates
 from mx_pymtl.formal.solvers.sat import Solver
 from mx_pymtl.options import Design
 from mx_pymtl.rtl.diagram import schedule_of
@@ -59,15 +62,17 @@ def prove(
     source = source or VerilogSource(to_verilog(design, name), name)
     # A combinational file is known by its ports alone.
     points = proof_points(design) if is_generated or design.latency else None
-    views = {
-        view: flatten(modules, source.top, points)
-        for view, modules in read_views(source, deadline, warn).items()
-    }
-    for circuit in views.values():
+    views = read_views(source, deadline, warn, keeps_modules=design.packs)
+    judge, lemmas, runs = Judge(design.core if design.packs else design), Lemmas(), {}
+    for view, modules in views.items():
+        if design.packs and points:
+            circuit, core = apart(modules, source.top, "core", points)
+            inner = _claims(judge, core_as_stream(core, design.core), lemmas, deadline)
+            runs[view] = _layout_claims(design, circuit, inner, deadline)
+        else:
+            circuit = flatten(modules, source.top, points)
+            runs[view] = _claims(judge, circuit, lemmas, deadline)
         _check_ports(circuit, design)
-
-    judge, lemmas = Judge(design), Lemmas()
-    runs = {view: _claims(judge, circuit, lemmas, deadline) for view, circuit in views.items()}
     for verdict in runs.pop(SYNTHESIS):
         for view, run in runs.items():
             if verdict.holds and not (other := next(run)).holds:
@@ -93,6 +98,26 @@ def _simulated(
     return None if mismatch is None else Verdict(claim, False)
 
 
+def _layout_claims(
+    design: Design, circuit: Circuit, core: Iterator[Verdict], deadline: float
+) -> Iterator[Verdict]:
+    for verdict in core:
+        yield replace(verdict, claim=f"core {verdict.claim}")
+    has_x = Solver(circuit.logic, deadline).can_be(
+        circuit.logic.either(circuit.stores_x, circuit.shows_x)
+    )
+    yield Verdict("layout: from any state, no register or output is given an x", not has_x)
+    layout = Layout(design, circuit, deadline)
+    yield Verdict(
+        "layout: quiet during reset, and empty after it and at power-up", layout.starts_sound()
+    )
+    yield Verdict(
+        f"layout: the core has whole blocks, and each byte of {design.layout} passes once, in "
+        "order, across any stalls",
+        layout.keeps("sound", "framed", "in_order", "shown", "lively"),
+    )
+
+
 def _claims(judge: Judge, circuit: Circuit, lemmas: Lemmas, deadline: float) -> Iterator[Verdict]:
     design, gates = judge.design, Gates()
     if design.latency:
@@ -101,7 +126,12 @@ def _claims(judge: Judge, circuit: Circuit, lemmas: Lemmas, deadline: float) -> 
         )
         yield Verdict("registers: from any state, none is given an x", not stores_x)
     if design.interface == "bare":
-        blocks = [_bare_block(design, circuit, gates)]
+        if design.enable:
+            held, registers = Cycle(circuit, gates, {"enable": [FALSE]}), list(circuit.next_state)
+            claim = gates.equal(held.word(registers), held.after(registers))
+            holds = Solver(gates, deadline).proves(claim)
+            yield Verdict("enable: while it is low, no register changes", holds)
+        blocks = _bare_blocks(design, circuit, gates)
     else:
         front = schedule_of(design).front if design.gathers else 0
         stream = Stream(design, circuit, front, gates, deadline)
@@ -154,8 +184,9 @@ def _numerics_claim(design: Design) -> str:
     also = {
         f"every {(numerics.side or '').replace('_', ' ')}": numerics.side,
         "all random bits": numerics.random_bits,
-        "every tkeep": design.packets,
-        "every short block": design.packets and design.gathers,
+        "every tkeep": masks_lanes(design),
+        f"each of the {design.blocks} blocks of a beat": design.blocks > 1,
+        "every short block": design.pads,
     }
     claim += "".join(f", {text}" for text, applies in also.items() if applies)
     if design.latency:
@@ -163,14 +194,15 @@ def _numerics_claim(design: Design) -> str:
     return claim
 
 
-def _bare_block(design: Design, circuit: Circuit, gates: Gates) -> Block:
+def _bare_blocks(design: Design, circuit: Circuit, gates: Gates) -> list[Block]:
     """The outputs `stages` cycles after a block, from any state and whatever follows it."""
-    beat = any_beat(design, gates)
-    cycles = [Cycle(circuit, gates, as_inputs(design, circuit, gates, beat))]
+    beat, enabled = any_beat(design, gates), {"enable": [TRUE]} if design.enable else {}
+    cycles = [Cycle(circuit, gates, as_inputs(design, circuit, gates, beat) | enabled)]
     for _ in range(design.stages):
-        cycles.append(Cycle(circuit, gates, {}, before=cycles[-1]))
+        cycles.append(Cycle(circuit, gates, enabled, before=cycles[-1]))
     lanes = lanes_of(design, gates, beat, output_beat(design, cycles[-1]))
-    return Block(lanes, largest_key(cycles, [beat]), [], *cycles[-1].word([circuit.shows_x]))
+    (shows_x,) = cycles[-1].word([circuit.shows_x])
+    return blocks_of(design, lanes, cycles, [beat], shows_x=shows_x)
 
 
 def _check_ports(circuit: Circuit, design: Design) -> None:
@@ -185,5 +217,8 @@ def _check_ports(circuit: Circuit, design: Design) -> None:
                 f"with these options the top module needs an {kind} `{port.name}` of {port.width} "
                 + (f"bits; it has {found}" if found else "bits; it has none")
             )
-    if extra := sorted({*circuit.inputs, *circuit.outputs} - {port.name for port in ports}):
+    names = {
+        n for n in (*circuit.inputs, *circuit.outputs) if not (design.packs and n[:5] == "core_")
+    }
+    if extra := sorted(names - {port.name for port in ports}):
         raise UsageError(f"with these options the top module has no use for its port `{extra[0]}`")

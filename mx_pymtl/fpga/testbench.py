@@ -4,7 +4,7 @@ from mx_pymtl.fields import input_fields, output_fields
 from mx_pymtl.files.hex_text import beat_lines
 from mx_pymtl.fpga.template import fill
 from mx_pymtl.harness.cases import corner_stimulus, with_stalls
-from mx_pymtl.harness.stimulus import expected_beats, plan_runs
+from mx_pymtl.harness.runs import expected_beats, plan_runs
 from mx_pymtl.options import Design
 from mx_pymtl.verilog.printer.text import indent
 from mx_pymtl.verilog.shell import as_stream, stream_places, stream_signals

@@ -16,9 +16,11 @@ from pymtl3 import (
 )
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.fields import Field, input_fields, output_fields
-from mx_pymtl.harness.endpoints import Endpoints, read_ports
+from mx_pymtl.fields import Field, Stream, streams
+from mx_pymtl.harness.endpoints import Endpoints, Source, read_ports
+from mx_pymtl.harness.packets import joined_packet, packet_beats
 from mx_pymtl.harness.stimulus import Run, Trace
+from mx_pymtl.layouts import PLANES
 from mx_pymtl.options import Design
 from mx_pymtl.rtl.parts.wiring import connect_all, listed
 from mx_pymtl.transactions import Transaction, join_beats, split_block
@@ -33,75 +35,123 @@ class Bench(Component):
         s.ends = ends
         s.dut = factory(design)
         s.is_timed = not hasattr(s.dut, "decode" if design.decoder else "convert")
-        inputs, outputs = input_fields(design), output_fields(design)
+        if not s.is_timed:
+            s._call_blocking(design, ends)
+        elif isinstance(getattr(s.dut, "recv", None), CalleeIfcCL) and hasattr(s.dut, "send"):
+            s._call_non_blocking(design, ends)
+        else:
+            s._drive_ports(design, ends)
 
-        def next_block() -> list[Transaction]:
-            beats = [ends.source.take()]
-            while len(beats) < design.beats and not (design.packets and beats[-1].last):
-                # The stream that a reset cuts off may end in mid-block.
-                beats.append(ends.source.take() if ends.source.remaining else beats[-1])
-            return beats
-
-        # PyMTL3 schedules a blocking method only where an update block calls it by name.
-        if not s.is_timed and design.decoder:
+    def _call_blocking(s, design: Design, ends: Endpoints) -> None:
+        """PyMTL3 schedules a blocking method only where an update block calls it by name."""
+        if design.decoder:
 
             @update_once
             def call_decode() -> None:
-                if not s.reset and ends.source.remaining:
-                    beats = next_block()
-                    for beat in split_block(s.dut.decode(join_beats(beats)), beats):
-                        ends.sink.put(beat)
+                if not s.reset and ends.sources["recv"].remaining:
+                    given, answer = _next_call(design, ends)
+                    answer(s.dut.decode(given))
 
-        elif not s.is_timed:
+        else:
 
             @update_once
             def call_convert() -> None:
-                if not s.reset and ends.source.remaining:
-                    beats = next_block()
-                    for beat in split_block(s.dut.convert(join_beats(beats)), beats):
-                        ends.sink.put(beat)
+                if not s.reset and ends.sources["recv"].remaining:
+                    given, answer = _next_call(design, ends)
+                    answer(s.dut.convert(given))
 
-        elif isinstance(getattr(s.dut, "recv", None), CalleeIfcCL) and hasattr(s.dut, "send"):
-            connect(s.dut.send, s.receive)
+    def _call_non_blocking(s, design: Design, ends: Endpoints) -> None:
+        connect(s.dut.send, s.receive)
 
-            @update_once
-            def call_non_blocking() -> None:
-                if not s.reset and ends.source.valid and s.dut.recv.rdy():
-                    s.dut.recv(ends.source.take())
+        @update_once
+        def call_recv() -> None:
+            if not s.reset and ends.sources["recv"].valid and s.dut.recv.rdy():
+                s.dut.recv(ends.sources["recv"].take())
 
-            @update_ff
-            def count_cycles() -> None:
-                if not s.reset:
-                    ends.end_cycle()
+        @update_ff
+        def count_cycles() -> None:
+            if not s.reset:
+                ends.end_cycle()
 
-        else:
-            # An update block must name the signals that it drives, so each field gets its own.
-            s.drivers = [_Driver(field, ends) for field in inputs]
-            for driver, field in zip(s.drivers, inputs, strict=True):
-                connect_all(_ports_of(s.dut, "recv", field), driver.out)
-            for field in outputs:
-                _ports_of(s.dut, "send", field)
+        if design.layout == PLANES and design.decoder:
 
             @update_once
-            def shake_hands() -> None:
-                s.dut.recv.val @= ends.source.valid and not s.reset
-                s.dut.send.rdy @= ends.sink.ready
+            def call_recv_scale() -> None:
+                if not s.reset and ends.sources["recv_scale"].valid and s.dut.recv_scale.rdy():
+                    s.dut.recv_scale(ends.sources["recv_scale"].take())
 
-            @update_ff
-            def watch_ports() -> None:
-                if not s.reset:
-                    if s.dut.recv.val & s.dut.recv.rdy:
-                        ends.source.transfer()
-                    if s.dut.send.val & s.dut.send.rdy:
-                        ends.sink.record(read_ports(_payload(s.dut.send), outputs))
-                    ends.end_cycle()
+        elif design.layout == PLANES:
+            connect(s.dut.send_scale, s.receive_scale)
 
-    @non_blocking(lambda s: s.ends.sink.ready)
+    def _drive_ports(s, design: Design, ends: Endpoints) -> None:
+        """An update block must name the signals that it drives, so each port gets its own."""
+        every, wiring = streams(design), list[tuple[Any, Component]]()
+        for stream in every:
+            fields = {field: _ports_of(s.dut, stream.name, field) for field in stream.fields}
+            interface = getattr(s.dut, stream.name)
+            if stream.is_input:
+                wiring += [(x, _Driver(stream.name, field, ends)) for field, x in fields.items()]
+            handshake = interface.val if stream.is_input else interface.rdy
+            wiring.append((handshake, _Handshake(stream.name, ends)))
+        s.drivers = [driver for _, driver in wiring]
+        for signals, driver in wiring:
+            connect_all(signals, driver.out)
+
+        @update_ff
+        def watch_ports() -> None:
+            if not s.reset:
+                for stream in every:
+                    _watch(getattr(s.dut, stream.name), stream, ends)
+                ends.end_cycle()
+
+    @non_blocking(lambda s: s.ends.sinks["send"].ready)
     def receive(s, beat: Transaction) -> None:
-        s.ends.sink.put(beat)
+        s.ends.sinks["send"].put(beat)
+
+    @non_blocking(lambda s: s.ends.sinks["send_scale"].ready)
+    def receive_scale(s, beat: Transaction) -> None:
+        s.ends.sinks["send_scale"].put(beat)
 
     def line_trace(s) -> str:
         return str(s.dut.line_trace()) if hasattr(s.dut, "line_trace") else ""
+
+
+def _next_call(design: Design, ends: Endpoints) -> tuple[Any, Callable[[Any], None]]:
+    """What a functional model takes next, and what passes its answer on to the sinks."""
+    source = ends.sources["recv"]
+    if design.packs:
+        packet = {name: _next_packet(each) for name, each in ends.sources.items()}
+        given = joined_packet(design, packet)
+    else:
+        beats = [source.take()]
+        while len(beats) < design.beats and not (design.packets and beats[-1].last):
+            # The stream that a reset cuts off may end in mid-block.
+            beats.append(source.take() if source.remaining else beats[-1])
+        given = join_beats(beats)
+
+    def answer(result: Any) -> None:
+        made = (
+            packet_beats(design, result) if design.packs else {"send": split_block(result, beats)}
+        )
+        for name, each in made.items():
+            for beat in each:
+                ends.sinks[name].put(beat)
+
+    return given, answer
+
+
+def _next_packet(source: Source) -> list[Transaction]:
+    beats = [source.take()]
+    while not beats[-1].last:
+        beats.append(source.take())
+    return beats
+
+
+def _watch(interface: Any, stream: Stream, ends: Endpoints) -> None:
+    if interface.val & interface.rdy and stream.is_input:
+        ends.sources[stream.name].transfer()
+    elif interface.val & interface.rdy:
+        ends.sinks[stream.name].record(read_ports(_payload(interface), stream.fields))
 
 
 def _payload(interface: Any) -> Any:
@@ -128,16 +178,26 @@ def _ports_of(unit: Component, end: str, field: Field) -> Any:
 
 
 class _Driver(Component):
-    def construct(s, field: Field, ends: Endpoints) -> None:
+    def construct(s, stream: str, field: Field, ends: Endpoints) -> None:
         name, count = field.name, field.count or 1
         s.out = [OutPort(field.bits) for _ in range(count)]
 
         @update_once
         def drive() -> None:
-            if ends.source.valid:
-                row = ends.source.run.beats[name][len(ends.source.transfers)].ravel().tolist()
+            source = ends.sources.get(stream)
+            if source and source.valid:
+                row = source.peek(name)
                 for i in range(count):
                     s.out[i] @= row[i]
+
+
+class _Handshake(Component):
+    def construct(s, stream: str, ends: Endpoints) -> None:
+        s.out = OutPort()
+
+        @update_once
+        def drive() -> None:
+            s.out @= ends.is_willing(stream) and not (s.reset and stream in ends.sources)
 
 
 class Simulator:
@@ -158,10 +218,10 @@ class Simulator:
             for cycle in range(run.cycle_limit):
                 if line_trace:
                     print(f"{cycle:5}: {bench.line_trace()}")
-                drain -= ends.sink.satisfied
+                drain -= max(ends.owed) <= 0
                 bench.sim_tick()
-                progress(len(ends.sink.beats) - reported)
-                reported = len(ends.sink.beats)
-                if not drain or reported > ends.sink.due:
+                progress(len(ends.sinks["send"].beats) - reported)
+                reported = len(ends.sinks["send"].beats)
+                if not drain or min(ends.owed) < 0:
                     break
         return ends.trace(bench.is_timed)

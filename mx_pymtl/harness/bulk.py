@@ -8,10 +8,13 @@ from numpy.typing import NDArray
 
 from mx_pymtl.errors import MxError
 from mx_pymtl.fl.blocks import Bytes, Words, decode_words, encode_blocks
+from mx_pymtl.fl.packets import from_packet
 from mx_pymtl.formats import INPUT_TYPES
 from mx_pymtl.harness.levels import LEVELS, NATIVE, simulate
+from mx_pymtl.harness.runs import plan_runs
 from mx_pymtl.harness.stimulus import Stimulus, Trace
 from mx_pymtl.options import Design, Numerics, require
+from mx_pymtl.transactions import Packet
 
 Progress = Callable[[int], object]
 
@@ -41,8 +44,7 @@ def level_encoder(
             else:
                 design = build(numerics)
                 trace = _simulate(design, level, blocks[run], sides, random_bits=randoms)
-                scales[run] = trace.scales[:: design.beats]
-                codes[run] = trace.codes.reshape(-1, numerics.block_size)
+                scales[run], codes[run] = _blocks_of(design, trace, len(codes[run]))
         return scales, codes
 
     return encode
@@ -75,7 +77,7 @@ def level_decoder(
             else:
                 design = build(numerics, output_type)
                 trace = _simulate(design, level, codes[run], sides, scales=scales[run])
-                words[run] = trace.values.reshape(-1, numerics.block_size)
+                words[run] = trace.values.reshape(-1, numerics.block_size)[: len(codes[run])]
         return words
 
     return decode
@@ -91,7 +93,19 @@ def _runs(level: str, blocks: NDArray, progress: Progress) -> Iterator[slice]:
 def _simulate(design: Design, level: str, blocks: NDArray, side: Any, **arrays: Any) -> Trace:
     if design.numerics.side:
         arrays[f"{design.numerics.side}s"] = side
-    trace = simulate(design, Stimulus(blocks, **arrays), NATIVE if level == "verilog" else level)
-    if len(trace.last) != len(blocks) * design.beats:
+    stimulus = Stimulus(blocks, **arrays)
+    trace = simulate(design, stimulus, NATIVE if level == "verilog" else level)
+    if len(trace.last) != plan_runs(design, stimulus)[-1].counts["send"]:
         raise MxError(f"level {level} gave {len(trace.last)} beats for {len(blocks)} blocks")
     return trace
+
+
+def _blocks_of(design: Design, trace: Trace, count: int) -> tuple[Bytes, Bytes]:
+    numerics = design.numerics
+    if design.packs:
+        scales = b"" if trace.scale_data is None else trace.scale_data.tobytes()
+        packet = Packet(trace.data.tobytes(), scales)
+        made = from_packet(design.layout, numerics.element.bits, numerics.block_size, packet)
+    else:
+        made = trace.scales[:: design.beats].ravel(), trace.codes.reshape(-1, numerics.block_size)
+    return made[0][:count], made[1][:count]

@@ -12,6 +12,7 @@ from mx_pymtl.fl.blocks import Words
 from mx_pymtl.formats import FORMAT_CODE_BITS, SCALE_BIAS
 from mx_pymtl.harness.corners import corner_block
 from mx_pymtl.harness.nvfp4_corners import corner_tensor_scale, nvfp4_block
+from mx_pymtl.harness.packets import in_lanes, row_length
 from mx_pymtl.harness.stimulus import Stimulus
 from mx_pymtl.options import Design
 
@@ -30,7 +31,7 @@ def corner_case(random: Random, design: Design) -> Case:
         case["tensor_scales"] = corner_tensor_scale(random, design.float_type)
     for field in sidebands(design):
         if field.name != design.numerics.side:
-            count = (field.count or 1) * (1 if field.per_block else design.beats)
+            count = numerics.block_size if field.count else 1 if field.per_block else design.beats
             case[field.name] = [_edgy_bits(random, field.bits) for _ in range(count)]
 
     if design.decoder:
@@ -53,7 +54,9 @@ def corner_cases(design: Design, count: int, seed: int) -> list[Case]:
 
 def stimulus_of(design: Design, cases: Sequence[Case]) -> Stimulus:
     arrays: dict[str, Any] = {name: np.array([c[name] for c in cases]) for name in cases[0]}
-    return Stimulus.of(arrays | {"blocks": arrays["blocks"].astype(input_fields(design)[0].dtype)})
+    return Stimulus.of(
+        arrays | {"blocks": arrays["blocks"].astype(input_fields(in_lanes(design))[0].dtype)}
+    )
 
 
 def corner_stimulus(design: Design, count: int, seed: int = 0) -> Stimulus:
@@ -62,13 +65,23 @@ def corner_stimulus(design: Design, count: int, seed: int = 0) -> Stimulus:
 
 
 def with_stalls(design: Design, given: Stimulus | Words, seed: int = 0) -> Stimulus:
-    """`given`, with bursts, idle cycles, back-pressure, tlast and tkeep that follow the seed."""
+    """`given`, with bursts, idle cycles, back-pressure, packets and tkeep that follow the seed."""
     random = Random(seed)
     # The lengths share no factor, so that the patterns meet in every alignment.
     source, sink, last = (random.choices((0, 0, 0, 0, 0, 1, 1, 3), k=n) for n in (61, 47, 13))
     sink[-1] = design.latency + 2
     stimulus = given if isinstance(given, Stimulus) else Stimulus(given)
     stalled = replace(stimulus, source_delays=tuple(source), sink_delays=tuple(sink))
+    if design.packs:
+        row = row_length(design)
+        lengths = [random.choice((row, 1)) * random.randint(0, 4) for _ in range(11)]
+        lengths += [random.randrange(6 * row) for _ in range(17)] + [24 * row]
+        return replace(
+            stalled,
+            lengths=tuple(random.sample(lengths, len(lengths))),
+            trails=tuple(map(bool, last)),
+            scale_delays=(*last, 3 * design.latency),
+        )
     if not design.packets:
         return replace(stalled, last=tuple(map(bool, last)))
     ends = tuple(random.randrange(2 * design.beats) == 0 for _ in range(67))

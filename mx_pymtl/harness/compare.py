@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.harness.levels import LEVELS, Level, level_name, simulate
-from mx_pymtl.harness.stimulus import Stimulus, Trace, expected_beats, plan_runs, whole_blocks
+from mx_pymtl.harness.rows import sent_beats, whole_blocks
+from mx_pymtl.harness.runs import expected_beats, plan_runs
+from mx_pymtl.harness.stimulus import CYCLES, Stimulus, Trace
 from mx_pymtl.options import Design
 
-_CYCLES = ("accepted", "delivered")
 _LABELS = {
     "scales": "scale",
     "codes": "element",
@@ -20,6 +21,11 @@ _LABELS = {
     "tensor_scales": "tensor scale",
     "keep": "tkeep",
     "last": "tlast",
+    "data": "byte",
+    "scale_data": "scale",
+    "scale_keep": "the scales' tkeep",
+    "scale_last": "the scales' tlast",
+    "scale_cycles": "the scales' cycle",
     "accepted": "cycle accepted",
     "delivered": "cycle delivered",
 }
@@ -41,7 +47,7 @@ class Comparison:
         """For each level, the blocks with any wrong bit or cycle, or a missing or extra beat."""
         expected = self._expected()
         # A beat too many counts as one more block.
-        blocks = np.append(self._positions // self.design.beats, -1)
+        blocks = np.append(plan_runs(self.design, self.stimulus)[-1].blocks, -1)
         return {
             name: len(np.unique(blocks.take(np.concatenate(list(wrong.values())), mode="clip")))
             for name, trace in self.traces.items()
@@ -52,7 +58,7 @@ class Comparison:
         """The block, the lane, the input and each level's value, at the earliest difference."""
         expected = self._expected()
         found = [
-            (field in _CYCLES, int(beats[0]), order, field, name)
+            (field in CYCLES.values(), int(beats[0]), order, field, name)
             for name, trace in self.traces.items()
             for order, (field, beats) in enumerate(_wrong_beats(trace, expected).items())
             if len(beats)
@@ -60,33 +66,37 @@ class Comparison:
         if not found:
             return None
         _, beat, _, field, culprit = min(found)
-        if beat >= len(self._positions):
+        if beat >= len(wanted := expected.arrays[field]):
             return f"{culprit} gave a beat after the last block"
-        design, traces = self.design, {"expected": expected, **self.traces}
-        block, part = divmod(int(self._positions[beat]), design.beats)
-        inputs = {
-            name: rows[block * design.beats :][: design.beats]
-            for name, rows in whole_blocks(design, self.stimulus).items()
-        }
-        words = inputs.pop("codes" if design.decoder else "values").ravel()
-
-        place, index = f"block {block}", [beat]
-        if (wanted := expected.arrays[field]).ndim > 1:
+        index = [beat]
+        if wanted.ndim > 1:
             got = self.traces[culprit].arrays[field][beat : beat + 1]
             index += [int(np.argmax(got != wanted[beat])) if len(got) else 0]
-        if field in ("codes", "values"):
-            position = part * design.lanes + index[1]
-            word = words[position]
-            shown = f"0x{word:02x}" if design.decoder else describe_value(word, design)
-            place += f", lane {position}, input {shown}"
         values = ", ".join(
             f"{name} {_show(trace.arrays[field], index, field)}"
-            for name, trace in traces.items()
+            for name, trace in {"expected": expected, **self.traces}.items()
             if field in trace.arrays
         )
+        difference = f"{_LABELS.get(field, field)} differs: {values}"
+        if self.design.packs:
+            return ", place ".join([f"beat {beat}", *map(str, index[1:])]) + f": {difference}"
+        return self._in_its_block(field, index, difference)
+
+    def _in_its_block(self, field: str, index: list[int], difference: str) -> str:
+        design = self.design
+        whole = whole_blocks(design, self.stimulus)
+        row, part = divmod(int(np.flatnonzero(sent_beats(design, whole))[index[0]]), design.beats)
+        inputs = {name: rows[row * design.beats :][: design.beats] for name, rows in whole.items()}
+        blocks = inputs.pop("codes" if design.decoder else "values").reshape(design.blocks, -1)
+        block, lane = index[-1] * (field == "scales" and design.blocks > 1), ""
+        if field in ("codes", "values"):
+            block, position = divmod(part * design.lanes + index[1], blocks.shape[1])
+            word = blocks[block, position]
+            shown = f"0x{word:02x}" if design.decoder else describe_value(word, design)
+            lane = f", lane {position}, input {shown}"
         lines = [
-            f"{place}: {_LABELS.get(field, field)} differs: {values}",
-            f"  block: {_listing(words)}",
+            f"block {row * design.blocks + block}{lane}: {difference}",
+            f"  block: {_listing(blocks[block])}",
         ]
         for name, rows in inputs.items():
             if name != "last" or design.packets:
@@ -94,14 +104,10 @@ class Comparison:
                 lines.append(f"  {name}: {_listing(rows[:1] if is_repeated else rows.ravel())}")
         return "\n".join(lines)
 
-    @property
-    def _positions(self) -> NDArray[np.intp]:
-        return plan_runs(self.design, self.stimulus)[-1].positions
-
     def _expected(self) -> Trace:
         bits = Trace.of(expected_beats(self.design, self.stimulus))
         timed = next((t for t in self.traces.values() if t.delivered is not None), bits)
-        return replace(bits, accepted=timed.accepted, delivered=timed.delivered)
+        return replace(bits, **{name: getattr(timed, name) for name in CYCLES.values()})
 
 
 def check(
@@ -153,7 +159,7 @@ def _show(values: NDArray, index: Sequence[int], field: str) -> str:
     if index[0] >= len(values):
         return "none"
     value = int(values[tuple(index)])
-    is_bits = field in ("codes", "values", "tensor_scales")
+    is_bits = field in ("codes", "values", "tensor_scales", "data")
     return f"0x{value:0{2 * values.itemsize}x}" if is_bits else str(value)
 
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mx_pymtl.fields import Field, input_fields, output_fields
+from mx_pymtl.fields import Field, Stream, streams
 from mx_pymtl.harness.keep import kept_bytes, kept_lanes
-from mx_pymtl.harness.stimulus import Run, Trace
+from mx_pymtl.harness.stimulus import Beats, Run, Trace
 from mx_pymtl.options import Design
 from mx_pymtl.transactions import Transaction, transaction
 
@@ -35,13 +35,21 @@ def beat_of(given: Transaction, fields: list[Field]) -> Beat:
     return beat
 
 
+def stacked(beats: list[Beat], fields: list[Field]) -> Beats:
+    return {
+        f.name: np.array([beat[f.name] for beat in beats], f.dtype).reshape(-1, *f.shape)
+        for f in fields
+    }
+
+
 class _Endpoint:
     """Waits out a delay before each transfer, and notes the cycle in which it happens."""
 
-    def __init__(self, delays: tuple[int, ...]) -> None:
-        self.delays = delays
+    def __init__(self, stream: Stream, run: Run) -> None:
+        self.fields, self.count = stream.fields, run.counts[stream.name]
+        self.delays = run.delays[stream.name]
         self.cycle = 0
-        self.next_cycle = delays[0]
+        self.next_cycle = self.delays[0]
         self.transfers: list[int] = []
 
     @property
@@ -54,42 +62,37 @@ class _Endpoint:
 
 
 class Source(_Endpoint):
-    def __init__(self, design: Design, run: Run) -> None:
-        super().__init__(run.source_delays)
-        self.data, self.run = input_fields(design)[0], run
+    def __init__(self, stream: Stream, run: Run) -> None:
+        super().__init__(stream, run)
+        self.beats = run.given[stream.name]
 
     @property
     def remaining(self) -> int:
-        return len(self.run.positions) - len(self.transfers)
+        return self.count - len(self.transfers)
 
     @property
     def valid(self) -> bool:
         return self.rested and self.remaining > 0
 
-    def peek(self) -> Beat:
-        return {name: rows[len(self.transfers)].tolist() for name, rows in self.run.beats.items()}
+    def peek(self, field: str) -> list[int]:
+        return list(self.beats[field][len(self.transfers)].ravel().tolist())
 
-    def take(self) -> Transaction:
-        beat = self.peek()
+    def take(self) -> Any:
+        beat = {name: rows[len(self.transfers)].tolist() for name, rows in self.beats.items()}
         self.transfer()
-        return transaction_of(beat, self.data)
+        return transaction_of(beat, self.fields[0])
 
 
 class Sink(_Endpoint):
     """Once it has every beat it stays ready, so that a beat too many shows."""
 
-    def __init__(self, design: Design, run: Run) -> None:
-        super().__init__(run.sink_delays)
-        self.fields, self.due = output_fields(design), len(run.positions)
+    def __init__(self, stream: Stream, run: Run) -> None:
+        super().__init__(stream, run)
         self.beats: list[Beat] = []
 
     @property
-    def satisfied(self) -> bool:
-        return len(self.beats) >= self.due
-
-    @property
     def ready(self) -> bool:
-        return self.rested or self.satisfied
+        return self.rested or len(self.beats) >= self.count
 
     def record(self, beat: Beat) -> None:
         self.beats.append(beat)
@@ -100,19 +103,26 @@ class Sink(_Endpoint):
 
 
 class Endpoints:
-    """Both ends of the current run."""
+    """The ends of the current run, by the names of their streams."""
 
     def start(self, design: Design, run: Run) -> None:
-        self.source, self.sink = Source(design, run), Sink(design, run)
+        self.sources = {s.name: Source(s, run) for s in streams(design) if s.is_input}
+        self.sinks = {s.name: Sink(s, run) for s in streams(design) if not s.is_input}
+        self.every: dict[str, _Endpoint] = {**self.sources, **self.sinks}
+
+    @property
+    def owed(self) -> list[int]:
+        """The beats that each sink still awaits."""
+        return [sink.count - len(sink.beats) for sink in self.sinks.values()]
+
+    def is_willing(self, stream: str) -> bool:
+        return self.sources[stream].valid if stream in self.sources else self.sinks[stream].ready
 
     def end_cycle(self) -> None:
-        self.source.cycle += 1
-        self.sink.cycle += 1
+        for end in self.every.values():
+            end.cycle += 1
 
     def trace(self, is_timed: bool) -> Trace:
-        beats = {
-            f.name: np.array([b[f.name] for b in self.sink.beats], f.dtype).reshape(-1, *f.shape)
-            for f in self.sink.fields
-        }
-        cycles = (np.array(end.transfers, np.int64) for end in (self.source, self.sink))
-        return Trace.of(beats, *cycles) if is_timed else Trace.of(beats)
+        made = {name: stacked(sink.beats, sink.fields) for name, sink in self.sinks.items()}
+        cycles = {name: np.array(end.transfers, np.int64) for name, end in self.every.items()}
+        return Trace.of(made, cycles if is_timed else None)

@@ -10,7 +10,8 @@ from mx_pymtl.cl.converter import ConverterCL, DecoderCL
 from mx_pymtl.fl.converter import ConverterFL, DecoderFL
 from mx_pymtl.harness.bench import Factory, Simulator
 from mx_pymtl.harness.native import run_native
-from mx_pymtl.harness.stimulus import Stimulus, Trace, plan_runs
+from mx_pymtl.harness.runs import plan_runs
+from mx_pymtl.harness.stimulus import Stimulus, Trace
 from mx_pymtl.options import Design, require
 from mx_pymtl.rtl.converter import ConverterRTL
 from mx_pymtl.rtl.decoder import DecoderRTL

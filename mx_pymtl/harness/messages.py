@@ -1,19 +1,26 @@
 """Any level behind `pymtl3.stdlib.stream` interfaces, to join PyMTL3's queues and sources."""
 
 from collections import deque
+from collections.abc import Collection, Mapping
 from functools import cache
+from itertools import islice
 from typing import Any
 
-from pymtl3 import Component, mk_bits, mk_bitstruct, update, update_ff
+import numpy as np
+from pymtl3 import Component, InPort, OutPort, mk_bits, mk_bitstruct, update, update_ff
 from pymtl3.stdlib.stream.ifcs import RecvIfcRTL, SendIfcRTL
 
+from mx_pymtl.cl.converter import marks_of
+from mx_pymtl.cl.packing import timeline_of
 from mx_pymtl.cl.timeline import Timeline
-from mx_pymtl.fields import Field, input_fields, output_fields, signature
+from mx_pymtl.fields import Field, Stream, input_fields, output_fields, signature, streams
 from mx_pymtl.harness.endpoints import beat_of, read_ports, transaction_of
 from mx_pymtl.harness.levels import LEVELS, component_at
+from mx_pymtl.harness.packets import results_of_packet
 from mx_pymtl.options import Design, require
-from mx_pymtl.rtl.parts.wiring import connect_all
-from mx_pymtl.tracing import beat_text, trace_line
+from mx_pymtl.rtl.parts.wiring import connect_all, listed
+from mx_pymtl.rtl.stream.ports import beat_ports
+from mx_pymtl.tracing import trace_line
 from mx_pymtl.transactions import Transaction
 
 
@@ -32,104 +39,163 @@ class MessageUnit(Component):
     """The converter or decoder of `design` at `level`, with one `msg` in place of its ports.
 
     The timed levels take the same cycles. `fl` takes every beat, and offers a block's results
-    from the cycle after its last beat.
+    from the cycle after its last beat; with a layout, a packet's. In `planes` there is also
+    `send_scale` or `recv_scale`.
     """
 
     def construct(s, design: Design, level: str = "rtl") -> None:
-        given, made = message_types(design)
-        s.recv = RecvIfcRTL(given)
-        s.send = SendIfcRTL(made)
-        if (level := require("level", level, LEVELS)) in ("fl", "cl"):
-            s.unit = _Model(design, level)
-            s.unit.recv //= s.recv
-            s.send //= s.unit.send
-            return
-
-        s.unit = component_at(level, design)
-        for end, fields in (("recv", input_fields(design)), ("send", output_fields(design))):
-            inner, outer = getattr(s.unit, end), getattr(s, end)
+        _add_interfaces(s, design)
+        is_model = (level := require("level", level, LEVELS)) in ("fl", "cl")
+        s.unit = _Model(design, level) if is_model else component_at(level, design)
+        for stream in streams(design):
+            inner, outer = getattr(s.unit, stream.name), getattr(s, stream.name)
             connect_all([inner.val, inner.rdy], [outer.val, outer.rdy])
-            for field in fields:
+            for field in stream.fields:
                 connect_all(getattr(inner, field.name), getattr(outer.msg, field.name))
 
     def line_trace(s) -> str:
         return str(s.unit.line_trace())
 
 
+def _add_interfaces(s: Component, design: Design) -> None:
+    for stream in streams(design):
+        kind = RecvIfcRTL if stream.is_input else SendIfcRTL
+        setattr(s, stream.name, kind(_bitstruct(tuple(stream.fields))))
+
+
+class _Untimed:
+    """The functional model, with the methods of a timeline."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.clear()
+
+    def clear(self) -> None:
+        self.timeline = Timeline(self.design)
+        self.waiting: dict[str, deque] = {stream.name: deque() for stream in streams(self.design)}
+
+    def is_ready(self, stream: str) -> bool:
+        return True
+
+    def due(self, stream: str) -> Any:
+        return next(iter(self.waiting[stream]), None)
+
+    def tick(self, given: Mapping[str, Transaction], taken: Collection[str]) -> None:
+        for name in taken:
+            self.waiting[name].popleft()
+        for name, beat in given.items():
+            self.waiting[name].append(beat)
+        if not self.design.packs and given:
+            self.timeline.accept(self.waiting["recv"].pop())
+            self.waiting["send"] += self.timeline.drain()
+        inputs = {name: beats for name, beats in self.waiting.items() if name.startswith("recv")}
+        ends = [[n for n, beat in enumerate(beats, 1) if beat.last] for beats in inputs.values()]
+        if all(ends):
+            packet = {
+                name: [beats.popleft() for _ in range(own[0])]
+                for (name, beats), own in zip(inputs.items(), ends, strict=True)
+            }
+            for name, beats in results_of_packet(self.design, packet).items():
+                self.waiting[name] += beats
+
+
 class _Model(Component):
-    """The functional or the cycle model, driven from ports."""
+    """The functional or the cycle model, behind the ports of the RTL."""
 
     def construct(s, design: Design, level: str) -> None:
-        inputs, outputs = input_fields(design), output_fields(design)
-        given, made = message_types(design)
-        s.recv = RecvIfcRTL(given)
-        s.send = SendIfcRTL(made)
-        timeline, untimed = Timeline(design), deque[Transaction]()
-        s._timeline, s._is_timed = timeline, level != "fl"
+        every = streams(design)
+        model: Any = _Untimed(design) if level == "fl" else timeline_of(design)
+        s._model = model
+        for stream in every:
+            setattr(s, stream.name, beat_ports(stream.fields, not stream.is_input))
 
-        def message(beat: Transaction) -> Any:
-            values = beat_of(beat, outputs)
-            return made(*(_bits(field, values[field.name]) for field in outputs))
+        def received(stream: Stream) -> Transaction:
+            beat = read_ports(getattr(s, stream.name), stream.fields)
+            return transaction_of(beat, stream.fields[0])
 
-        def received(msg: Any) -> Transaction:
-            return transaction_of(read_ports(msg, inputs), inputs[0])
-
-        def passed_through(msg: Any) -> Any:
-            timeline.accept(received(msg))
-            return message(timeline.drain()[0])
-
-        if level == "fl":
-
-            @update
-            def offer_results() -> None:
-                s.recv.rdy @= ~s.reset
-                s.send.val @= bool(untimed) and not s.reset
-                if untimed:
-                    s.send.msg @= message(untimed[0])
-
-            @update_ff
-            def compute() -> None:
-                if s.send.val & s.send.rdy:
-                    untimed.popleft()
-                if s.reset:
-                    timeline.clear()
-                    untimed.clear()
-                elif s.recv.val:
-                    timeline.accept(received(s.recv.msg))
-                    untimed.extend(timeline.drain())
-
-        elif design.latency:
-
-            @update
-            def offer_what_is_due() -> None:
-                s.recv.rdy @= timeline.is_ready and not s.reset
-                s.send.val @= timeline.due is not None and not s.reset
-                if timeline.due is not None:
-                    s.send.msg @= message(timeline.due)
-
-            @update_ff
-            def step() -> None:
-                if s.recv.val & s.recv.rdy:
-                    timeline.accept(received(s.recv.msg))
-                beat = timeline.offer()
-                timeline.refused = None if s.send.rdy else beat
-                if s.reset:
-                    timeline.clear()
-
-        else:
+        if level == "cl" and not design.latency:
             s.send.val //= s.recv.val
             s.recv.rdy //= s.send.rdy
+            s.through = _Through(every, model)
+            for stream, ports in zip(every, (s.through.given, s.through.made), strict=True):
+                connect_all(_signals(getattr(s, stream.name), stream), ports)
+            return
 
-            @update
-            def pass_through() -> None:
-                s.send.msg @= passed_through(s.recv.msg)
+        s.ends = [_End(stream, model) for stream in every]
+        for stream, end in zip(every, s.ends, strict=True):
+            interface = getattr(s, stream.name)
+            end.willing //= interface.rdy if stream.is_input else interface.val
+            if not stream.is_input:
+                connect_all(_signals(interface, stream), end.made)
+
+        def moving(is_input: bool) -> list[Stream]:
+            pairs = ((stream, getattr(s, stream.name)) for stream in every)
+            return [x for x, ports in pairs if x.is_input == is_input and ports.val & ports.rdy]
+
+        @update_ff
+        def step() -> None:
+            given = {stream.name: received(stream) for stream in moving(True)}
+            model.tick(given, [stream.name for stream in moving(False)])
+            if s.reset:
+                model.clear()
 
     def line_trace(s) -> str:
-        given, made = (beat_text(end.msg, end.val, end.rdy) for end in (s.recv, s.send))
-        stages = s._timeline.full_stages if s._is_timed else []
-        return trace_line(given, stages, s._timeline.refused, made)
+        return trace_line(s.recv.line_trace(), *marks_of(s._model), s.send.line_trace())
 
 
-def _bits(field: Field, value: Any) -> Any:
-    kind = mk_bits(field.bits)
-    return [kind(int(item)) for item in value] if field.count else kind(int(value))
+class _End(Component):
+    """What a model says on one stream: whether it is `willing`, and any beat that it has made."""
+
+    def construct(s, stream: Stream, model: Any) -> None:
+        s.willing = OutPort()
+        if stream.is_input:
+
+            @update
+            def accept() -> None:
+                s.willing @= model.is_ready(stream.name) and not s.reset
+
+            return
+
+        s.made = _ports(OutPort, stream)
+
+        @update
+        def offer() -> None:
+            beat = model.due(stream.name)
+            s.willing @= beat is not None and not s.reset
+            for i, value in enumerate([] if beat is None else _values(beat, stream)):
+                s.made[i] @= value
+
+
+class _Through(Component):
+    def construct(s, every: list[Stream], timeline: Timeline) -> None:
+        recv, send = every
+        s.given, s.made = _ports(InPort, recv), _ports(OutPort, send)
+
+        def result(given: list[int]) -> list[int]:
+            values = iter(given)
+            beat = {
+                f.name: list(islice(values, f.count)) if f.count else next(values)
+                for f in recv.fields
+            }
+            timeline.accept(transaction_of(beat, recv.fields[0]))
+            return _values(timeline.drain()[0], send)
+
+        count = len(s.given)
+
+        @update
+        def pass_through() -> None:
+            for i, value in enumerate(result([int(s.given[n]) for n in range(count)])):
+                s.made[i] @= value
+
+
+def _ports(kind: Any, stream: Stream) -> list:
+    return [kind(field.bits) for field in stream.fields for _ in range(field.count or 1)]
+
+
+def _signals(interface: Any, stream: Stream) -> list:
+    return [signal for field in stream.fields for signal in listed(getattr(interface, field.name))]
+
+
+def _values(beat: Transaction, stream: Stream) -> list[int]:
+    fields = beat_of(beat, stream.fields)
+    return [int(value) for field in stream.fields for value in np.ravel(fields[field.name])]

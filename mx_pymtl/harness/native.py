@@ -4,46 +4,54 @@ import ctypes
 
 import numpy as np
 
-from mx_pymtl.fields import output_fields
-from mx_pymtl.harness.stimulus import Beats, Run, Trace
+from mx_pymtl.fields import streams
+from mx_pymtl.harness.stimulus import Run, Trace
 from mx_pymtl.options import Design
 from mx_pymtl.verilog.build import Build
 
-_POINTERS = ("inputs", "outputs", "source_delays", "sink_delays", "accepted", "delivered")
-_COUNTS = ("beats", "source_period", "sink_period", "cycle_limit", "drain", "sent", "received")
 _SEED = 1
 
 
-class _NativeRun(ctypes.Structure):
-    """`Run` in verilog/loop.cpp."""
+class _NativeEnd(ctypes.Structure):
+    """`End` in verilog/loop.cpp."""
 
     _fields_ = (
-        *((name, ctypes.c_void_p) for name in _POINTERS),
-        *((name, ctypes.c_int64) for name in _COUNTS),
+        *((name, ctypes.c_void_p) for name in ("fields", "delays", "cycles")),
+        *((name, ctypes.c_int64) for name in ("beats", "period", "moved", "wait")),
+    )
+
+
+class _NativeRun(ctypes.Structure):
+    _fields_ = (
+        ("ends", _NativeEnd * 3),
+        ("cycle_limit", ctypes.c_int64),
+        ("drain", ctypes.c_int64),
     )
 
 
 def run_native(built: Build, design: Design, runs: list[Run]) -> Trace:
-    # Room for one beat too many, at which the loop stops.
-    room = len(runs[-1].positions) + 1
-    outputs = {f.name: np.empty((room, *f.shape), f.dtype) for f in output_fields(design)}
-    accepted, delivered = np.empty(room, np.int64), np.empty(room, np.int64)
-
-    native, alive = (_NativeRun * len(runs))(), []
-    for i, run in enumerate(runs):
-        source, sink = (np.array(d, np.int64) for d in (run.source_delays, run.sink_delays))
-        alive.append(
-            (_addresses(run.beats), _addresses(outputs), source, sink, accepted, delivered)
-        )
-        counts = (len(run.positions), len(source), len(sink), run.cycle_limit, run.drain)
-        native[i] = _NativeRun(*(array.ctypes.data for array in alive[i]), *counts)
+    native, alive, made, cycles = (_NativeRun * len(runs))(), [], {}, {}
+    for n, stream in enumerate(streams(design)):
+        name, beats = stream.name, runs[-1].counts[stream.name]
+        # Room for one beat too many, at which the loop stops.
+        cycles[name] = np.empty(beats + 1, np.int64)
+        if not stream.is_input:
+            made[name] = {f.name: np.empty((beats + 1, *f.shape), f.dtype) for f in stream.fields}
+        for own, run in zip(native, runs, strict=True):
+            arrays = (run.given | made)[name]
+            fields = np.array([arrays[f.name].ctypes.data for f in stream.fields], np.uintp)
+            delays = np.array(run.delays[name], np.int64)
+            alive.append((fields, delays, cycles[name]))
+            addresses = (array.ctypes.data for array in alive[-1])
+            own.ends[n] = _NativeEnd(*addresses, beats, len(delays), 0, delays[0])
+            own.cycle_limit, own.drain = run.cycle_limit, run.drain
     ctypes.CDLL(str(built.library)).run_streams(native, len(runs), _SEED)
 
-    sent, got = native[-1].sent, native[-1].received
+    moved = {name: end.moved for name, end in zip(cycles, native[-1].ends, strict=False)}
     return Trace.of(
-        {n: rows[:got] for n, rows in outputs.items()}, accepted[:sent], delivered[:got]
+        {
+            name: {f: rows[: moved[name]] for f, rows in beats.items()}
+            for name, beats in made.items()
+        },
+        {name: each[: moved[name]] for name, each in cycles.items()},
     )
-
-
-def _addresses(beats: Beats) -> np.ndarray:
-    return np.array([rows.ctypes.data for rows in beats.values()], np.uintp)

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from mx_pymtl.harness.cases import corner_case, corner_cases, stimulus_of
 from mx_pymtl.harness.corners import corner_block
+from mx_pymtl.harness.packets import row_length
 from mx_pymtl.harness.stimulus import Stimulus
 from mx_pymtl.options import Design, Numerics
 
@@ -25,7 +26,7 @@ def stimuli(draw: st.DrawFn, design: Design, bulk: int = 4) -> Stimulus:
     drawn = draw(st.lists(case, min_size=1, max_size=2 if design.numerics.block_size <= 32 else 1))
     seed = draw(st.integers(0, 2**32))
     # Seed 0 stands for no bulk, which is where a failure shrinks to if it can.
-    seeded = corner_cases(design, bulk if seed else 0, seed)
+    seeded = corner_cases(design, bulk * design.blocks if seed else 0, seed)
     delay = st.just(0) | st.integers(0, 2) | st.integers(0, design.latency + 3)
     delays = st.lists(delay, min_size=1, max_size=7).map(tuple)
     stimulus = replace(
@@ -35,6 +36,18 @@ def stimuli(draw: st.DrawFn, design: Design, bulk: int = 4) -> Stimulus:
         last=tuple(draw(st.lists(st.booleans(), min_size=1, max_size=5))),
         reset_after=draw(st.just(0) | st.integers(0, 2 * design.latency + 3)),
     )
+    if design.packs:
+        row = row_length(design)
+        length = st.integers(0, 3 * row) | st.integers(1, 8).map(lambda rows: rows * row)
+        holes = {} if design.decoder else {"keep": draw(st.none() | _runs(40, False))}
+        return replace(
+            stimulus,
+            last=(False,),
+            lengths=tuple(draw(st.lists(length, min_size=1, max_size=5))),
+            trails=stimulus.last,
+            scale_delays=draw(delays),
+            **holes,
+        )
     if not design.packets:
         return stimulus
     return replace(

@@ -5,14 +5,13 @@ from mx_pymtl.rtl.families import family_of
 from mx_pymtl.rtl.largest import find_largest
 from mx_pymtl.rtl.pipeline.phase import Step
 from mx_pymtl.rtl.stream.gather import gather_steps
-from mx_pymtl.rtl.stream.packets import with_packets
 from mx_pymtl.rtl.stream.unit import StreamUnit
 
 
 def converter_steps(design: Design) -> list[Step]:
     numerics, family = design.numerics, family_of(design.numerics)
     key_bits = family.key_bits(numerics)
-    steps = [
+    return [
         Step(
             "unpack",
             "Unpacks one input into the bits that rounding needs, and a key, which sorts as the "
@@ -39,7 +38,6 @@ def converter_steps(design: Design) -> list[Step]:
             per_lane=True,
         ),
     ]
-    return with_packets(design, steps)
 
 
 class ConverterRTL(StreamUnit):

@@ -3,17 +3,15 @@
 from mx_pymtl.options import Design
 from mx_pymtl.rtl.families import family_of
 from mx_pymtl.rtl.pipeline.phase import Step
-from mx_pymtl.rtl.stream.packets import with_packets
 from mx_pymtl.rtl.stream.unit import StreamUnit
 
 
 def decoder_steps(design: Design) -> list[Step]:
     shared, lane = family_of(design.numerics).decode(design.numerics, design.float_type)
-    steps = [
+    return [
         Step("read_scale", "Works out, once for all lanes, what they need of the scale.", shared),
         Step("value", "Multiplies one element by the scale, and rounds once.", lane, per_lane=True),
     ]
-    return with_packets(design, steps)
 
 
 class DecoderRTL(StreamUnit):

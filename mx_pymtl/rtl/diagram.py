@@ -5,18 +5,22 @@ from pymtl3 import Component
 from mx_pymtl.options import Design
 from mx_pymtl.rtl.converter import ConverterRTL, converter_steps
 from mx_pymtl.rtl.decoder import DecoderRTL, decoder_steps
-from mx_pymtl.rtl.pipeline.datapath import Datapath
 from mx_pymtl.rtl.pipeline.schedule import Schedule
-from mx_pymtl.rtl.stream.unit import plan
+from mx_pymtl.rtl.stream.plan import Diagram, datapath_of, plan
 
 
 def schedule_of(design: Design) -> Schedule:
-    diagram = decoder_steps if design.decoder else converter_steps
-    return plan(diagram, design, design.interface == "axis")
+    """That of one block. With a layout, it is the core's."""
+    core = design.core if design.packs else design
+    return plan(_diagram(design), core, design.interface == "axis")
 
 
-def core_of(design: Design) -> Component:
+def hardware_of(design: Design) -> Component:
     """What the top module of the Verilog holds."""
     if design.interface == "bare":
-        return Datapath(schedule_of(design))
+        return datapath_of(_diagram(design), design, False)
     return DecoderRTL(design) if design.decoder else ConverterRTL(design)
+
+
+def _diagram(design: Design) -> Diagram:
+    return decoder_steps if design.decoder else converter_steps

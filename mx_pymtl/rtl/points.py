@@ -9,6 +9,23 @@ from mx_pymtl.rtl.parts.wiring import listed
 from mx_pymtl.rtl.pipeline.schedule import Schedule
 
 # What each point is. A component lists its own in `_points`.
+LAYOUT_POINTS = {
+    "frame_beat": "how many beats of a block have left the framer",
+    "frame_padding": "the flag that the framer is filling a short block",
+    "frame_made": "the flag that the framer's block makes bytes",
+    "is_open": "the flag that a packet has begun to come in",
+    "side": "the format code or tensor scale of that packet",
+    "beat": "which beat of its block a chunk is",
+    "halves": "the half of a gguf block that waits",
+    "held_scale": "the scale of the block that is being unpacked",
+    "buffer": "the bits in the packer or the unpacker",
+    "flags": "which of them are kept",
+    "fill": "how many of them there are",
+    "closing": "the flag that they end a packet",
+    "head": "the FIFO's read pointer",
+    "tail": "the FIFO's write pointer",
+    "slots": "the FIFO's slots",
+}
 POINTS = {
     "largest": "the key that the scale is made from",
     "valid": "the valid bit of each stage",
@@ -21,6 +38,7 @@ POINTS = {
     "pad_count": "how many beats of a block have entered the padder",
     "padding": "the flag that the padder is filling a short block",
     "pad_side": "each field that the padder repeats",
+    **LAYOUT_POINTS,
 }
 # All the others are registers.
 WIRES = ("largest", "completes")

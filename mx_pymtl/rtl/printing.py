@@ -17,7 +17,14 @@ class Printed:
     is_transparent: bool = False
     # In place of its docstring.
     comment: str | None = None
+    # Above a module and its instance, in place of either.
+    summary: str | None = None
+    # The comment on a module's own logic, which with the first comes before its children's.
+    opening: str | None = None
+    closing: str | None = None
     stage: int | None = None
+    # It is part of the paragraph before.
+    continues: bool = False
     # It shares one paragraph with the stage's other registers.
     ends_stage: bool = False
     # Better names for some signals, and remarks beside some ports.

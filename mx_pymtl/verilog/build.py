@@ -22,9 +22,10 @@ from pymtl3.passes.backends.verilog.VerilogPlaceholderConfigs import VerilogPlac
 
 from mx_pymtl.cache import cache_entry, digest
 from mx_pymtl.elaboration import separate_elaboration
+from mx_pymtl.fields import streams
 from mx_pymtl.options import Design
 from mx_pymtl.verilog.emit import VerilogSource, generated
-from mx_pymtl.verilog.shell import Shell, shell_verilog, stream_places
+from mx_pymtl.verilog.shell import Shell, shell_verilog
 from mx_pymtl.verilog.verilator import toolchain
 
 _LOOP = files("mx_pymtl.verilog").joinpath("loop.cpp").read_text()
@@ -52,9 +53,13 @@ def build(design: Design, source: VerilogSource | None = None) -> Build:
     # Without a clock edge to evaluate, a combinational design runs twice as fast.
     clocked = bool(design.latency or source)
     loop = f"#define CLOCKED {clocked:d}\n"
-    for macro, is_input in (("INPUTS", True), ("OUTPUTS", False)):
-        signals = [p.signal for p in stream_places(design) if p.port.is_input == is_input]
-        loop += f"#define {macro}(X) {' '.join(f'X({signal})' for signal in signals)}\n"
+    for macro, is_input in (("SOURCES", True), ("SINKS", False)):
+        ends = [
+            f"X({n}, {stream.name}, {''.join(f'F({stream.name}_{f.name})' for f in stream.fields)})"
+            for n, stream in enumerate(streams(design))
+            if stream.is_input == is_input
+        ]
+        loop += f"#define {macro}(X, F) {' '.join(ends)}\n"
     loop += _LOOP
     is_generated, source = source is None, source or generated(design)
     shell_text = shell_verilog(design, source.top, "shell", is_generated)

@@ -2,7 +2,7 @@
 
 from pymtl3 import Component
 
-from mx_pymtl.fields import input_fields, output_fields
+from mx_pymtl.fields import streams
 from mx_pymtl.options import Design
 from mx_pymtl.rtl.diagram import schedule_of
 from mx_pymtl.rtl.parts.wiring import connect_all
@@ -17,10 +17,10 @@ class UnitVerilog(Component):
     def build(s, design: Design, source: VerilogSource | None) -> None:
         s._built_from = design, source
         s.model = build(design, source).component()
-        for end, fields in (("recv", input_fields(design)), ("send", output_fields(design))):
-            setattr(s, end, interface := beat_ports(fields, end == "send"))
-            for name in ("val", "rdy", *(field.name for field in fields)):
-                connect_all(getattr(s.model, f"{end}_{name}"), getattr(interface, name))
+        for stream in streams(design):
+            setattr(s, stream.name, interface := beat_ports(stream.fields, not stream.is_input))
+            for name in ("val", "rdy", *(field.name for field in stream.fields)):
+                connect_all(getattr(s.model, f"{stream.name}_{name}"), getattr(interface, name))
 
     def line_trace(s) -> str:
         """Inside someone else's stream there are no stages that we know of."""

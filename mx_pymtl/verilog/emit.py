@@ -7,7 +7,7 @@ from functools import lru_cache
 from mx_pymtl.elaboration import separate_elaboration
 from mx_pymtl.errors import UsageError
 from mx_pymtl.options import Design
-from mx_pymtl.rtl.diagram import core_of
+from mx_pymtl.rtl.diagram import hardware_of
 from mx_pymtl.rtl.points import points_of
 from mx_pymtl.verilog.header import header_lines
 from mx_pymtl.verilog.names import check_name
@@ -91,7 +91,7 @@ def proof_points(design: Design) -> Points:
 
 @lru_cache(maxsize=256)
 def _printed(design: Design, name: str) -> tuple[list[str], Points]:
-    core = core_of(design)
+    core = hardware_of(design)
     with separate_elaboration():
         core.elaborate()
     printer = Printer(Source(core), name)

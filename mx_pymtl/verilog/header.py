@@ -3,6 +3,7 @@
 import textwrap
 
 from mx_pymtl.formats import NVFP4
+from mx_pymtl.layouts import MEANINGS, TUSER
 from mx_pymtl.options import Design
 from mx_pymtl.rtl.diagram import schedule_of
 from mx_pymtl.verilog.ports import Place, field_places
@@ -13,17 +14,23 @@ _MASKS = "x & {n{c}} stands for c ? x : 0, from which synthesis would make a slo
 
 def header_lines(design: Design, name: str, command: str) -> list[str]:
     numerics = design.numerics
-    options = [f"{key}={value}" for key, value in design.options().items() if value is not None]
+    absent = {"layout": TUSER, "enable": False}
+    options = [f"{k}={x}" for k, x in design.options().items() if x not in (None, absent.get(k))]
     floats = f"{numerics.block_size} {design.float_type.name.upper()} values"
     elements = "NVFP4" if numerics.format == NVFP4 else f"MX {numerics.format.upper()}"
     job = f"decodes {elements} to blocks of {floats}" if design.decoder else ""
     latency = f"{design.latency} cycle" + "s" * (design.latency != 1)
-    ports = [f"{design.lanes} lanes a beat; a block takes {design.beats}."]
+    shape = f"a block takes {design.beats}" if design.blocks == 1 else f"{design.blocks} blocks"
+    ports = [f"{design.lanes} lanes a beat; {shape}."]
+    ports += ["While enable is low, no register changes."] * design.enable
     ports += map(_describe, field_places(design))
     ports += ["aresetn is synchronous and active low."] * (design.interface == "axis")
     sections = {
         "Options": [", ".join(options)],
-        "Latency": [latency if design.latency else "0 cycles (combinational)"],
+        "Latency": [
+            latency + " or more" * design.packs if design.latency else "0 cycles (combinational)"
+        ],
+        "Layout": [MEANINGS[design.layout]] if design.packs else [],
         "Ports": ports,
         "Stages": _stages(design),
         "Style": [_MASKS],
@@ -51,7 +58,10 @@ def _stages(design: Design) -> list[str]:
     planned = schedule_of(design)
     if not planned.shape.cuts:
         return []
-    lines = ["A register x_sN holds x in stage N. Stage 0 comes before any register."]
+    lines = [
+        "In the core: " * design.packs
+        + "A register x_sN holds x in stage N. Stage 0 comes before any register."
+    ]
     for stage in range(planned.shape.cuts + 1):
         busy = (n.step for n, own in planned.stages.items() if own == stage and n.phase and n.delay)
         steps = ", ".join(dict.fromkeys(step.name for step in busy if step))

@@ -1,24 +1,49 @@
 // Streams beats through a Verilated design with no Python in the loop.
 // The source and the sink follow harness/endpoints.py cycle for cycle.
-// MODEL, CLOCKED, INPUTS and OUTPUTS are defined by the file that includes this one.
+// MODEL, CLOCKED, SOURCES and SINKS are defined by the file that includes this one.
 
 #include <cstdint>
 #include <cstring>
 
-// Each field has an array with a row for each beat, laid out as Verilator lays out its port.
-#define LOAD(port) std::memcpy(&model.port, *field++ + run.sent * sizeof model.port, sizeof model.port);
-#define STORE(port) std::memcpy(*field++ + run.received * sizeof model.port, &model.port, sizeof model.port);
+// One end of a stream. Each field has an array with a row for each beat, laid out as Verilator
+// lays out its port.
+struct End {
+  char** fields;
+  const int64_t* delays;
+  int64_t* cycles;
+  int64_t beats, period, moved, wait;
+
+  void rest() { wait -= wait > 0; }
+  void transfer(int64_t cycle) {
+    cycles[moved++] = cycle;
+    wait = delays[moved % period];
+  }
+};
 
 struct Run {
-  char** inputs;
-  char** outputs;
-  const int64_t* source_delays;
-  const int64_t* sink_delays;
-  int64_t* accepted;
-  int64_t* delivered;
-  int64_t beats, source_period, sink_period, cycle_limit, drain;
-  int64_t sent, received;
+  End ends[3];
+  int64_t cycle_limit, drain;
 };
+
+#define ROW(port) (*field++ + end.moved * sizeof model.port)
+#define LOAD(port) std::memcpy(&model.port, ROW(port), sizeof model.port);
+#define STORE(port) std::memcpy(ROW(port), &model.port, sizeof model.port);
+#define WITH(n, ...) { End& end = run.ends[n]; char** field = end.fields; (void)field; __VA_ARGS__ }
+
+#define WITHDRAW(n, name, loads) model.name##_val = 0;
+#define OFFER(n, name, loads) WITH(n, \
+  model.name##_val = end.moved < end.beats && !end.wait; \
+  if (model.name##_val) { loads })
+#define SEND(n, name, loads) WITH(n, \
+  end.rest(); \
+  if (model.name##_val && model.name##_rdy) end.transfer(cycle);)
+#define ACCEPT(n, name, stores) WITH(n, \
+  model.name##_rdy = !end.wait || end.moved >= end.beats; \
+  is_satisfied &= end.moved >= end.beats;)
+#define RECEIVE(n, name, stores) WITH(n, \
+  end.rest(); \
+  if (model.name##_val && model.name##_rdy) { stores end.transfer(cycle); } \
+  has_too_many |= end.moved > end.beats;)
 
 static void clock_edge(MODEL& model) {
   if (!CLOCKED) return;
@@ -30,35 +55,20 @@ static void clock_edge(MODEL& model) {
 static void stream(MODEL& model, Run& run) {
   model.clk = 0;
   model.reset = 1;
-  model.recv_val = 0;
+  SOURCES(WITHDRAW, LOAD)
   model.eval();
   clock_edge(model);
   model.reset = 0;
 
-  int64_t source_wait = run.source_delays[0], sink_wait = run.sink_delays[0];
-  int64_t drain = run.drain;
-  for (int64_t cycle = 0; cycle < run.cycle_limit && drain && run.received <= run.beats; cycle++) {
-    model.recv_val = run.sent < run.beats && !source_wait;
-    model.send_rdy = !sink_wait || run.received >= run.beats;
-    if (model.recv_val) {
-      char** field = run.inputs;
-      INPUTS(LOAD)
-    }
+  bool has_too_many = false;
+  for (int64_t cycle = 0; cycle < run.cycle_limit && run.drain && !has_too_many; cycle++) {
+    bool is_satisfied = true;
+    SOURCES(OFFER, LOAD)
+    SINKS(ACCEPT, STORE)
     model.eval();
-
-    if (run.received >= run.beats) drain--;
-    if (source_wait) source_wait--;
-    if (sink_wait) sink_wait--;
-    if (model.recv_val && model.recv_rdy) {
-      run.accepted[run.sent++] = cycle;
-      source_wait = run.source_delays[run.sent % run.source_period];
-    }
-    if (model.send_val && model.send_rdy) {
-      char** field = run.outputs;
-      OUTPUTS(STORE)
-      run.delivered[run.received++] = cycle;
-      sink_wait = run.sink_delays[run.received % run.sink_period];
-    }
+    run.drain -= is_satisfied;
+    SOURCES(SEND, LOAD)
+    SINKS(RECEIVE, STORE)
     clock_edge(model);
   }
 }

@@ -2,17 +2,9 @@
 
 from dataclasses import dataclass
 
-from mx_pymtl.fields import Field, bare_fields, input_fields, output_fields
+from mx_pymtl.fields import Field, Stream, bare_fields, streams
 from mx_pymtl.options import Design
 from mx_pymtl.verilog.printer.text import bit_range, comma_lines, indent, vector
-
-# The AXI4-Stream port that each handshake signal of the RTL becomes.
-HANDSHAKE = {
-    "recv_val": "s_axis_tvalid",
-    "recv_rdy": "s_axis_tready",
-    "send_val": "m_axis_tvalid",
-    "send_rdy": "m_axis_tready",
-}
 
 
 @dataclass(frozen=True)
@@ -29,6 +21,7 @@ class Port:
 class Place:
     """A field, from bit `low` of a port."""
 
+    stream: str
     field: Field
     port: Port
     low: int = 0
@@ -36,7 +29,7 @@ class Place:
     @property
     def signal(self) -> str:
         """The field's name in the RTL: `recv_values` stands for `recv.values`."""
-        return f"{'recv' if self.port.is_input else 'send'}_{self.field.name}"
+        return f"{self.stream}_{self.field.name}"
 
     @property
     def selection(self) -> str:
@@ -51,16 +44,24 @@ class Place:
 def field_places(design: Design) -> list[Place]:
     """Inputs, then outputs."""
     if design.interface == "axis":
-        return [
-            *_axis_places(input_fields(design), True),
-            *_axis_places(output_fields(design), False),
-        ]
+        return [place for stream in streams(design) for place in _axis_places(stream)]
     places = []
     for (data, *others), is_input in zip(bare_fields(design), (True, False), strict=True):
         for field in [*others, data] if data.name == "codes" else [data, *others]:
             name = "elements" if field.name == "codes" else field.name
-            places.append(Place(field, Port(name, is_input, field.width)))
+            places.append(
+                Place("recv" if is_input else "send", field, Port(name, is_input, field.width))
+            )
     return places
+
+
+def handshakes(design: Design) -> dict[str, Port]:
+    """The port that each handshake signal of the RTL becomes."""
+    return {
+        f"{stream.name}_{inner}": Port(f"{stream.prefix}_{outer}", stream.is_input == is_forward)
+        for stream in streams(design)
+        for inner, outer, is_forward in (("val", "tvalid", True), ("rdy", "tready", False))
+    }
 
 
 def module_header(name: str, ports: list[Port]) -> list[str]:
@@ -72,9 +73,13 @@ def top_ports(design: Design) -> list[Port]:
     """The ports of the top module, in order."""
     ports = list(dict.fromkeys(place.port for place in field_places(design)))
     if design.interface == "bare":
-        return [*[Port("clk", True)] * bool(design.stages), *ports]
+        return [
+            *[Port("clk", True)] * bool(design.stages),
+            *[Port("enable", True)] * design.enable,
+            *ports,
+        ]
     ordered = [Port("aclk", True), Port("aresetn", True)]
-    for port in ports:
+    for port in sorted(ports, key=lambda port: "_axis_" in port.name):
         if port.name.endswith("tlast"):
             prefix = port.name.removesuffix("tlast")
             ordered += [Port(f"{prefix}tvalid", port.is_input)]
@@ -83,12 +88,13 @@ def top_ports(design: Design) -> list[Port]:
     return ordered
 
 
-def _axis_places(fields: list[Field], is_input: bool) -> list[Place]:
+def _axis_places(stream: Stream) -> list[Place]:
     places = []
-    for i, field in enumerate(fields):
-        width = sum(other.width for other in fields if other.port == field.port)
+    for field in stream.fields:
+        sharing = [other for other in stream.fields if other.port == field.port] * bool(field.port)
+        width = sum(other.width for other in sharing or [field])
         width += -width % 8 if field.port == "tdata" else 0
-        port = Port(f"{'s' if is_input else 'm'}_axis_{field.port}", is_input, width)
-        low = sum(other.width for other in fields[:i] if other.port == field.port)
-        places.append(Place(field, port, low))
+        name = f"{stream.prefix}_{field.port}" if field.port else field.name
+        low = sum(other.width for other in sharing[: sharing.index(field)]) if sharing else 0
+        places.append(Place(stream.name, field, Port(name, stream.is_input, width), low))
     return places

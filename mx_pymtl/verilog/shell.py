@@ -7,7 +7,7 @@ from mx_pymtl.options import Design
 from mx_pymtl.rtl.parts.wiring import ports
 from mx_pymtl.rtl.points import TRACED
 from mx_pymtl.verilog.emit import proof_points
-from mx_pymtl.verilog.ports import HANDSHAKE, Place, field_places, top_ports
+from mx_pymtl.verilog.ports import Place, field_places, handshakes, top_ports
 from mx_pymtl.verilog.printer.modules import Point
 from mx_pymtl.verilog.printer.text import comma_lines, generate_loop, indent, instance
 
@@ -21,10 +21,8 @@ class Shell(Component):
 
 def add_shell_ports(s: Component, design: Design, is_generated: bool) -> None:
     """`recv_val` stands for `recv.val`."""
-    s.recv_val = InPort()
-    s.recv_rdy = OutPort()
-    s.send_val = OutPort()
-    s.send_rdy = InPort()
+    for name, port in handshakes(design).items():
+        setattr(s, name, InPort() if port.is_input else OutPort())
     for place in stream_places(design):
         kind = InPort if place.port.is_input else OutPort
         setattr(s, place.signal, ports(kind, place.field.bits, place.field.count))
@@ -36,8 +34,8 @@ def _probes(design: Design, is_generated: bool) -> dict[str, list[str]]:
     """The bits of each point that a line trace shows, lowest first."""
     if design.interface == "bare":
         valid = [f"tags[{(n + 1) * _tag_bits(design) - 1}]" for n in range(design.stages)]
-        return {"valid": valid} if valid else {}
-    points = proof_points(design) if is_generated and design.latency else {}
+        return {"valid": valid, "full": ["full"]} if valid else {}
+    points = proof_points(design) if is_generated and design.latency and not design.packs else {}
     words = {name: points.get(name, [])[: 1 if name == "full" else None] for name in TRACED}
     return {
         name: [bit for word in found for part in word for bit in _bits_of(part)]
@@ -64,15 +62,15 @@ def stream_places(design: Design) -> list[Place]:
 
 
 def shell_verilog(design: Design, top: str, name: str, is_generated: bool) -> str:
-    declarations = [f"input logic {name}" for name in ("clk", "reset", "recv_val", "send_rdy")]
-    declarations += ["output logic recv_rdy", "output logic send_val"]
-    body = [
-        *stream_signals(design),
-        "genvar i;",
-        "assign {aclk, aresetn} = {clk, ~reset};",
-        "assign {s_axis_tvalid, m_axis_tready} = {recv_val, send_rdy};",
-        "assign {recv_rdy, send_val} = {s_axis_tready, m_axis_tvalid};",
-    ]
+    declarations = ["input logic clk", "input logic reset"]
+    body = [*stream_signals(design), "genvar i;", "assign {aclk, aresetn} = {clk, ~reset};"]
+    for inner, outer in handshakes(design).items():
+        declarations.append(f"{'input' if outer.is_input else 'output'} logic {inner}")
+        body.append(
+            f"assign {outer.name} = {inner};"
+            if outer.is_input
+            else f"assign {inner} = {outer.name};"
+        )
     for place in stream_places(design):
         field, port = place.field, place.port
         length, lane = (f" [{field.count}]", "[i]") if field.count else ("", "")
@@ -104,30 +102,55 @@ def as_stream(design: Design, top: str) -> list[str]:
         return instance(top, "dut", {port.name: port.name for port in top_ports(design)})
 
     streamed = {place.signal: place for place in stream_places(design)}
-    wiring = {p.port.name: streamed[p.signal].selection for p in field_places(design)}
-    lines = instance(top, "dut", {"clk": "aclk", **wiring} if design.stages else wiring)
+    outputs = [p for p in top_ports(_as_axis(design)) if p.name.startswith("m_") and not p.is_input]
+    lines = [f"{port.declaration()}_made;" for port in outputs]
+
+    def selected(signal: str) -> str:
+        place = streamed[signal]
+        suffix = "_made" * (not place.port.is_input)
+        return place.selection.replace(place.port.name, place.port.name + suffix)
+
+    lines += ["wire enable;"]
+    wiring = {"clk": "aclk"} if design.stages else {}
+    wiring |= {"enable": "enable"} if design.enable else {}
+    lines += instance(
+        top, "dut", wiring | {p.port.name: selected(p.signal) for p in field_places(design)}
+    )
     for place in streamed.values():
         if place.padding and not place.port.is_input:
-            lines.append(f"assign {place.port.name}[{place.field.width} +: {place.padding}] = 0;")
+            lines.append(
+                f"assign {place.port.name}_made[{place.field.width} +: {place.padding}] = 0;"
+            )
 
-    names = _tag_names(design)
-    given, shown = (
-        ", ".join([HANDSHAKE[f"{end}_val"], *(streamed[f"{end}_{n}"].selection for n in names)])
-        for end in ("recv", "send")
+    given, made = (
+        ", ".join([valid, *(selected(f"{end}_{name}") for name in _tag_names(design))])
+        for end, valid in (("recv", "s_axis_tvalid"), ("send", "m_axis_tvalid_made"))
     )
+    beat, shown = ("{" + ", ".join(p.name + end for p in outputs) + "}" for end in ("_made", ""))
     if not design.stages:
-        return [*lines, f"assign {{s_axis_tready, {shown}}} = {{m_axis_tready, {given}}};"]
+        lines.append(
+            f"assign {{s_axis_tready, enable, {made}}} = {{m_axis_tready, 1'b1, {given}}};"
+        )
+        return [*lines, f"assign {shown} = {beat};"]
     width = _tag_bits(design)
     total = width * design.stages
     earlier = f"tags[{total - width - 1}:0], " * (design.stages > 1)
     return [
         *lines,
-        "// A bare design has no handshake and cannot stall, so valid and last travel beside it.",
+        "// A bare design has no handshake, so valid and last travel beside it.",
         f"reg [{total - 1}:0] tags;",
-        f"always @(posedge aclk) tags <= aresetn ? {{{earlier}{given}}} : {total}'d0;",
-        f"assign {{s_axis_tready, {shown}}} = {{aresetn, tags[{total - width} +: {width}]}};",
+        "always @(posedge aclk)",
+        f"  if (!aresetn) tags <= 0; else if (enable) tags <= {{{earlier}{given}}};",
+        f"assign {{{made}}} = tags[{total - width} +: {width}];",
+        "// A beat that is refused waits here. Only a design with an enable can wait behind it.",
+        f"reg [{sum(port.width for port in outputs) - 1}:0] refused;",
+        "reg full;",
+        f"always @(posedge aclk) refused <= {shown};",
+        "always @(posedge aclk) full <= aresetn && m_axis_tvalid && !m_axis_tready;",
+        f"assign {shown} = full ? refused : {beat};",
+        "assign {enable, s_axis_tready} = {!full, aresetn && !full};",
     ]
 
 
 def _as_axis(design: Design) -> Design:
-    return Design.from_options(**{**design.options(), "interface": "axis"})
+    return Design.from_options(**{**design.options(), "interface": "axis", "enable": False})

@@ -13,11 +13,11 @@ from mx_pymtl.errors import UsageError
 from mx_pymtl.files.checkpoints.config import Config, Findings, findings_of
 from mx_pymtl.files.checkpoints.layouts import ACTIVATION_RANGE, CAUSES, LAYOUTS, Arrays, Layout
 from mx_pymtl.files.converted import Entry
-from mx_pymtl.files.packing import unpack
 from mx_pymtl.files.safetensors_files import type_name
 from mx_pymtl.files.stored import Packed, Stored
 from mx_pymtl.fl.blocking import Blocking
 from mx_pymtl.fl.nvfp4 import checked_tensor_scale
+from mx_pymtl.fl.packing import unpack
 from mx_pymtl.fl.tensor import MxTensor
 from mx_pymtl.formats import FORMATS, NVFP4
 from mx_pymtl.options import BLOCK_SIZES, Numerics

@@ -1,10 +1,12 @@
 """Beats as words of gates: what goes into a design's ports, and what comes out of them."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from mx_pymtl.fields import Field, bytes_of_lane, input_fields, lanes_in_byte, output_fields
 from mx_pymtl.formal.reading.circuit import Circuit, Cycle, Signals
 from mx_pymtl.formal.solvers.gates import FALSE, Gates, Word, invert, join, split
+from mx_pymtl.formats import SCALE_BITS
 from mx_pymtl.options import Design
 
 # The words of a beat, by the names of its fields.
@@ -71,10 +73,21 @@ def output_beat(design: Design, cycle: Cycle) -> Beat:
     return {**beat, "padding": join(rest.values())}
 
 
-def largest_key(cycles: list[Cycle], beats: list[Beat]) -> Word:
+def blocks_of(
+    design: Design, lanes: list[Lane], cycles: list[Cycle], beats: list[Beat], **rest: Any
+) -> list[Block]:
+    """The `lanes` of `beats` as one block, or as the several of one beat."""
+    size, keys = len(lanes) // design.blocks, cycles[0].circuit.points["largest"]
+    keys = keys if len(keys) == design.blocks else [[]] * design.blocks
+    return [
+        Block(lanes[n * size :][:size], _largest_key(port, cycles, beats), **rest)
+        for n, port in enumerate(keys)
+    ]
+
+
+def _largest_key(port: Word, cycles: list[Cycle], beats: list[Beat]) -> Word:
     """The input of the shared-scale step, when it is made of `beats` alone. Or else no bits."""
-    circuit, gates = cycles[0].circuit, cycles[0].gates
-    port = circuit.point("largest")
+    gates = cycles[0].gates
     given = {0, *(bit >> 1 for beat in beats for word in beat.values() for bit in word)}
     for key in (cycle.word(port) for cycle in cycles):
         if all(gates.operands[node] for node in gates.cone([bit >> 1 for bit in key], given)):
@@ -85,7 +98,8 @@ def largest_key(cycles: list[Cycle], beats: list[Beat]) -> Word:
 def lanes_of(design: Design, gates: Gates, given: Beat, made: Beat) -> list[Lane]:
     """A lane that tkeep leaves out counts as +0."""
     source, result = input_fields(design)[0], output_fields(design)[0]
-    side, scale = given.get(design.numerics.side or "", []), {**made, **given}["scale"]
+    side = given.get(design.numerics.side or "", [])
+    scales = split({**made, **given}["scale"], SCALE_BITS)
     bits, lanes = design.numerics.random_bits or 0, []
     for i, keeps in enumerate(_keep_bits(design, given)):
         data, answer = (
@@ -95,6 +109,7 @@ def lanes_of(design: Design, gates: Gates, given: Beat, made: Beat) -> list[Lane
         masked = [gates.both(bit, gates.all(keeps)) for bit in data]
         value, code = (answer, masked) if design.decoder else (masked, answer)
         random = given.get("random_bits", [])[i * bits :][:bits]
+        scale = scales[i // design.numerics.block_size]
         lanes.append(Lane(value, code, scale, side, random, data + keeps + random))
     return lanes
 
@@ -111,6 +126,8 @@ def is_carried(design: Design, gates: Gates, given: Beat, made: Beat) -> int:
 
 
 def _keep_bits(design: Design, given: Beat) -> list[Word]:
+    if "kept" in given:
+        return split(given["kept"], 1)
     if not design.packets:
         return [[] for _ in range(design.lanes)]
     bits = input_fields(design)[0].bits

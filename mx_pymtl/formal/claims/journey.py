@@ -9,9 +9,9 @@ from mx_pymtl.formal.claims.beats import (
     Block,
     any_beat,
     as_inputs,
+    blocks_of,
     is_carried,
     lanes_of,
-    largest_key,
     output_beat,
 )
 from mx_pymtl.formal.claims.stream import Stream
@@ -39,9 +39,9 @@ class Journey:
         self.stream, self.design = stream, stream.design
         self.circuit, self.gates = stream.circuit, stream.gates
         self.claims: list[int] = []
-        self.blocks = list(self._gathered_blocks()) if self.design.gathers else [self._one_beat()]
+        self.blocks = list(self._gathered_blocks()) if self.design.gathers else self._one_beat()
 
-    def _one_beat(self) -> Block:
+    def _one_beat(self) -> list[Block]:
         beat = any_beat(self.design, self.gates)
         cycles = self._run(self.stream.step(self._offer(beat), {}), self.design.stages)
         return self._block([beat], cycles, [])
@@ -50,7 +50,8 @@ class Journey:
         """The sender keeps some fields the same on every beat. Only a packet's block is short."""
         stream, gates = self.stream, self.gates
         beats = [any_beat(self.design, gates) for _ in range(stream.beats)]
-        kept = {f.name: beats[0][f.name] for f in input_fields(self.design) if f.per_block}
+        fields = input_fields(self.design)
+        kept = {f.name: beats[0][f.name] for f in fields if f.per_block and not f.comes_late}
         beats = [beat | kept for beat in beats]
         progress = _Progress(0, dict.fromkeys(self._own_registers(0), FALSE), {}, None)
         running: list[Word] = []
@@ -62,11 +63,11 @@ class Journey:
                 so_far = [*running, [short.kept[bit] for bit in stream.running]]
                 while short.arrived < stream.beats:
                     short = self._arrive(short, {}, short.padder)
-                yield self._leave(short, [*beats[:number], closing], so_far)
+                yield from self._leave(short, [*beats[:number], closing], so_far)
                 beat["last"] = [FALSE]
             progress = self._arrive(progress, self._offer(beat), self._not_padding(number))
             running.append([progress.kept[bit] for bit in stream.running])
-        yield self._leave(progress, beats, running[:-1])
+        yield from self._leave(progress, beats, running[:-1])
 
     def _claim_that_gaps_change_nothing(self, progress: _Progress) -> None:
         """An idle step keeps the block's registers, so any number of them do."""
@@ -93,7 +94,7 @@ class Journey:
             arrival,
         )
 
-    def _leave(self, whole: _Progress, beats: list[Beat], running: list[Word]) -> Block:
+    def _leave(self, whole: _Progress, beats: list[Beat], running: list[Word]) -> list[Block]:
         """The gatherer is left empty for the next block. Fillers do not come out."""
         stream = self.stream
         self.claims += [invert(whole.kept[bit]) for bit in self._own_registers(0)]
@@ -107,18 +108,19 @@ class Journey:
         self.claims += [invert(cycle["m_axis_tvalid"][0]) for cycle in cycles[end:]]
         return self._block(beats, cycles[:end], running)
 
-    def _block(self, beats: list[Beat], cycles: list[Cycle], running: list[Word]) -> Block:
+    def _block(self, beats: list[Beat], cycles: list[Cycle], running: list[Word]) -> list[Block]:
         """`beats` come out in the last of `cycles`."""
         lanes, leaving = [], cycles[-len(beats) :]
+        late = {f.name: beats[-1][f.name] for f in input_fields(self.design) if f.comes_late}
         for given, cycle in zip(beats, leaving, strict=True):
             made = output_beat(self.design, cycle)
             lanes += lanes_of(self.design, self.gates, given, made)
             self.claims += [
                 *cycle["m_axis_tvalid"],
-                is_carried(self.design, self.gates, given, made),
+                is_carried(self.design, self.gates, given | late, made),
             ]
-        shows_x = join(cycle.word([self.circuit.shows_x]) for cycle in leaving)
-        return Block(lanes, largest_key(cycles, beats), running, self.gates.any(shows_x))
+        shows_x = self.gates.any(join(cycle.word([self.circuit.shows_x]) for cycle in leaving))
+        return blocks_of(self.design, lanes, cycles, beats, running=running, shows_x=shows_x)
 
     def _own_registers(self, arrived: int) -> Word:
         """The registers that belong to a block of which `arrived` beats are in the gatherer."""

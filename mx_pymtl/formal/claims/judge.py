@@ -32,7 +32,7 @@ class Judge:
         numerics = design.numerics
         names = [NVFP4] if numerics.format == NVFP4 else [each.name for each in numerics.formats]
         sources = [_source(design, replace(numerics, format=name)) for name in names]
-        self.design, self.circuits = design, list(map(_circuit, sources))
+        self.design, self.circuits = design, list(map(property_circuit, sources))
 
     def rule(self, gates: Gates, lane: Lane) -> Ruling:
         if len(self.circuits) == 1:
@@ -66,8 +66,13 @@ def _rule(circuit: Circuit, gates: Gates, lane: Lane) -> Ruling:
 
 
 @lru_cache(maxsize=16)
-def _circuit(source: VerilogSource) -> Circuit:
+def property_circuit(source: VerilogSource) -> Circuit:
     return flatten(synthesis_view(source, time.monotonic() + _READING_SECONDS), source.top)
+
+
+def property_text(*names: str) -> str:
+    folder = files("mx_pymtl.formal.claims").joinpath("properties")
+    return "".join(folder.joinpath(f"{name}.sv").read_text() for name in names)
 
 
 def _source(design: Design, numerics: Numerics) -> VerilogSource:
@@ -96,6 +101,4 @@ def _source(design: Design, numerics: Numerics) -> VerilogSource:
     }
     header = "".join(f"localparam {name} = {value:d};\n" for name, value in parameters.items())
     family = "decoder" if design.decoder else NVFP4 if numerics.format == NVFP4 else "mx"
-    folder = files("mx_pymtl.formal.claims").joinpath("properties")
-    text = "".join(folder.joinpath(f"{name}.sv").read_text() for name in (family, "rescale"))
-    return VerilogSource(header + text, "lane_property")
+    return VerilogSource(header + property_text(family, "rescale"), "lane_property")

@@ -70,7 +70,7 @@ class NumericsProof:
 
     def _largest_is_maximum(self, block: Block, keys: list[Word]) -> bool:
         """Beat by beat, from the largest key before the beat and the keys in it."""
-        lanes = self.design.lanes
+        lanes = self.design.lanes // self.design.blocks
         before: list[Word] = []
         for number, winner in enumerate([*block.running, block.largest]):
             entrants = before + keys[number * lanes :][:lanes]

@@ -25,7 +25,7 @@ class Stream:
         self.design, self.circuit, self.gates, self.deadline = design, circuit, gates, deadline
         self.front, self.back = front, design.stages - front
         self.beats = design.beats if design.gathers else 1
-        self.pads = design.packets and design.gathers
+        self.pads = design.pads
         self.full, self.count, self.running, self.pad_count, self.padding = map(
             circuit.point, ("full", "count", "running", "pad_count", "padding")
         )

@@ -56,7 +56,7 @@ class Cycle:
         self.circuit, self.gates, self.before = circuit, gates, before
         self._image = {0: FALSE, **{bit >> 1: value for bit, value in (forced or {}).items()}}
         for name, word in inputs.items():
-            self._image.update(zip((x >> 1 for x in circuit.inputs[name]), word, strict=True))
+            self.know(circuit.inputs[name], word)
 
     def __getitem__(self, output: str) -> Word:
         return self.word(self.circuit.outputs[output])

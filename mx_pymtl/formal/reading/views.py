@@ -20,8 +20,8 @@ from mx_pymtl.yowasp import yosys
 SYNTHESIS, SIMULATION = "the synthesis view", "the simulator's view"
 Warn = Callable[[str], None]
 
-# Nothing is optimised, since every pass that does so settles an x.
-_PROCESSES = "proc -noopt -norom"
+# Nothing is optimised, since every pass that does so settles an x. A RAM becomes registers.
+_PROCESSES = "proc -noopt -norom; memory_map t:$memwr* %m"
 # Unlike Yosys's own reader, slang gives x for each index that is out of range.
 _SLANG = (
     "read_slang -j 1 --allow-use-before-declare --ignore-assertions --ignore-timing "
@@ -38,8 +38,13 @@ _MACRO_VIEWS = {
 _TOOLS = ((), ("SYNTHESIS",), ("SYNTHESIS", "YOSYS"), ("VERILATOR",), ("__ICARUS__",))
 
 
-def read_views(source: VerilogSource, deadline: float, warn: Warn) -> dict[str, Json]:
-    """The modules of each view of a file, by name. Every view must be in the subset."""
+def read_views(
+    source: VerilogSource, deadline: float, warn: Warn, keeps_modules: bool = False
+) -> dict[str, Json]:
+    """The modules of each view of a file, by name. Every view must be in the subset.
+
+    Unless it `keeps_modules`, a view may have only the top, with all the others inside it.
+    """
     undefined = set()
     for macros in dict.fromkeys(tuple(m for m in tool if m in source.text) for tool in _TOOLS):
         check_subset(parsed := Parsed(source, macros))
@@ -49,7 +54,9 @@ def read_views(source: VerilogSource, deadline: float, warn: Warn) -> dict[str, 
     others = [view for macro, view in _MACRO_VIEWS.items() if macro in source.text]
     for name, options in [(SIMULATION, _SIMULATOR), *others]:
         try:
-            views[name] = _slang_view(source, options, deadline)
+            views[name] = _slang_view(
+                source, options + " --keep-hierarchy" * keeps_modules, deadline
+            )
         except OutOfTimeError:
             raise
         except ToolError as error:

@@ -1,8 +1,9 @@
 """Declaring and connecting signals that may be lists."""
 
+from collections.abc import Iterator
 from typing import Any
 
-from pymtl3 import connect
+from pymtl3 import Component, InPort, Interface, OutPort, Wire, connect
 from pymtl3.dsl import Signal
 
 
@@ -20,3 +21,15 @@ def connect_all(targets: Any, sources: Any) -> None:
     targets, sources = listed(targets), listed(sources)
     for target, source in zip(targets, sources * (len(targets) // len(sources)), strict=True):
         connect(target, source)
+
+
+def signals_of(
+    owner: Component | Interface, prefix: str = ""
+) -> Iterator[tuple[str, list[Signal]]]:
+    """`recv.val` is `recv_val`."""
+    for name, member in vars(owner).items():
+        first = None if str(name).startswith("_") else next(iter(listed(member)), None)
+        if isinstance(first, Interface):
+            yield from signals_of(first, f"{prefix}{name}_")
+        elif isinstance(first, InPort | OutPort | Wire):
+            yield prefix + name, listed(member)

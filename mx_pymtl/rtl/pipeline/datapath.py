@@ -31,7 +31,8 @@ class Datapath(Component):
             wires.source(net, _add(s, f"in_{name}", ports(InPort, net.bits, net.length)))
         for step in dict.fromkeys(node.step for node in nodes if node.step):
             if step.gathers:
-                connect(wires.place(*schedule.members(step)).advance, s.advance)
+                wires.gatherer = wires.place(*schedule.members(step))
+                connect(wires.gatherer.advance, s.advance)
             else:
                 wires.place_step(step)
         for name, net in exit_.reads.items():
@@ -66,6 +67,7 @@ class _Wires:
         self.host, self.schedule = host, schedule
         self.signals: dict[Tap, list[Signal]] = {}
         self.sinks: list[tuple[Tap, list[Signal]]] = []
+        self.gatherer: Any = None
 
     def source(self, net: Net, signals: list[Signal]) -> None:
         self.signals[net, self.schedule.made_at(net)] = signals
@@ -144,8 +146,8 @@ class _Wires:
                 return ClearedRegister(net.bits), advance
             return Register(net.bits, count, len(listed(advance))), advance
         if net.per_block:
-            return Register(net.bits, count, 1), self.host.gather_.completes
-        return Queue(net.bits, count, self.schedule.shape.beats), self.host.gather_.moves
+            return Register(net.bits, count, 1), self.gatherer.completes
+        return Queue(net.bits, count, self.schedule.shape.beats), self.gatherer.moves
 
     def _advance_of(self, count: int, stage: int) -> Any:
         """For `count` registers that end `stage`: each lane's own, if there is one for each."""

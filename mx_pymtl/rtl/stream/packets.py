@@ -9,28 +9,24 @@ from mx_pymtl.rtl.pipeline.phase import Let, Phase, Step
 from mx_pymtl.rtl.printing import Printed, printed
 
 
-def with_packets(design: Design, steps: list[Step]) -> list[Step]:
-    """`steps`, which see a zero in each lane that is not kept."""
-    if not design.packets:
-        return steps
-    given, made = input_fields(design)[0], output_fields(design)[0]
+def find_kept(design: Design) -> Step:
+    given = input_fields(design)[0]
+    lanes = Phase(KeptLanes(design.lanes, given.bits), 0.7)
+    phase = Let(kept="keep") if _is_byte_a_lane(given) else lanes
+    return Step("find_kept", "Which lanes of a beat hold data.", [phase])
+
+
+def drop_unkept(design: Design) -> Step:
+    given = input_fields(design)[0]
     mask = zero_unless(given.signal, given.bits, "kept", 0.7, "")
-    before = (
-        Phase(KeptLanes(design.lanes, given.bits), 0.7)
-        if not _is_byte_a_lane(given)
-        else Let(kept="keep")
-    )
-    after = (
-        Phase(KeptBytes(design.lanes, made.bits), 0.7)
-        if not _is_byte_a_lane(made)
-        else Let(keep="kept")
-    )
-    return [
-        Step("find_kept", "Which lanes of a beat hold data.", [before]),
-        Step("drop_unkept", "A lane that is not kept counts as +0.", mask, per_lane=True),
-        *steps,
-        Step("mark_kept", "Which bytes of the result hold data.", [after]),
-    ]
+    return Step("drop_unkept", "A lane that is not kept counts as +0.", mask, per_lane=True)
+
+
+def mark_kept(design: Design) -> Step:
+    made = output_fields(design)[0]
+    octets = Phase(KeptBytes(design.lanes, made.bits), 0.7)
+    phase = Let(keep="kept") if _is_byte_a_lane(made) else octets
+    return Step("mark_kept", "Which bytes of the result hold data.", [phase])
 
 
 def _is_byte_a_lane(data: Field) -> bool:

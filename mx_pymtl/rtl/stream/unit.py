@@ -1,49 +1,21 @@
 """The stream logic that a converter and a decoder share."""
 
-from collections.abc import Callable
-from functools import lru_cache
 from typing import Any
 
 from pymtl3 import Component, Wire, concat, update
 
-from mx_pymtl.fields import Field, bare_fields, input_fields, output_fields
+from mx_pymtl.fields import Field, input_fields, output_fields, streams
 from mx_pymtl.options import Design
 from mx_pymtl.rtl.parts.wiring import connect_all
-from mx_pymtl.rtl.pipeline.datapath import Datapath
-from mx_pymtl.rtl.pipeline.graph import Terminal, join
-from mx_pymtl.rtl.pipeline.phase import Step
-from mx_pymtl.rtl.pipeline.schedule import Schedule, Shape, schedule
+from mx_pymtl.rtl.pipeline.schedule import Schedule
 from mx_pymtl.rtl.points import TRACED, full_stages, points_of
 from mx_pymtl.rtl.printing import Printed, printed
+from mx_pymtl.rtl.stream.memory import pack_after, unpack_before
 from mx_pymtl.rtl.stream.packets import Padder
+from mx_pymtl.rtl.stream.plan import Diagram, datapath_of, plan
 from mx_pymtl.rtl.stream.ports import beat_ports
 from mx_pymtl.rtl.stream.skid import SkidBuffer
 from mx_pymtl.tracing import trace_line
-
-Diagram = Callable[[Design], list[Step]]
-_VALID, _FILLER = Terminal("valid", "valid", 1, resets=True), Terminal("filler", "filler", 1)
-_SKID_DELAY = 0.7
-
-
-@lru_cache(maxsize=64)
-def plan(diagram: Diagram, design: Design, streams: bool) -> Schedule:
-    """The schedule of `diagram(design)`. Unless it `streams`, it gives only what it computes."""
-    inputs, outputs = input_fields(design), output_fields(design)
-    if not streams:
-        inputs, outputs = bare_fields(design)
-    tags = [_VALID, *[_FILLER] * (design.packets and design.gathers)] * streams
-    given, made = (
-        [*(Terminal(f.name, f.signal, f.bits, f.count, f.per_block) for f in fields), *tags]
-        for fields in (inputs, outputs)
-    )
-    shape = Shape(
-        design.stages,
-        design.lanes,
-        beats=design.beats if design.gathers else 1,
-        is_fast=design.optimize == "speed",
-        stalls=design.interface == "axis",
-    )
-    return schedule(shape, join(given, diagram(design), made, design.lanes, _SKID_DELAY * streams))
 
 
 def _value_of(signal: Any) -> Any:
@@ -57,18 +29,27 @@ class StreamUnit(Component):
     _printed = Printed(is_transparent=True, comment="The handshake. Nothing moves during reset.")
 
     def build(s, diagram: Diagram, design: Design) -> None:
+        for stream in streams(design):
+            setattr(s, stream.name, beat_ports(stream.fields, sends=not stream.is_input))
+        s._planned = None
+        if design.packs:
+            summary = "The core does the arithmetic, a beat of lanes at a time."
+            core = printed(_Core(diagram, design.core), module="core", summary=summary)
+            (unpack_before if design.decoder else pack_after)(s, design, core)
+        else:
+            s._compute(diagram, design)
+
+    def _compute(s, diagram: Diagram, design: Design) -> None:
         planned = plan(diagram, design, True)
         inputs, outputs = input_fields(design), output_fields(design)
-        s.recv = beat_ports(inputs, sends=False)
-        s.send = beat_ports(outputs, sends=True)
-        s.datapath = Datapath(planned)
+        s.datapath = datapath_of(diagram, design, True)
         given = {field.name: getattr(s.recv, field.name) for field in inputs}
         given["valid"] = s.recv.val
         made = {field.name: getattr(s.datapath, f"out_{field.name}") for field in outputs}
 
         if design.latency:
             made = s._buffer(outputs, made, planned)
-            given |= s._pad(design) if design.packets and design.gathers else s._never_pad()
+            given |= s._pad(design) if design.pads else s._never_pad()
         else:
             printed(s, comment="With no register, the handshake passes straight through.")
             s.datapath.advance //= s.send.rdy
@@ -84,7 +65,7 @@ class StreamUnit(Component):
 
     def _buffer(s, fields: list[Field], made: dict[str, Any], planned: Schedule) -> dict[str, Any]:
         s.accepts = Wire()
-        copies = planned.lane_stalls * planned.shape.lanes
+        copies = len(getattr(s.datapath, "lane_advance", []))
         names = {"advance": "advance"} | {f"out_{name}": f"sent_{name}" for name in made}
         s.skid = printed(SkidBuffer(fields, copies), stage=planned.shape.cuts, names=names)
         s.skid.taken //= s.send.rdy
@@ -133,5 +114,10 @@ class StreamUnit(Component):
             words = [_value_of(signal) for signal in s._traced[point]]
             return int(concat(*reversed(words))) if words else 0
 
-        stages = full_stages(s._planned, read)
-        return trace_line(s.recv.line_trace(), stages, read("full"), s.send.line_trace())
+        marks = (full_stages(s._planned, read), read("full")) if s._planned else ([], False)
+        return trace_line(s.recv.line_trace(), *marks, s.send.line_trace())
+
+
+class _Core(StreamUnit):
+    def construct(s, diagram: Diagram, design: Design) -> None:
+        s.build(diagram, design)

@@ -6,14 +6,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from pymtl3 import Component, InPort, Interface, OutPort, Wire
+from pymtl3 import Component, InPort, OutPort, Wire
 from pymtl3.dsl import Const as PymtlConst
 from pymtl3.dsl import Signal
 from pymtl3.passes.backends.generic.structural.StructuralTranslatorL1 import gen_connections
 
 from mx_pymtl.rtl.parts.table import Table
-from mx_pymtl.rtl.parts.wiring import listed
+from mx_pymtl.rtl.parts.wiring import listed, signals_of
 from mx_pymtl.rtl.printing import printing_of
+from mx_pymtl.rtl.stream.fifo import Ram
 from mx_pymtl.verilog.printer import expressions as ex
 from mx_pymtl.verilog.printer.blocks import Node, Unroller, is_clocked, typed_blocks
 from mx_pymtl.verilog.printer.expressions import Op, Slice, Tree, Var, const
@@ -95,17 +96,19 @@ class Body:
 
     def _own_paragraph(self, component: Component) -> Paragraph:
         asked = printing_of(component)
-        return Paragraph(comment=asked.comment or "" if asked.is_transparent else "", stage=None)
+        if asked.opening:
+            return Paragraph(comment=asked.opening, stage=-1)
+        return Paragraph(comment=(asked.comment if asked.is_transparent else asked.closing) or "")
 
     def _declare(self, units: list[Component], owner: str, depth: int) -> dict[str, Var]:
         """A variable for each signal of `units`, and by name those that are ports."""
         ports, names = dict[str, Var](), printing_of(units[0]).names if depth else {}
-        members = [dict(_signals(unit)) for unit in units]
+        members = [dict(signals_of(unit)) for unit in units]
         outputs = [name for name, signals in members[0].items() if isinstance(signals[0], OutPort)]
         for name, own in members[0].items():
             kind, width = type(own[0]), own[0].get_type().nbits
             # Ports in a list are lanes. Wires in a list are separate wires.
-            is_split = kind is Wire and len(own) > 1
+            is_split = kind is Wire and len(own) > 1 and not isinstance(units[0], Ram)
             for index in range(len(own)) if is_split else [None]:
                 each = slice(None) if index is None else slice(index, index + 1)
                 signals = [signal for found in members for signal in found[name][each]]
@@ -133,6 +136,7 @@ class Body:
         for name, member in _children(units[0]):
             children = [child for unit in units for child in listed(getattr(unit, name))]
             asked, label = printing_of(children[0]), name.rstrip("_")
+            is_spread = asked.is_transparent and not asked.module
             ports = self._declare(children, label, depth + 1)
             own = self._paragraph_for(children[0], label) if is_transparent else paragraph
             if asked.module:
@@ -140,7 +144,7 @@ class Body:
             else:
                 below = depth + (not asked.is_transparent)
                 self._inline(children, own, label, below, asked.is_transparent)
-            if is_transparent and not asked.is_transparent and own not in self.paragraphs:
+            if is_transparent and not is_spread and own not in self.paragraphs:
                 self.paragraphs.append(own)
         for unit in units:
             self._read(unit, paragraph)
@@ -149,10 +153,16 @@ class Body:
 
     def _paragraph_for(self, child: Component, label: str) -> Paragraph:
         asked = printing_of(child)
+        if asked.continues and self.paragraphs:
+            return self.paragraphs[-1]
         for paragraph in self.paragraphs if asked.ends_stage else ():
             if paragraph.ends_stage and paragraph.stage == asked.stage:
                 return paragraph
-        comment = comment_of(child) if not (asked.ends_stage or asked.is_transparent) else ""
+        comment = (
+            comment_of(child)
+            if asked.module or not (asked.ends_stage or asked.is_transparent)
+            else ""
+        )
         comment = comment.partition("\n\n")[0] if asked.module else comment
         label = f"into_stage_{(asked.stage or 0) + 1}" if asked.ends_stage else label
         return Paragraph(label, comment, asked.stage, asked.ends_stage)
@@ -162,6 +172,9 @@ class Body:
             entry, index = self.bits_of(unit.entry), self.bits_of(unit.index)
             rule = unit._rule if unit._rule != paragraph.comment else ""
             self.drive(entry, looked_up(unit._entries, rule, index, entry.width), paragraph)
+            return
+        if isinstance(unit, Ram):
+            self._read_ram(unit, paragraph)
             return
         for block in self.source.blocks(unit):
             for statement in Unroller(unit, self.bits_of).statements(block.body):
@@ -178,6 +191,17 @@ class Body:
             tree = const(writer._dsl.const, target.width) if is_constant else self.bits_of(writer)
             self.drive(target, tree, paragraph)
 
+    def _read_ram(self, ram: Ram, paragraph: Paragraph) -> None:
+        """An array, in the form that every tool takes for RAM."""
+        slots = self.bits_of(ram.slots[0]).var
+        slots.is_array = True
+        writes, write_at, d, read_at, q = map(
+            self.bits_of, (ram.writes, ram.write_at, ram.d, ram.read_at, ram.q)
+        )
+        self.drive(q, Op(ex.ENTRY, (slots.whole, read_at), q.width), paragraph)
+        store = Op(ex.BLOCK, (Op(ex.STORE, (slots.whole, d, write_at)),))
+        self._clock(Op(ex.IF, (writes, store, Op(ex.BLOCK, ()))), "", paragraph)
+
     def _clock(self, statement: Op, attribute: str, paragraph: Paragraph) -> None:
         paragraph.clocked.append((attribute, statement))
         for target in stored_by(statement):
@@ -185,7 +209,7 @@ class Body:
 
 
 def comment_of(component: Component) -> str:
-    asked = printing_of(component).comment
+    asked = printing_of(component).summary or printing_of(component).comment
     own = getattr(component, "_rule", None) or inspect.cleandoc(type(component).__doc__ or "")
     return own if asked is None else asked
 
@@ -206,13 +230,3 @@ def _children(component: Component) -> Iterator[tuple[str, Any]]:
             and isinstance(listed(member)[0], Component)
         ):
             yield name, member
-
-
-def _signals(owner: Component | Interface, prefix: str = "") -> Iterator[tuple[str, list[Signal]]]:
-    """`recv.val` is `recv_val`."""
-    for name, member in vars(owner).items():
-        first = None if str(name).startswith("_") else next(iter(listed(member)), None)
-        if isinstance(first, Interface):
-            yield from _signals(first, f"{prefix}{name}_")
-        elif isinstance(first, InPort | OutPort | Wire):
-            yield prefix + name, listed(member)

@@ -8,7 +8,9 @@ from typing import Any
 
 @dataclass(eq=False)
 class Var:
-    """A wire or a register. A list of signals is one vector, with `lane` bits for each."""
+    """A wire or a register. A list of signals is one vector, with `lane` bits for each,
+    unless it `is_array`.
+    """
 
     width: int
     lane: int
@@ -16,6 +18,7 @@ class Var:
     direction: str = ""
     is_register: bool = False
     attribute: str = ""
+    is_array: bool = False
 
     @property
     def whole(self) -> "Slice":
@@ -48,8 +51,9 @@ class Op:
 
 
 Tree = Const | Slice | Op
-JOIN, REPEAT, CHOOSE, ALL, ANY = "join", "repeat", "choose", "all", "any"
-# Statements: a clocked assignment, an `if` with its two blocks, and a list of statements.
+JOIN, REPEAT, CHOOSE, ALL, ANY, ENTRY = "join", "repeat", "choose", "all", "any", "entry"
+# Statements: a clocked assignment (to an array, with its index last), an `if` with its two blocks,
+# and a list of statements.
 STORE, IF, BLOCK = "store", "if", "block"
 
 FOLDS: dict[str, Callable[..., int]] = {
@@ -182,6 +186,10 @@ def _simpler(symbol: Any, operands: tuple[Tree, ...], width: int) -> Tree | None
             return a if symbol == "!=" else op("~", [a], 1)
         case "choose", Const(is_set), a, b:
             return a if is_set else b
+        case "choose", condition, Const(1, 1), Const(0, 1):
+            return condition
+        case "<=", a, b if b == const(-1, a.width):
+            return ones
         case "choose", _, a, b if a == b:
             return a
         case "if", Const(is_set), a, b:

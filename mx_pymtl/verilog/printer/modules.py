@@ -1,14 +1,15 @@
 """The text of a module and of those below it."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import count, groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pymtl3 import InPort
 from pymtl3.dsl import Signal
 
-from mx_pymtl.rtl.parts.wiring import listed
+from mx_pymtl.rtl.parts.wiring import signals_of
 from mx_pymtl.rtl.printing import printing_of
 from mx_pymtl.verilog.printer import expressions as ex
 from mx_pymtl.verilog.printer import text
@@ -68,7 +69,7 @@ class Printer:
         if not (module := self._modules.get(key := signature(unit))):
             body, asked = Body(unit, self.source), printing_of(unit)
             for name, var in body.ports.items():
-                is_input = isinstance(listed(getattr(unit, name))[0], InPort)
+                is_input = isinstance(dict(signals_of(unit))[name][0], InPort)
                 var.name, var.direction = name, "input" if is_input else "output"
             order = sorted(body.ports, key=lambda name: (*_FIRST_PORTS, name).index(name))
             ports, clock = [body.ports[name] for name in order], body.ports["clk"]
@@ -88,10 +89,19 @@ class Printer:
 
     def point(self, module: Module, signal: Signal) -> Point:
         for each in module.wires.instances():
-            if repr(signal).startswith(f"{each.units[0]!r}."):
-                inner = self.point(self.module_of(each), signal)
-                return inner._replace(path=f"{each.name}.{inner.path}")
-        bits = module.wires.resolve(module.wires.body.bits_of(signal))
+            for n, unit in enumerate(each.units):
+                if (path := repr(signal).removeprefix(f"{unit!r}.")) != repr(signal):
+                    # The module was read from the first of its copies.
+                    twin = each.units[0]
+                    for step in re.findall(r"\w+", path):
+                        twin = twin[int(step)] if step.isdigit() else getattr(twin, step)
+                    inner, copy = self.point(self.module_of(each), twin), f"[{n}].unit"
+                    name = each.name + copy * (len(each.units) > 1)
+                    return inner._replace(path=f"{name}.{inner.path}")
+        bits: Any = module.wires.body.bits_of(signal)
+        if bits.var.is_array:
+            return Point(f"{bits.var.name}[{bits.low // bits.width}]", 0, bits.width)
+        bits = module.wires.resolve(bits)
         assert isinstance(bits, Slice)
         return Point(bits.var.name, bits.low, bits.width)
 
@@ -295,6 +305,8 @@ class _Text:
         kind = f"(* {var.attribute} *) " * bool(var.attribute) + (
             "reg " if var.is_register else "wire"
         )
+        if var.is_array:
+            return [f"{kind} {text.vector(var.lane)}{var.name} [0:{var.width // var.lane - 1}];"]
         return [f"{kind} {text.vector(var.width)}{var.name};"]
 
     def _needs(self, tree: Tree) -> list[str]:

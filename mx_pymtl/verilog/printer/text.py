@@ -92,7 +92,9 @@ def statement(tree: Tree, lead: str = "") -> list[str]:
     """A clocked statement, after `lead` on its first line."""
     assert isinstance(tree, Op)
     if tree.symbol == ex.STORE:
-        return assignment(f"{lead}{expression(tree.operands[0])} <=", tree.operands[1], 8)
+        target, value, *index = tree.operands
+        place = expression(Op(ex.ENTRY, (target, *index)) if index else target)
+        return assignment(f"{lead}{place} <=", value, 8)
     if tree.symbol == ex.IF:
         condition, if_so, if_not = tree.operands
         lines = statement(if_so, f"{lead}if ({expression(condition)}) ")
@@ -129,6 +131,8 @@ def _terms(tree: Op) -> list[str]:
         runs = [(expression(operand), len(list(run))) for operand, run in groupby(tree.operands)]
         terms = comma_lines([f"{{{n}{{{term}}}}}" if n > 1 else term for term, n in runs])
         return ["{" + terms[0], *terms[1:-1], terms[-1] + "}"] if len(terms) > 1 else terms
+    if symbol == ex.ENTRY:
+        return [f"{expression(first)}[{expression(rest[0])}]"]
     if symbol == ex.REPEAT:
         return [f"{{{tree.width}{{{expression(first)}}}}}"]
     if symbol in _PREFIXES:
@@ -154,6 +158,6 @@ def _terms(tree: Op) -> list[str]:
 
 
 def _operand(tree: Tree, is_mask: bool = False, is_tight: bool = False) -> str:
-    bare = (ex.JOIN, ex.REPEAT, *["~"] * (not is_tight))
+    bare = (ex.JOIN, ex.REPEAT, ex.ENTRY, *["~"] * (not is_tight))
     is_bare = not isinstance(tree, Op) or tree.symbol in bare or not isinstance(tree.symbol, str)
     return expression(tree, is_mask) if is_bare else f"({expression(tree)})"

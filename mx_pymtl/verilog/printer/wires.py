@@ -152,6 +152,6 @@ def _given_to(var: Var, statement: Tree, with_conditions: bool = False) -> list[
     if not isinstance(statement, Op) or var not in stored_by(statement):
         return []
     if statement.symbol == ex.STORE:
-        return [statement.operands[1]]
+        return list(statement.operands[1:])
     inner = [tree for each in statement.operands for tree in _given_to(var, each, with_conditions)]
     return [*statement.operands[:1] * (with_conditions and statement.symbol == ex.IF), *inner]

@@ -1,0 +1,129 @@
+"""From chunks of several sizes to the words of a bus."""
+
+from pymtl3 import Component, InPort, OutPort, Wire, update, update_ff
+
+from mx_pymtl.layouts import Gearing
+from mx_pymtl.rtl.parts.wiring import connect_all, ports
+from mx_pymtl.rtl.parts.words import (
+    choose,
+    drive,
+    shifted_left,
+    thermometer,
+    wide,
+    word,
+    zero_filled,
+)
+from mx_pymtl.rtl.printing import Printed, printed
+
+
+def count_bits(gearing: Gearing) -> int:
+    """The width of a count of cells, up to the capacity."""
+    return (gearing.capacity // gearing.cell).bit_length()
+
+
+class Packer(Component):
+    """The packer joins chunks with no gap, and gives them out as whole words of the bus.
+
+    A chunk is zero above its size. After a packet's last chunk, what is left goes out in a word
+    that is filled with zeros. If nothing is left, that word keeps no byte.
+    """
+
+    def construct(s, gearing: Gearing) -> None:
+        cell, bits = gearing.cell, count_bits(gearing)
+        cells, in_word, limit = (n // cell for n in (gearing.capacity, gearing.bus, gearing.limit))
+        logic = (
+            f"Sizes count cells of {cell} bits, {in_word} to a word. The buffer holds `fill` "
+            "cells, and `level` once its word has left. It is `closing` if they end a packet."
+        )
+        s._printed = Printed(module="packer", opening=logic)
+        s.in_valid = InPort()
+        s.in_ready = OutPort()
+        s.in_chunk = wide(InPort, gearing.chunk)
+        s.in_size = InPort(bits)
+        s.in_last = InPort()
+        s.out_valid = OutPort()
+        s.out_ready = InPort()
+        s.out_data = ports(OutPort, 8, gearing.bus // 8)
+        s.out_keep = ports(OutPort, 1, gearing.bus // 8)
+        s.out_last = OutPort()
+        s.fill = Wire(bits)
+        s.closing = Wire()
+        s.has_word = Wire()
+        s.level = Wire(bits)
+        s.has_room = Wire()
+        s.moves = Wire()
+        s.pushes = Wire()
+
+        @update
+        def control() -> None:
+            s.has_word @= s.fill >= in_word
+            s.out_valid @= s.has_word | s.closing
+            s.out_last @= s.closing & (s.fill <= in_word)
+            s.level @= 0 if s.out_last else s.fill - in_word if s.has_word else s.fill
+            s.has_room @= s.out_last if s.closing else s.level <= limit
+            s.moves @= s.out_ready | ~s.out_valid
+            s.in_ready @= s.has_room & s.moves
+            s.pushes @= s.has_room & s.in_valid
+
+        @update_ff
+        def count() -> None:
+            if s.reset:
+                s.fill <<= 0
+                s.closing <<= 0
+            elif s.moves:
+                s.fill <<= s.level + (s.in_size if s.pushes else 0)
+                s.closing <<= s.in_last if s.pushes else s.closing & ~s.out_last
+
+        why = "The chunk, or zeros if none comes in."
+        chunk = choose(s, "chunk", word(s.pushes), word(s.in_chunk), [], why)
+        skipped, used = (gearing.stride // cell - 1).bit_length(), limit.bit_length()
+        why = (
+            f"It goes above the cells that stay, which end at a multiple of {gearing.stride} bits."
+        )
+        offset, every = word(s.level)[skipped:used], range(gearing.capacity)
+        placed = shifted_left(s, "placed", chunk, offset, gearing.stride, every, why)
+        held = thermometer(s, "held", word(s.fill), cells, "Bit i is set if cell i holds data.")
+
+        s.buffer = printed(_Cells(cell, cells, in_word), names={"cells": "cells"})
+        s.buffer.shifts //= s.out_valid
+        s.buffer.taken //= s.out_ready
+        drive(s.buffer.held, held)
+        drive(s.buffer.placed, placed)
+        drive(s.out_data, zero_filled(word(s.buffer.cells), gearing.bus))
+        drive(s.out_keep, [held[8 * byte // cell] for byte in range(gearing.bus // 8)])
+        s._points = {"fill": s.fill, "closing": s.closing, "buffer": s.buffer.cells}
+
+
+class _Cells(Component):
+    """As a word leaves, the cells above it move down. Every other free cell takes the chunk."""
+
+    def construct(s, bits: int, count: int, in_word: int) -> None:
+        fed = count - in_word
+        s.shifts = InPort()
+        s.taken = InPort()
+        s.held = ports(InPort, 1, count)
+        s.placed = ports(InPort, bits, count)
+        s.cells = ports(OutPort, bits, count)
+
+        if not fed:
+
+            @update_ff
+            def load_all() -> None:
+                for i in range(count):
+                    if s.taken if s.shifts else ~s.held[i]:
+                        s.cells[i] <<= s.placed[i]
+
+            return
+
+        s.above = ports(Wire, bits, fed)
+        s.comes_down = ports(Wire, 1, fed)
+        connect_all([*s.above, *s.comes_down], [*s.cells[in_word:], *s.held[in_word:]])
+
+        @update_ff
+        def load() -> None:
+            for i in range(fed):
+                if s.taken if s.shifts else ~s.held[i]:
+                    s.cells[i] <<= s.above[i] if s.comes_down[i] else s.placed[i]
+            for i in range(fed, count):
+                if s.taken if s.shifts else ~s.held[i]:
+                    s.cells[i] <<= s.placed[i]

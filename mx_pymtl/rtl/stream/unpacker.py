@@ -1,0 +1,111 @@
+"""From the words of a bus to chunks of several sizes."""
+
+from pymtl3 import Component, InPort, OutPort, Wire, update, update_ff
+
+from mx_pymtl.layouts import Gearing
+from mx_pymtl.rtl.parts.wiring import ports
+from mx_pymtl.rtl.parts.words import (
+    choose,
+    constant,
+    drive,
+    fields_of,
+    lanes,
+    masked,
+    shifted_left,
+    wide,
+    word,
+)
+from mx_pymtl.rtl.pipeline.registers import Register
+from mx_pymtl.rtl.printing import Printed, printed
+
+
+def count_bits(gearing: Gearing) -> int:
+    """The width of a count of strides, up to the capacity."""
+    return (gearing.capacity // gearing.stride).bit_length()
+
+
+class Unpacker(Component):
+    """The unpacker shows the oldest bits that it holds, and drops as many as its reader asks.
+
+    `out_kept` has a flag for each cell of the chunk, and for the one after it. Past the end of a
+    packet, flags and bits are zeros, until the reader says that it has `finished`. Where a packet
+    `goes_on`, the flag after the chunk may not be known yet.
+    """
+
+    def construct(s, gearing: Gearing) -> None:
+        cell, stride, capacity = gearing.cell, gearing.stride, gearing.capacity
+        bits, in_word, limit = count_bits(gearing), gearing.bus // stride, gearing.limit // stride
+        logic = (
+            f"Sizes count strides of {stride} bits, {in_word} to a word. The top `fill` of the "
+            "buffer are unread, and `level` once this chunk has left. It is `closing` if they "
+            "end a packet."
+        )
+        s._printed = Printed(module="unpacker", opening=logic)
+        s.in_valid = InPort()
+        s.in_ready = OutPort()
+        s.in_data = ports(InPort, 8, gearing.bus // 8)
+        s.in_keep = ports(InPort, 1, gearing.bus // 8)
+        s.in_last = InPort()
+        s.out_valid = OutPort()
+        s.out_ready = InPort()
+        s.out_size = InPort(bits)
+        s.out_chunk = wide(OutPort, gearing.chunk)
+        s.out_kept = wide(OutPort, gearing.chunk // cell + 1)
+        s.goes_on = OutPort()
+        s.finished = InPort()
+        s.fill = Wire(bits)
+        s.closing = Wire()
+        s.has_chunk = Wire()
+        s.rest = Wire(bits)
+        s.pops = Wire()
+        s.level = Wire(bits)
+        s.pushes = Wire()
+
+        @update
+        def offer() -> None:
+            s.has_chunk @= s.fill >= s.out_size
+            s.rest @= s.fill - s.out_size if s.has_chunk else 0
+            s.out_valid @= s.has_chunk | s.closing
+            s.goes_on @= ~s.closing | (s.rest == in_word)
+
+        @update
+        def accept() -> None:
+            s.pops @= s.out_valid & s.out_ready
+            s.level @= (0 if s.finished else s.rest) if s.pops else s.fill
+            s.in_ready @= s.pops & s.finished if s.closing else s.level <= limit
+            s.pushes @= s.in_valid & s.in_ready
+
+        @update_ff
+        def count() -> None:
+            if s.reset:
+                s.fill <<= 0
+                s.closing <<= 0
+            else:
+                s.fill <<= s.level + in_word if s.pushes else s.level
+                s.closing <<= s.in_last if s.pushes else s.closing & ~(s.pops & s.finished)
+
+        keep, flags = word(s.in_keep), gearing.bus // cell
+        why = "A byte that is not kept counts as zero."
+        data = masked(s, "data", fields_of(word(s.in_data), 8), keep, why)
+        why = f"A flag for each cell of {cell} bits. Only a last word may be short."
+        by_cell = lanes(s, "by_cell", [[keep[n * cell // 8]] for n in range(flags)], why)
+        kept = choose(s, "kept", word(s.in_last), by_cell, constant(-1, flags))
+
+        s._points = {"fill": s.fill, "closing": s.closing}
+        for name, given, port, unit in (
+            ("buffer", data, s.out_chunk, 1),
+            ("flags", kept, s.out_kept, cell),
+        ):
+            size = capacity // unit
+            parts = wide(Wire, size)
+            register = Register(size // len(parts), len(parts), 1)
+            why = f"Each word pushes the {name} down."
+            setattr(s, f"{name}_", printed(register, names={"q": name}, comment=why))
+            register.advance[0] //= s.pushes
+            drive(register.d, word(register.q)[len(given) :] + given)
+            why, wanted = f"What is unread of the {name}.", range(size, size + len(word(port)))
+            stored, amount = word(register.q), word(s.fill)
+            drive(
+                port, shifted_left(s, f"unread_{name}", stored, amount, stride // unit, wanted, why)
+            )
+            s._points[name] = register.q
