@@ -14,7 +14,7 @@ _MODULES = {
     "options": ("Design", "Numerics"),
     "rtl.converter": ("ConverterRTL",),
     "rtl.decoder": ("DecoderRTL",),
-    "transactions": ("Elements", "TaggedElements", "TaggedValues", "Values"),
+    "transactions": ("ByteBeat", "Elements", "Packet", "TaggedElements", "TaggedValues", "Values"),
     "verilog.converter": ("ConverterVerilog", "DecoderVerilog"),
     "verilog.emit": ("to_verilog",),
 }
@@ -28,7 +28,14 @@ if TYPE_CHECKING:
     from mx_pymtl.options import Design, Numerics
     from mx_pymtl.rtl.converter import ConverterRTL
     from mx_pymtl.rtl.decoder import DecoderRTL
-    from mx_pymtl.transactions import Elements, TaggedElements, TaggedValues, Values
+    from mx_pymtl.transactions import (
+        ByteBeat,
+        Elements,
+        Packet,
+        TaggedElements,
+        TaggedValues,
+        Values,
+    )
     from mx_pymtl.verilog.converter import ConverterVerilog, DecoderVerilog
     from mx_pymtl.verilog.emit import to_verilog
 else:
@@ -47,6 +54,7 @@ else:
 
 
 __all__ = [
+    "ByteBeat",
     "ConverterCL",
     "ConverterFL",
     "ConverterRTL",
@@ -61,6 +69,7 @@ __all__ = [
     "MxError",
     "MxTensor",
     "Numerics",
+    "Packet",
     "TaggedElements",
     "TaggedValues",
     "Values",

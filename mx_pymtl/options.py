@@ -330,6 +330,14 @@ class Design:
         return self.stages + (self.beats if self.gathers else 0)
 
     @property
+    def rate(self) -> float:
+        """Elements a cycle, in the widest format: the lanes, unless the bus holds them back."""
+        if not self.packs:
+            return self.lanes
+        bits = self.gearing.block(self.numerics.element.bits)
+        return min(self.lanes, self.gearing.bus * self.numerics.block_size / bits)
+
+    @property
     def can_stall(self) -> bool:
         return self.interface == "axis" or self.enable or not self.stages
 

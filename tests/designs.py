@@ -26,6 +26,25 @@ WITH_PORTS = [
     small("all", 8, decoder=True, lanes=2, stages=3, packets=True, output_type="fp16"),
     small("nvfp4", decoder=True, stages="max", interface="bare"),
     small("nvfp4", decoder=True, lanes=1, stages=1, packets=True, output_type="fp16"),
+    small("e2m3", 2, lanes=8, stages=2, optimize="speed", packets=True),
+    small("nvfp4", 2, decoder=True, lanes=4, stages=2, interface="bare", enable=True),
+    small("e3m2+e2m1", lanes=2, stages=1, layout="planes", bus_bits=64),
+    small("e4m3+e2m1", lanes=8, decoder=True, layout="planes", bus_bits=16),
+]
+
+_MEMORY = [
+    small("all", lanes=1, stages=1, layout="inline"),
+    small("e3m2", 8, lanes=2, layout="planes", bus_bits=128, rounding="stochastic"),
+    small("nvfp4", 2, lanes=4, layout="inline", bus_bits=8, input_type="bf16"),
+    small("e3m2+e2m1", lanes=16, layout="planes", input_type="bf16"),
+    small("e2m1", 32, lanes=4, layout="gguf", bus_bits=16),
+    small("e2m1", 32, layout="gguf", bus_bits=1024, input_type="bf16"),
+    small("e4m3+e2m3", lanes=8, layout="inline", stages=2, optimize="speed"),
+]
+# Each layout, with chunks that are narrower and wider than the bus, in each direction.
+IN_MEMORY = [
+    *(each for design in _MEMORY for each in (design, design.as_decoder())),
+    small("e5m2", profile="paper", lanes=2, layout="inline"),
 ]
 
 

@@ -22,8 +22,9 @@ def test_whatever_two_values_a_random_design_has_meet_in_the_matrix():
         names = random.sample(sorted(choices), random.randint(2, 6))
         given = {name: random.choice(choices[name]) for name in names}
         with suppress(MxError):
-            Design.from_flags(given)
-            wanted |= typed_pairs(given)
+            # A layout has packets even if they are not asked for.
+            taken = Design.from_flags(given).options()
+            wanted |= typed_pairs({name: taken[name] for name in given})
     designs = PAIRS["covering_designs"]()
     covered = set().union(*(typed_pairs(design.options()) for design in designs))
     assert len(wanted) > 2000

@@ -22,6 +22,7 @@ from mx_pymtl.fpga.advice import Row
 from mx_pymtl.fpga.explore import explore
 from mx_pymtl.fpga.flows import measure_area, measure_ecp5_area
 from mx_pymtl.fpga.plots import effect_of_depth
+from mx_pymtl.layouts import LAYOUTS
 from mx_pymtl.options import INTERFACES, MAX_STAGES
 from mx_pymtl.verilog.emit import generated
 
@@ -70,6 +71,14 @@ def studies() -> dict[str, Study]:
         *(bare("nvfp4", input_type=kind) for kind in ("fp32", "bf16")),
         *(bare(name, rounding="stochastic", **flush) for name in SWEPT),
     ]
+    layouts = [
+        Design(Numerics("e4m3"), lanes=16, stages=4, packets=True, layout=name)
+        for name in LAYOUTS[:3]
+    ]
+    layouts += [
+        Design(Numerics("e2m1"), lanes=8, stages=4, layout="gguf", decoder=way)
+        for way in (False, True)
+    ]
     return {
         "exact": Study([bare(name) for name in FORMATS], ecp5_area=True),
         "flushed": Study([bare(name, **flush) for name in FORMATS], ecp5_area=True),
@@ -79,6 +88,7 @@ def studies() -> dict[str, Study]:
         "speed": Study(trees, seeds=1),
         "depth": Study(depths, seeds=1),
         "deepest": Study(deepest, seeds=3),
+        "layouts": Study(layouts, seeds=3),
     }
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from mx_pymtl import Design, MxError, options
 from mx_pymtl.formats import FORMATS, INPUT_TYPES, NVFP4
+from mx_pymtl.layouts import BUS_BITS, LAYOUTS
 
 Options = dict[str, Any]
 Pair = frozenset[tuple[str, Any]]
@@ -22,12 +23,15 @@ CHOICES: dict[str, list[Any]] = {
     "block_size": [*options.BLOCK_SIZES],
     "input_type": [*INPUT_TYPES],
     "stages": [*range(1 + max(map(max, options.MAX_SPEED_STAGES.values())))],
-    "lanes": [1, *options.BLOCK_SIZES],
+    "lanes": [*options.LANES],
     "interface": [*options.INTERFACES],
     "optimize": [*options.GOALS],
     "packets": [False, True],
     "decoder": [False, True],
     "output_type": [*INPUT_TYPES],
+    "layout": [*LAYOUTS],
+    "bus_bits": [*BUS_BITS],
+    "enable": [False, True],
 }
 # Each of these lets in values that the defaults refuse.
 _OPENERS: list[Options] = [
@@ -36,6 +40,10 @@ _OPENERS: list[Options] = [
     {"decoder": True},
     {"profile": "paper"},
     {"format": NVFP4},
+    {"layout": "inline"},
+    {"format": "e2m1", "block_size": 32},
+    {"interface": "bare", "stages": 1},
+    {"block_size": 8},
 ]
 
 
@@ -65,14 +73,14 @@ def _design(given: Options) -> Design | None:
 def _starts() -> Iterator[tuple[Pair, Options]]:
     """Each pair that can combine, with a design's options that show it. Rare pairs come first."""
     names = sorted(CHOICES, key=lambda name: -len(CHOICES[name]))
-    openers = [c for n in range(len(_OPENERS)) for c in combinations(_OPENERS, n)]
+    openers = [c for n in range(4) for c in combinations(_OPENERS, n)]
     for first, second in combinations(names, 2):
         for a, b in product(CHOICES[first], CHOICES[second]):
             pair = {first: a, second: b}
-            size = {"block_size": max(pair.get("lanes", 2), 2)}
+            size = {"block_size": 2}
             for chosen in openers:
                 given = {**size, **{n: x for one in chosen for n, x in one.items()}, **pair}
-                if _design(given):
+                if (design := _design(given)) and frozenset(pair.items()) in pairs_in(design):
                     yield frozenset(pair.items()), given
                     break
 

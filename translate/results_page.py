@@ -56,12 +56,16 @@ def cells(row: Row) -> str:
     return f"**{row['luts']}** ({row['carry4']})"
 
 
+def luts(row: Row) -> str:
+    return f"{row['luts']} + {row['lut_ram']} RAM" if row.get("lut_ram") else str(row["luts"])
+
+
 def whole(row: Row, *implied: str) -> list[object]:
     """A design with its clock, latency and area."""
     clock = f"**{row['ecp5_mhz']}**"
     if len(by_seed := row["ecp5_mhz_by_seed"]) > 1:
         clock += f" ({min(by_seed)} to {max(by_seed)})"
-    return [flags(row, *implied), clock, row["latency_ns"], row["luts"], row["flip_flops"]]
+    return [flags(row, *implied), clock, row["latency_ns"], luts(row), row["flip_flops"]]
 
 
 def depth_rows(results: dict[str, list[Row]]) -> list[Row]:
@@ -97,7 +101,8 @@ def results_page(results: dict[str, list[Row]]) -> str:
 from the same flows.
 
 Unless a row says otherwise, a design takes blocks of 32 FP32 values (16 in `nvfp4`) and has
-`--optimize area`. None uses a vendor primitive, RAM or a DSP.
+`--optimize area`. None uses a vendor primitive, block RAM or a DSP. LUTs that a FIFO uses as RAM
+stand beside the others.
 
 ## Area: Yosys
 
@@ -130,6 +135,11 @@ with back-pressure.
 The deepest pipelines, with `{SPEED}`. The clock is the median of three seeds, with their range:
 
 {markdown(heading, deepest)}
+
+[Layouts for memory](memory.md) on their default buses, after the same converter with `tuser`.
+Three seeds again:
+
+{markdown(heading, map(whole, results["layouts"]))}
 
 The other clocks are for seed 1 alone. Combinational designs with `{SPEED}`, and the peers:
 

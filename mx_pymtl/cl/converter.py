@@ -22,7 +22,7 @@ def marks_of(timeline: object) -> tuple[list[bool], bool]:
 class _UnitCL(Component):
     def build(s, design: Design) -> None:
         s.send = CallerIfcCL()
-        s.timeline = timeline_of(design)
+        s.timeline: Any = timeline_of(design)
         s.is_combinational = not design.latency
         s.has_planes = design.layout == PLANES
         s.received, s.taken = dict[str, Transaction](), set[str]()

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import NDArray
 
 from mx_pymtl.cli import flags, input_flags
@@ -18,6 +19,7 @@ from mx_pymtl.files.converted import Converted, Entry, to_contents
 from mx_pymtl.files.hex_text import write_beats
 from mx_pymtl.files.inputs import InputTensor, Selection, select
 from mx_pymtl.files.model import is_model
+from mx_pymtl.files.raw import RAW_SUFFIX, is_raw, raw_paths, write_raw
 from mx_pymtl.files.source import INPUT_SUFFIXES, Source, open_source
 from mx_pymtl.files.stored import Contents
 from mx_pymtl.fl.accuracy import Accuracy, measure
@@ -27,8 +29,9 @@ from mx_pymtl.fl.floats import Words
 from mx_pymtl.fl.tensor import MxTensor, check_extras, convert, draw_random
 from mx_pymtl.harness.bulk import level_encoder
 from mx_pymtl.harness.levels import LEVELS
+from mx_pymtl.options import Design, Numerics
 
-_OUTPUTS = f"{', '.join(CONTAINER_SUFFIXES)} or .hex"
+_OUTPUTS = f"{', '.join(CONTAINER_SUFFIXES)}, .hex or {RAW_SUFFIX}"
 _WASTEFUL_PADDING = 1 / 4
 
 
@@ -42,7 +45,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         required=True,
         metavar="OUT",
         help=f"{_OUTPUTS}, or for a model a new folder; NAME.hex stands for NAME_stimulus.hex and "
-        "NAME_expected.hex",
+        "NAME_expected.hex; NAME.bin is one tensor's bytes in --layout",
     )
     add("--level", type=str.lower, choices=LEVELS, default="fl", help="default fl")
     add(
@@ -68,9 +71,12 @@ def run(args: Namespace) -> int:
     # A bad option is reported before any file is read.
     if args.decoder or args.output_type:
         raise UsageError("convert takes no --decoder or --output-type; use `mx-pymtl decode`")
-    check_extras(flags.design_from(args).numerics, args.tensor_scale, args.seed)
+    design = flags.design_from(args)
+    check_extras(design.numerics, args.tensor_scale, args.seed)
     keep_rest = args.keep_rest or bool(args.exclude) or is_model(args.input)
-    outputs = [args.output] if is_model(args.input) else _output_paths(args.output, keep_rest)
+    outputs = (
+        [args.output] if is_model(args.input) else _output_paths(args.output, design, keep_rest)
+    )
     refuse_to_overwrite(args.input, outputs)
 
     reading = input_flags.reading_from(args, args.input_type)
@@ -80,10 +86,15 @@ def run(args: Namespace) -> int:
         )
         if not keep_rest and (left := len(source.arrays) - len(tensors)):
             notice(f"left out {left} of {len(source.arrays)} tensors; --keep-rest copies them")
+        is_packet = is_raw(args.output) and not source.model
+        if is_packet and len(tensors) > 1:
+            raise UsageError(f"{RAW_SUFFIX} holds one tensor, not {len(tensors)}: pass --tensor")
         job = _Job(args, tensors, later)
         with progress_bar(job.blocks, " blocks") as bar:
             encode = level_encoder(args.level, job.designs.__getitem__, bar.update)
-            if len(outputs) == 1:
+            if is_packet:
+                _write_packet(args.output, design, *job.entries(encode))
+            elif len(outputs) == 1:
                 _write_tensors(args.output, source, job.entries(encode), keep_rest)
             else:
                 _write_hex(outputs, job, encode)
@@ -146,13 +157,23 @@ class _Job:
         print_table(rows)
 
 
-def _output_paths(output: Path, keep_rest: bool) -> list[Path]:
+def _output_paths(output: Path, design: Design, keep_rest: bool) -> list[Path]:
     if output.suffix.lower() in CONTAINER_SUFFIXES:
         return [output]
-    if output.suffix.lower() != ".hex":
+    if (suffix := output.suffix.lower()) not in (".hex", RAW_SUFFIX):
         raise UsageError(f"cannot write {output}: an output is {_OUTPUTS}")
     if keep_rest:
-        raise UsageError("hex files hold converted tensors only: drop --keep-rest and --exclude")
+        raise UsageError(
+            f"{suffix[1:]} files hold converted tensors only: drop --keep-rest and --exclude"
+        )
+    if suffix == RAW_SUFFIX:
+        if not design.packs:
+            raise UsageError(f"{RAW_SUFFIX} needs --layout planes, inline or gguf")
+        return raw_paths(output, design.layout)
+    if design.packs:
+        raise UsageError(
+            f"hex files hold beats of layout tuser; for {design.layout}, write {RAW_SUFFIX}"
+        )
     return [output.with_stem(f"{output.stem}_{part}") for part in ("stimulus", "expected")]
 
 
@@ -184,14 +205,35 @@ def _write_tensors(output: Path, source: Source, entries: list[Entry], keep_rest
         write_container(output, files[source.path])
 
 
+def _write_packet(output: Path, design: Design, entry: Entry) -> None:
+    """The bytes have no record, so a note says how to read them."""
+    tensor = entry.load()
+    write_raw(output, design.layout, tensor.to_packet(design.layout))
+    numerics, axis = tensor.numerics, "flat" if tensor.axis is None else tensor.axis
+    own = Numerics(numerics.format, profile=numerics.profile, block_size=numerics.block_size)
+    words = [
+        Design(own, layout=design.layout).flags(),
+        f"--shape {'x'.join(map(str, tensor.shape)) or 1}",
+    ]
+    words += [f"--axis {axis}"] * (axis != -1)
+    words += [f"--tensor-scale {tensor.tensor_scale or 0:.9g}"] * bool(numerics.side)
+    notice(f"to decode it, give {' '.join(words)}")
+
+
 def _write_hex(paths: list[Path], job: _Job, encode: Encoder) -> None:
     if len(job.designs) > 1:
         raise UsageError("hex files hold one input type: pass --input-type or --tensor")
     (design,) = job.designs.values()
+
+    def whole_beats(blocking: Blocking, array: NDArray) -> NDArray:
+        blocks = blocking.split(array)
+        missing = -len(blocks) % design.blocks
+        return np.pad(blocks, [(0, missing), (0, 0)]) if missing else blocks
+
     with replacing_all(paths) as (stimulus, expected):
         for tensor in job.tensors:
             # Hardware converts the padding too, and in the paper profile not always to zero.
-            split, random = job.blockings[tensor.name].split, job.random(tensor)
+            split, random = partial(whole_beats, job.blockings[tensor.name]), job.random(tensor)
             blocks, random = split(tensor.load()), None if random is None else split(random)
             result = job.convert(tensor, encode, blocks, random, -1)
             write_beats(stimulus, expected, design, blocks, random, result)

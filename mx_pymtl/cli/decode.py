@@ -1,7 +1,8 @@
 """Turn a converted file or model, ours or another's, back into floats, at one level."""
 
 import math
-from argparse import ArgumentParser, Namespace
+import re
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from mx_pymtl.cli import flags
 from mx_pymtl.cli.console import notice, progress_bar
+from mx_pymtl.cli.input_flags import axis_of
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.atomic import refuse_to_overwrite
 from mx_pymtl.files.checkpoints.gguf_files import GGUF_SUFFIX, read_gguf
@@ -20,6 +22,7 @@ from mx_pymtl.files.containers import CONTAINER_SUFFIXES, merged
 from mx_pymtl.files.converted import Converted, Entry, from_contents, has_record
 from mx_pymtl.files.decoded import DECODED_SUFFIXES, write_decoded
 from mx_pymtl.files.model import Model, is_model
+from mx_pymtl.files.raw import RAW_SUFFIX, is_raw, read_raw
 from mx_pymtl.files.source import open_source
 from mx_pymtl.files.stored import Contents, Stored
 from mx_pymtl.files.text.reading import Reading
@@ -27,10 +30,13 @@ from mx_pymtl.fl.tensor import MxTensor, decode
 from mx_pymtl.formats import INPUT_TYPES, NVFP4_SCALE_NAN, SCALE_NAN, parse_format
 from mx_pymtl.harness.bulk import level_decoder
 from mx_pymtl.harness.levels import LEVELS
+from mx_pymtl.layouts import MEMORY_LAYOUTS
 from mx_pymtl.options import Design, Numerics, require
 
-_HARDWARE = ("stages", "lanes", "interface", "optimize", "packets")
-_SUFFIXES = (*CONTAINER_SUFFIXES, GGUF_SUFFIX)
+_HARDWARE = ("stages", "lanes", "interface", "optimize", "packets", "layout", "bus_bits", "enable")
+# A converted file records these, and the bytes of a packet do not.
+_RECORDED = ("profile", "block_size", "shape", "axis", "tensor_scale")
+_SUFFIXES = (*CONTAINER_SUFFIXES, GGUF_SUFFIX, RAW_SUFFIX)
 _INPUTS = f"{', '.join(_SUFFIXES)}, or a model's folder"
 
 
@@ -40,8 +46,21 @@ def add_arguments(parser: ArgumentParser) -> None:
     outputs = f"{', '.join(DECODED_SUFFIXES)}, or for a model a new folder"
     add("-o", "--output", type=Path, required=True, metavar="OUT", help=outputs)
     add("--level", type=str.lower, choices=LEVELS, default="fl", help="default fl")
-    add("--format", metavar="X", help="of another's checkpoint that leaves it in doubt")
-    flags.add_design_flags(parser, names=("output_type", "flush_subnormals", *_HARDWARE))
+    add("--format", metavar="X", help="of a .bin, or of a checkpoint that leaves it in doubt")
+    add = parser.add_argument_group(
+        "what a .bin does not record, besides --format and --layout"
+    ).add_argument
+    add("--shape", type=_shape, metavar="AxB", help="default: one row of whole blocks")
+    add(
+        "--axis",
+        type=axis_of,
+        default=SUPPRESS,
+        help="the axis of the blocks, or flat (default -1)",
+    )
+    add("--tensor-scale", type=float, metavar="G", help="nvfp4's")
+    flags.add_design_flags(
+        parser, names=("output_type", "flush_subnormals", *_HARDWARE, *_RECORDED)
+    )
 
 
 def run(args: Namespace) -> int:
@@ -51,17 +70,21 @@ def run(args: Namespace) -> int:
     if not (is_model(args.input) or args.input.suffix.lower() in _SUFFIXES):
         raise UsageError(f"{args.input}: a converted file is one of {_INPUTS}")
     refuse_to_overwrite(args.input, [args.output])
+    recorded = [name for name in _RECORDED if vars(args).get(name) is not None]
+    if (recorded := recorded + ["axis"] * ("axis" in args)) and not is_raw(args.input):
+        flag = recorded[0].replace("_", "-")
+        raise UsageError(f"--{flag} is for a {RAW_SUFFIX}; {args.input} has its own")
     hardware = {key: value for key, value in flags.given_options(args).items() if key in _HARDWARE}
 
     def build(numerics: Numerics, output_type: str) -> Design:
         return Design(numerics, decoder=True, output_type=output_type, **hardware)
 
-    with _opened(args.input, format) as (files, model):
+    with _opened(args, format) as (files, model):
         entries = [entry for file in files.values() for entry in file.entries]
         found = sorted({entry.numerics.format for entry in entries})
         if format and format not in found:
             raise UsageError(f"{args.input} holds {' and '.join(found)}, not --format {format}")
-        if hardware or args.level != "fl":
+        if hardware.keys() - {"layout"} or args.level != "fl":
             for numerics in {entry.numerics for entry in entries}:
                 build(numerics, output_type)  # What is not built is refused before any work.
         with progress_bar(sum(math.prod(e.blocking.grid) for e in entries), " blocks") as bar:
@@ -87,7 +110,12 @@ def run(args: Namespace) -> int:
 
 
 @contextmanager
-def _opened(path: Path, format: str | None) -> Iterator[tuple[dict[Path, Converted], Model | None]]:
+def _opened(
+    args: Namespace, format: str | None
+) -> Iterator[tuple[dict[Path, Converted], Model | None]]:
+    if is_raw(path := args.input):
+        yield {path: _from_packet(args, format)}, None
+        return
     if path.suffix.lower() == GGUF_SUFFIX and not path.is_dir():
         yield {path: read_gguf(path, notice)}, None
         return
@@ -100,6 +128,26 @@ def _opened(path: Path, format: str | None) -> Iterator[tuple[dict[Path, Convert
         else:
             files = read_checkpoint(source, format, notice)
         yield files, source.model
+
+
+def _from_packet(args: Namespace, format: str | None) -> Converted:
+    if format is None or args.layout is None:
+        raise UsageError(f"{args.input} has no record of its options: give --format and --layout")
+    numerics = Numerics(format, profile=args.profile or "ocp", block_size=args.block_size)
+    layout = numerics.checked_layout(args.layout, MEMORY_LAYOUTS)
+    given = {
+        "shape": args.shape,
+        "axis": vars(args).get("axis", -1),
+        "tensor_scale": args.tensor_scale,
+    }
+    tensor = MxTensor.from_packet(read_raw(args.input, layout), numerics, layout, **given)
+    return Converted([Entry(None, numerics, tensor.blocking, lambda: tensor)], Contents({}))
+
+
+def _shape(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\d+([x,]\d+)*", text, re.ASCII):
+        raise ArgumentTypeError(f"must be whole numbers, as in 64x128; got {text!r}")
+    return tuple(map(int, re.split("[x,]", text)))
 
 
 def _remark_on_nans(name: str, tensor: MxTensor) -> None:

@@ -12,7 +12,9 @@ _RADIX_NUMBERS = {str(base): name for name, base in RADIXES.items()}
 
 def add_input_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("input file").add_argument
-    add("--axis", type=_axis, default=-1, help="the axis to cut into blocks, or flat (default -1)")
+    add(
+        "--axis", type=axis_of, default=-1, help="the axis to cut into blocks, or flat (default -1)"
+    )
     add("--tensor", action="append", default=[], metavar="GLOB", help="select tensors by name")
     add(
         "--decimal",
@@ -39,7 +41,7 @@ def inputs_from(
     return open_inputs(patterns=args.tensor, **vars(reading_from(args, input_type)))
 
 
-def _axis(text: str) -> int | None:
+def axis_of(text: str) -> int | None:
     try:
         return None if text.lower() == "flat" else int(text)
     except ValueError:

@@ -41,14 +41,15 @@ def write_beats(
 ) -> None:
     """Write {tuser, tdata} of each beat into and out of a converter. A block is a row."""
     lanes = {"values": blocks.view(design.float_type.word), "random_bits": random}
-    shared = {"scale": result.scales, "tensor_scale": side_words(result.tensor_scale, len(blocks))}
     for chunk in chunks(blocks):
         arrays: dict[str, NDArray] = {
             name: array[chunk].reshape(-1, design.lanes)
             for name, array in {**lanes, "codes": result.codes}.items()
             if array is not None
         }
-        arrays |= {n: a[chunk].repeat(design.beats) for n, a in shared.items() if a is not None}
+        arrays["scale"] = result.scales[chunk].reshape(-1, design.blocks).repeat(design.beats, 0)
+        if (side := side_words(result.tensor_scale, len(arrays["scale"]))) is not None:
+            arrays["tensor_scale"] = side
         for file, fields in ((stimulus, input_fields(design)), (expected, output_fields(design))):
             carried = [field for field in fields if field.port in ("tdata", "tuser")]
             file.write(beat_lines(carried, arrays).encode())

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 
@@ -15,8 +15,11 @@ from mx_pymtl.fl.blocking import Blocking
 from mx_pymtl.fl.blocks import Decoder, Encoder, decode_blocks, decode_words, encode_blocks
 from mx_pymtl.fl.floats import FP32, Bytes, Words
 from mx_pymtl.fl.nvfp4 import checked_tensor_scale, default_tensor_scale
+from mx_pymtl.fl.packets import from_packet, to_packet
 from mx_pymtl.formats import INPUT_TYPES
+from mx_pymtl.layouts import MEMORY_LAYOUTS, PLANES, block_bits
 from mx_pymtl.options import Numerics
+from mx_pymtl.transactions import Packet
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,61 @@ class MxTensor:
         exact = (decode_blocks(s, c, self.numerics, side) for s, c, side in _pieces(self))
         with np.errstate(over="ignore", under="ignore"):
             return self.blocking.join(exact).reshape(self.shape).astype(dtype, copy=False)
+
+    def to_packet(self, layout: str) -> Packet:
+        """The bytes of `planes`, `inline` or `gguf`: each row's whole blocks, row after row."""
+        numerics, blocking = self.numerics, self.blocking
+        layout = numerics.checked_layout(layout, MEMORY_LAYOUTS)
+        scales = blocking.split_scales(np.asarray(self.scales, np.uint8))
+        codes = blocking.split(np.asarray(self.codes, np.uint8))
+        side = side_words(self.tensor_scale, 1)
+        packet = to_packet(layout, numerics.element.bits, scales, codes)
+        return packet._replace(tensor_scale=None if side is None else int(side[0]))
+
+    @classmethod
+    def from_packet(
+        cls,
+        packet: Packet | bytes,
+        numerics: Numerics | str,
+        layout: str,
+        *,
+        shape: Sequence[int] | None = None,
+        axis: int | None = -1,
+        tensor_scale: float | None = None,
+    ) -> "MxTensor":
+        """The inverse of `to_packet`. With no `shape`, it is one row of whole blocks.
+
+        The bytes do not hold the g of `nvfp4`: it is `tensor_scale`, or else the packet's.
+        """
+        numerics = numerics if isinstance(numerics, Numerics) else Numerics(numerics)
+        layout, size = numerics.checked_layout(layout, MEMORY_LAYOUTS), numerics.block_size
+        parts = packet if isinstance(packet, Packet) else Packet(packet)
+        packet = Packet(bytes(memoryview(parts.data)), bytes(memoryview(parts.scales)))
+        if tensor_scale is None and parts.tensor_scale is not None:
+            tensor_scale = float(np.uint32(parts.tensor_scale).view(np.float32))
+        check_extras(numerics, tensor_scale)
+        if numerics.side and tensor_scale is None:
+            raise UsageError("the bytes of nvfp4 do not hold its tensor scale, so it must be given")
+        each = block_bits(layout, numerics.element.bits, size) // 8
+        blocking = Blocking(
+            (len(packet.data) // each * size,) if shape is None else tuple(shape), axis, size
+        )
+        if min(blocking.shape, default=0) < 0:
+            raise UsageError(f"{blocking.shape} is not a shape")
+        count = math.prod(blocking.grid)
+        if len(packet.data) != count * each:
+            wanted = f"a multiple of {each}" if shape is None else f"{count * each} for that shape"
+            raise UsageError(
+                f"{len(packet.data)} bytes are not {numerics.format} in {layout}: it needs {wanted}"
+            )
+        if len(packet.scales) != (wanted_scales := count * (layout == PLANES)):
+            raise UsageError(
+                f"{layout} needs {wanted_scales} scales apart; got {len(packet.scales)}"
+            )
+        scales, codes = from_packet(layout, numerics.element.bits, size, packet)
+        g = None if tensor_scale is None else checked_tensor_scale(tensor_scale)
+        arrays = blocking.join_scales(scales.copy()), blocking.join([codes.copy()])
+        return cls(*arrays, numerics, axis, blocking.shape, g)
 
 
 def quantize(

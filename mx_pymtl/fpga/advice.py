@@ -9,7 +9,7 @@ from mx_pymtl.options import Design, Numerics
 
 Row = dict[str, Any]
 
-_HOW = ("stages", "lanes", "optimize")
+_HOW = ("stages", "lanes", "optimize", "bus_bits")
 _WHAT = [f.name for f in (*fields(Numerics), *fields(Design)[1:]) if f.name not in _HOW]
 _COSTS, _GAINS = ("luts", "flip_flops", "latency"), ("ecp5_mhz", "elements_per_second")
 
@@ -23,10 +23,15 @@ def mark_pareto(rows: list[Row]) -> None:
             row["pareto"] = not any(all(map(le, other, point)) for other in others)
 
 
+def cost_of(row: Row) -> int:
+    """LUTs, those used as RAM among them, plus flip-flops."""
+    return int(row["luts"] + row.get("lut_ram", 0) + row["flip_flops"])
+
+
 def cheapest(rows: list[Row], mhz: float) -> list[Row]:
     """Of each set of rivals, the one that reaches `mhz` in the fewest LUTs plus flip-flops."""
     reaching = ([row for row in rivals if row["ecp5_mhz"] >= mhz] for rivals in _rivals(rows))
-    return [min(fast, key=lambda r: r["luts"] + r["flip_flops"]) for fast in reaching if fast]
+    return [min(fast, key=cost_of) for fast in reaching if fast]
 
 
 def advice_lines(rows: list[Row], mhz: float) -> list[str]:

@@ -1,12 +1,15 @@
 """A checker of the stream rules that sees only the ports, and a SymbiYosys file to prove it."""
 
+import math
 from dataclasses import replace
 
 from mx_pymtl.errors import UsageError
+from mx_pymtl.fields import Stream, streams
 from mx_pymtl.formats import NVFP4, NVFP4_SCALE_NAN, SCALE_NAN
 from mx_pymtl.fpga.template import fill
+from mx_pymtl.layouts import PLANES
 from mx_pymtl.options import Design
-from mx_pymtl.verilog.ports import module_header, top_ports
+from mx_pymtl.verilog.ports import handshakes, module_header, top_ports
 from mx_pymtl.verilog.printer.text import indent, instance
 
 _FREE_TABLES = """\
@@ -39,6 +42,8 @@ def assertion_files(design: Design, top: str, suffix: str) -> dict[str, str]:
 def _rules(design: Design) -> str:
     ports = [port for port in top_ports(design) if port.name.endswith(("data", "user", "keep"))]
     data = ", ".join(port.name for port in ports)
+    if design.packs:
+        return _layout_rules(design)
     if not design.latency:
         return fill("checker_wires.sv", data=data)
     outputs = [port for port in ports if not port.is_input]
@@ -46,11 +51,48 @@ def _rules(design: Design) -> str:
         "checker_stream.sv",
         latency=design.latency,
         beats=design.beats if design.gathers else 1,
-        pads=f"1'b{design.packets and design.gathers:d}",
+        pads=f"1'b{design.pads:d}",
         payload=", ".join([*(port.name for port in outputs), "m_axis_tlast"]),
         payload_bits=sum(port.width for port in outputs) + 1,
         zeros_scale=_zeros_scale(design),
         data=data,
+    )
+
+
+def _layout_rules(design: Design) -> str:
+    outputs = [stream for stream in streams(design) if not stream.is_input]
+    held_up = [f"{stream.prefix}_tvalid" for stream in outputs]
+    if design.decoder and design.layout == PLANES:
+        held_up.append("!(s_axis_scale_tvalid && s_axis_scale_tkeep[0])")
+    inputs = [
+        port.name
+        for port in top_ports(design)[2:]
+        if port.name.startswith("s_") or "_axis" not in port.name
+    ]
+    return fill(
+        "checker_layout.sv",
+        patience=design.latency + 2 * design.beats,
+        capacity=design.latency + design.gearing.scale_slots + 2,
+        outputs="".join(_packet_rules(design, stream) for stream in outputs),
+        held_up=" || ".join(held_up),
+        owed=" || ".join(f"{stream.prefix}_owed != 0" for stream in outputs),
+        handshakes=" || ".join(p.name for p in handshakes(design).values() if not p.is_input),
+        data=", ".join(inputs),
+    )
+
+
+def _packet_rules(design: Design, stream: Stream) -> str:
+    gearing, unit = design.gearing, 8
+    if design.decoder:
+        unit = design.numerics.block_size * design.float_type.bits
+    elif stream.name == "send":
+        unit = math.gcd(*map(gearing.block, gearing.widths))
+    return fill(
+        "checker_packets.sv",
+        s=stream.prefix,
+        r="scales_" * (stream.name != "send"),
+        unit=unit // 8,
+        payload_bits=sum(field.width for field in stream.fields),
     )
 
 

@@ -4,7 +4,9 @@ import math
 import re
 
 from mx_pymtl.errors import UsageError
+from mx_pymtl.fields import streams
 from mx_pymtl.fpga.template import fill
+from mx_pymtl.fpga.testbench import vector_file
 from mx_pymtl.options import Design
 from mx_pymtl.verilog.registered import registered_verilog
 
@@ -16,13 +18,15 @@ def fusesoc_files(design: Design, top: str, suffix: str, with_testbench: bool) -
     kind, standard = (
         ("verilogSource-2005", 2005) if suffix == "v" else ("systemVerilogSource", 2012)
     )
+    vectors = "".join(
+        f'      - "{name}": {{file_type: user, copyto: "{name}"}}\n'
+        for name in (vector_file(top, stream) for stream in streams(design))
+    )
     bench = f"""\
   bench:
     files:
       - "{top}_tb.{suffix}": {{file_type: {kind}}}
-      - "{top}_stimulus.hex": {{file_type: user, copyto: "{top}_stimulus.hex"}}
-      - "{top}_expected.hex": {{file_type: user, copyto: "{top}_expected.hex"}}
-"""
+{vectors}"""
     simulation = f"""\
   sim:
     filesets: [rtl, bench]

@@ -16,12 +16,13 @@ from mx_pymtl.fl.arrays import round_to
 from mx_pymtl.fl.tensor import convert
 from mx_pymtl.fpga.advice import Row, mark_pareto
 from mx_pymtl.fpga.flows import measure_area, measure_clock, measure_steps
+from mx_pymtl.layouts import TUSER
 from mx_pymtl.options import STOCHASTIC, Design, Numerics
 from mx_pymtl.verilog.emit import VerilogSource, generated, translate_command
 
 SYNTHETIC = "65,536 values drawn from a standard normal distribution (numpy's default_rng, seed 0)"
 _FIGURES = (
-    "luts", "carry4", "flip_flops", "other_cells", "logic_depth",
+    "luts", "lut_ram", "carry4", "flip_flops", "other_cells", "logic_depth",
     "largest_luts", "scale_luts", "elements_luts",
     "ecp5_mhz", "ecp5_mhz_by_seed", "ecp5_logic_cells", "ecp5_flip_flops",
     "latency_ns", "elements_per_second", "elements_per_second_per_lut", "pareto",
@@ -53,6 +54,8 @@ def _takes(options: Mapping[str, Any], name: str) -> bool:
         "nonfinite": family == "paper",
         "input_type": converts,
         "output_type": not converts,
+        "bus_bits": options.get("layout", TUSER) != TUSER,
+        "enable": options.get("interface") == "bare" and options.get("stages", 0) != 0,
     }.get(name, True)
 
 
@@ -118,7 +121,7 @@ def _row(design: Design, source: VerilogSource, seeds: int, by_step: bool) -> Ro
             row.update(
                 {f"ecp5_{k}": v for k, v in vars(measure_clock(design, source, seeds)).items()}
             )
-            rate = design.lanes * row["ecp5_mhz"] * 1e6
+            rate = design.rate * row["ecp5_mhz"] * 1e6
             row.update(
                 # From the register before the design to the one after it.
                 latency_ns=round((design.latency + 1) * 1000 / row["ecp5_mhz"], 1),

@@ -21,18 +21,26 @@ SYNTH_ULTRASCALE = "synth_xilinx -family xcu -flatten -noiopad -noclkbuf -nosrl 
 SYNTH_ECP5_AREA = "synth_ecp5 -nowidelut"
 ROUTE_ECP5 = "--85k --speed 8 --out-of-context --freq 200"
 _READ = "read_verilog -sv design.sv"
+_LUTS_IN_RAM = {
+    "RAM32M": 4, "RAM64M": 4, "RAM32M16": 8, "RAM64M8": 8, "RAM32X16DR8": 8, "RAM64X8SW": 8,
+    "RAM32X1D": 2, "RAM64X1D": 2, "RAM128X1D": 4, "RAM256X1D": 8,
+}  # fmt: skip
 _STEPS = ("largest_exponent", "shared_scale", "unpack", "element")
 
 
 @dataclass(frozen=True)
 class Area:
-    """Yosys's cells for UltraScale. `other_cells` would hold any RAM or DSP."""
+    """Yosys's cells for UltraScale. `lut_ram` is in LUTs, and is no part of `luts`.
+
+    `other_cells` would hold any block RAM or DSP.
+    """
 
     luts: int
     carry4: int
     flip_flops: int
     other_cells: int
     logic_depth: int
+    lut_ram: int = 0
 
 
 @dataclass(frozen=True)
@@ -56,11 +64,13 @@ def measure_area(source: VerilogSource) -> Area:
         luts, carries, flip_flops = (
             _count(cells, kind) for kind in (r"LUT\d|INV", "CARRY4", "FD.*")
         )
-        others = _count(cells, r"[^$].*") - luts - carries - flip_flops
+        rams = {kind: count for kind, count in cells.items() if kind in _LUTS_IN_RAM}
+        others = _count(cells, r"[^$].*") - luts - carries - flip_flops - sum(rams.values())
+        in_rams = sum(_LUTS_IN_RAM[kind] * count for kind, count in rams.items())
         depth = int(re.findall(r"length=(\d+)", (folder / "depth.txt").read_text())[0])
-        return vars(Area(luts, carries, flip_flops, others, depth))
+        return vars(Area(luts, carries, flip_flops, others, depth, in_rams))
 
-    return Area(**_cached(source.text, script, read))
+    return Area(**_cached(source.text, script, read, *_LUTS_IN_RAM))
 
 
 def measure_ecp5_area(source: VerilogSource) -> int:
@@ -96,7 +106,8 @@ def measure_steps(design: Design, source: VerilogSource) -> dict[str, int]:
             )
             for step in _STEPS
         )
-        return {"largest": largest, "scale": scale, "elements": design.lanes * (unpack + element)}
+        shared = {"largest": design.blocks * largest, "scale": design.blocks * scale}
+        return {**shared, "elements": design.lanes * (unpack + element)}
 
     return dict(_cached(source.text, script, read))
 

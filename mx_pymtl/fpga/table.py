@@ -9,6 +9,7 @@ GROUPS = {
     "Yosys, UltraScale": (
         ("LUTs", "luts", "{}"),
         ("CARRY4", "carry4", "{}"),
+        ("LUT RAM", "lut_ram", "{}"),
         ("FFs", "flip_flops", "{}"),
         ("depth", "logic_depth", "{}"),
     ),
@@ -35,7 +36,10 @@ _NAMES = {
     "block_size": "block {}",
     "lanes": "lanes {}",
     "interface": "{}",
+    "enable": "enable",
     "packets": "packets",
+    "layout": "{}",
+    "bus_bits": "bus {}",
     "optimize": "{}",
     "stages": "stages {}",
 }
@@ -46,7 +50,7 @@ def labels(rows: list[Row], omit: Container[str] = ()) -> list[str]:
     shown = [
         key
         for key in _NAMES
-        if key == "format" or (key not in omit and len({row[key] for row in rows} - {None}) > 1)
+        if key == "format" or (key not in omit and len({row.get(key) for row in rows} - {None}) > 1)
     ]
     return [
         ", ".join(

@@ -39,14 +39,13 @@ def stimuli(draw: st.DrawFn, design: Design, bulk: int = 4) -> Stimulus:
     if design.packs:
         row = row_length(design)
         length = st.integers(0, 3 * row) | st.integers(1, 8).map(lambda rows: rows * row)
-        holes = {} if design.decoder else {"keep": draw(st.none() | _runs(40, False))}
         return replace(
             stimulus,
             last=(False,),
             lengths=tuple(draw(st.lists(length, min_size=1, max_size=5))),
             trails=stimulus.last,
             scale_delays=draw(delays),
-            **holes,
+            keep=None if design.decoder else draw(st.none() | _runs(40, False)),
         )
     if not design.packets:
         return stimulus

@@ -28,6 +28,10 @@ WIDE = small(block_size=2, stages=2)
 NARROW = next(d for n in range(9) if schedule_of(d := small(lanes=2, stages=n)).front == 1)
 PACKETS = small(lanes=1, stages=1, packets=True, format="e2m3+e2m1")
 DECODER = small(lanes=2, stages=2, decoder=True, packets=True)
+PLANES = small(block_size=2, lanes=1, layout="planes", bus_bits=16)
+INLINE = small(
+    block_size=2, decoder=True, layout="inline", bus_bits=8, output_type="bf16", input_type="fp32"
+)
 
 
 @pytest.fixture
@@ -51,7 +55,7 @@ def sby(task):
     return subprocess.run(command, env=env, capture_output=True, text=True, check=False).stdout
 
 
-@pytest.mark.parametrize("design", [WIDE, NARROW, PACKETS, DECODER], ids=name_of)
+@pytest.mark.parametrize("design", [WIDE, NARROW, PACKETS, DECODER, PLANES, INLINE], ids=name_of)
 def test_abc_proves_the_rules_for_runs_of_any_length(translate, design):
     translate(design)
     assert "DONE (PASS" in sby("aiger")
@@ -100,7 +104,17 @@ def broken_rules(design):
 
 @pytest.mark.parametrize(
     "design",
-    [WIDE, NARROW, PACKETS, DECODER, small(), small(format="nvfp4", lanes=2, stages=3)],
+    [
+        WIDE,
+        NARROW,
+        PACKETS,
+        DECODER,
+        small(),
+        small(format="nvfp4", lanes=2, stages=3),
+        PLANES,
+        PLANES.as_decoder(),
+        small(lanes=8, layout="inline"),
+    ],
     ids=name_of,
 )
 def test_a_sound_design_breaks_no_rule_in_icarus_and_binds_in_verilator(translate, design):
@@ -125,6 +139,17 @@ def test_a_sound_design_breaks_no_rule_in_icarus_and_binds_in_verilator(translat
         (WIDE, "<= s_axis_tlast", "<= s_axis_tvalid", "tlast_follows_its_beat"),
         (NARROW, "is_last ? 8'd0 :", "", "blocks_stay_apart"),
         (PACKETS, "offered | padding", "offered", "no_beat_lost"),
+        (PLANES, "closing & ~out_last", "closing", "no_packet_invented"),
+        (PLANES, "has_word | closing", "has_word", "no_packet_lost"),
+        (PLANES, "has_word | closing", "fill != 0 || closing", "full_until_last"),
+        (PLANES, "out_keep = held", "out_keep = {held[0], held[1]}", "low_bytes_kept"),
+        (
+            PLANES,
+            "if (out_valid & out_ready) head",
+            "if (out_valid) head",
+            "scales_refused_beat_holds",
+        ),
+        (INLINE, "{4{core_present}}", "{2'b0, {2{core_present}}}", "whole_blocks"),
         (small(), "tready = m_axis_tready", "tready = 1'b1", "ready_passes_through"),
     ],
 )

@@ -10,6 +10,7 @@ from cocotb_tools.runner import get_runner
 from designs import name_of, small
 
 from mx_pymtl import Design, Numerics, to_verilog
+from mx_pymtl.verilog.ports import module_header, top_ports
 from mx_pymtl.verilog.verilator import toolchain
 
 pytestmark = pytest.mark.flow
@@ -93,3 +94,31 @@ def test_real_weights_there_and_back_each_packet_in_its_own_format(bench):
     design = Design(Numerics("all"), lanes=8, stages=3, packets=True)
     text = to_verilog(design, "there") + to_verilog(design.as_decoder(), "back") + LOOP
     assert bench("icarus", design, "packet_bench", "there_and_back", text) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    ("test", "options"),
+    [
+        ("planes_are_our_safetensors", {"format": "e3m2", "lanes": 16, "layout": "planes"}),
+        ("gguf_decodes_ours", {"format": "e2m1", "lanes": 8, "layout": "gguf"}),
+        ("we_decode_ggufs", {"format": "e2m1", "lanes": 8, "layout": "gguf", "decoder": True}),
+    ],
+)
+def test_real_weights_to_and_from_memory(bench, test, options):
+    assert bench("icarus", Design.from_options(stages=2, **options), "memory_bench", test) == (1, 0)
+
+
+def test_planes_wired_straight_to_their_decoder(bench):
+    design = Design(Numerics("e2m1"), lanes=4, layout="planes", bus_bits=1024)
+    between = [port for port in top_ports(design) if port.name.startswith("m_axis")]
+    ends = [", ".join(f".{end}{p.name[1:]}(mid{p.name})" for p in between) for end in "ms"]
+    outer = [p for p in top_ports(design) if p not in between]
+    outer += [p for p in top_ports(design.as_decoder()) if p.name.startswith("m_axis")]
+    lines = [
+        *module_header("mx_converter", outer),
+        *(f"wire [{port.width - 1}:0] mid{port.name};" for port in between),
+        f"there converter ({ends[0]}, .*); back decoder ({ends[1]}, .*);",
+        "endmodule",
+    ]
+    text = to_verilog(design, "there") + to_verilog(design.as_decoder(), "back") + "\n".join(lines)
+    assert bench("icarus", design, "memory_bench", "there_and_back", text) == (1, 0)

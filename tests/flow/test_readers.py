@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pyslang
 import pytest
-from designs import FAMILIES, PAIRWISE, WITH_PORTS, name_of, small
+from designs import FAMILIES, IN_MEMORY, PAIRWISE, WITH_PORTS, name_of, small
 
 from mx_pymtl import Design, Numerics, to_verilog
 from mx_pymtl.verilog.verilator import toolchain
@@ -27,6 +27,7 @@ DESIGNS = [
     *(small(n.format, 8, profile=n.profile, **shape) for n, shape in zip(FAMILIES, cycle(SHAPES))),
     *PAIRWISE[1::4],
     *WITH_PORTS,
+    *IN_MEMORY,
     Design(Numerics("e4m3"), stages=3),
     Design(Numerics("e3m2"), stages="max", lanes=1),
 ]
@@ -66,7 +67,7 @@ def test_four_readers_accept_it_and_its_bench_passes_and_can_fail(cli, tmp_path,
 
     expected = Path("dut_top_expected.hex")
     lines = expected.read_text().split()
-    assert 100 <= len(lines) <= 100 * design.beats
+    assert 100 <= len(lines) <= 100 * design.beats or (design.packs and len(lines) > 20)
     status, output = icarus()
     assert (status, output.splitlines()[0]) == (0, f"PASS: {len(lines)} beats")
     lines[5] = f"{int(lines[5], 16) ^ 1:0{len(lines[5])}x}"

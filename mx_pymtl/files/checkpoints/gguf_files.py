@@ -12,7 +12,9 @@ from mx_pymtl.files.converted import Converted, Entry
 from mx_pymtl.files.safetensors_files import TYPES
 from mx_pymtl.files.stored import Contents, Notice, Stored, reading
 from mx_pymtl.fl.blocking import Blocking
+from mx_pymtl.fl.packets import split_rows
 from mx_pymtl.fl.tensor import MxTensor
+from mx_pymtl.layouts import GGUF
 from mx_pymtl.options import Numerics
 
 GGUF_SUFFIX = ".gguf"
@@ -52,13 +54,12 @@ def read_gguf(path: Path, notice: Notice) -> Converted:
 
 
 def _entry(name: str, data: Any) -> Entry:
-    """A block is its scale, then 16 bytes with element j in the low half and j + 16 in the high."""
     size = _MXFP4.block_size
     shape = (*data.shape[:-1], data.shape[-1] // _BLOCK_BYTES * size)
+    blocking = Blocking(shape, -1, size)
 
     def load() -> MxTensor:
-        blocks = np.asarray(data).reshape(*shape[:-1], -1, _BLOCK_BYTES)
-        codes = np.concatenate([blocks[..., 1:] & 15, blocks[..., 1:] >> 4], axis=-1)
-        return MxTensor(blocks[..., 0].copy(), codes.reshape(shape), _MXFP4, -1, shape)
+        scales, codes = split_rows(GGUF, 4, np.asarray(data).reshape(-1, _BLOCK_BYTES))
+        return MxTensor(scales.reshape(blocking.grid), codes.reshape(shape), _MXFP4, -1, shape)
 
-    return Entry(name, _MXFP4, Blocking(shape, -1, size), load)
+    return Entry(name, _MXFP4, blocking, load)

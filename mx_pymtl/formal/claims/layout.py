@@ -5,13 +5,12 @@ cycle must do. The proof is by induction: a reset leaves a sound state, and so d
 """
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 
 from mx_pymtl.fields import input_fields, output_fields
 from mx_pymtl.formal.claims.judge import property_circuit, property_text
 from mx_pymtl.formal.reading.circuit import Circuit, Cycle, Signals
-from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, constant, invert
+from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, invert
 from mx_pymtl.formal.solvers.sat import Solver
 from mx_pymtl.layouts import GGUF, PLANES
 from mx_pymtl.options import Design
@@ -58,21 +57,12 @@ class Layout:
         )
 
     def keeps(self, *names: str) -> bool:
-        """Whether these outputs of the property hold in every sound state. `sound` is the next's."""
-        for cycle in self._cases():
-            now = self._ruling(cycle)
-            then = self._ruling(Cycle(self.circuit, self.gates, {}, before=cycle))
-            given = self.gates.all(now["sound"] + now["assumed"])
-            claims = [(then if name == "sound" else now)[name][0] for name in names]
-            if given != FALSE and not self._holds([self.gates.implies(given, x) for x in claims]):
-                return False
-        return True
-
-    def _cases(self) -> Iterator[Cycle]:
-        """With a known fill, most of a shifter folds away."""
-        fill = self.circuit.point("fill")
-        for value in range(1 << len(fill)):
-            yield self._cycle(TRUE, dict(zip(fill, constant(value, len(fill)), strict=True)))
+        """Whether these outputs hold in every sound state. `sound` is that of the next."""
+        gates, cycle = self.gates, self._cycle(TRUE, {})
+        now, then = self._ruling(cycle), self._ruling(Cycle(self.circuit, gates, {}, before=cycle))
+        given = gates.all(now["sound"] + now["assumed"])
+        claims = ((then if name == "sound" else now)[name][0] for name in names)
+        return self._holds([gates.implies(given, claim) for claim in claims])
 
     def _cycle(self, running: int, forced: dict[int, int]) -> Cycle:
         return Cycle(self.circuit, self.gates, {"aresetn": [running]}, forced)

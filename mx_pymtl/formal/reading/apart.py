@@ -10,7 +10,7 @@ _TURNED = {"input": "output", "output": "input"}
 
 
 def apart(modules: Json, top: str, instance: str, points: Points) -> tuple[Circuit, Circuit]:
-    """The rest of `top`, in which each pin of `instance` is a port `instance_pin`; then its module."""
+    """The rest of `top`, with a port `instance_pin` for each pin; then the instance's module."""
     cells = dict(modules[top]["cells"])
     if (cell := cells.pop(instance, None)) is None or cell["type"] not in modules:
         raise UsageError(f"the proof needs the instance `{instance}` in {top}")

@@ -9,13 +9,13 @@ module @TOP@_tb;
 @STOP@
   endtask
 
-  localparam BEATS = @BEATS@;
+  localparam BEATS = @STIMULUS_BEATS@, RESULTS = @EXPECTED_BEATS@;
   localparam CYCLES = @CYCLES@;
   localparam [0:0] CAN_STALL = @CAN_STALL@;
   localparam [0:0] PACKETS = @PACKETS@;
 
   reg [@STIMULUS_LINE_BITS@-1:0] stimulus[0:BEATS-1];
-  reg [@EXPECTED_LINE_BITS@-1:0] expected[0:BEATS-1];
+  reg [@EXPECTED_LINE_BITS@-1:0] expected[0:RESULTS-1];
   integer sent = 0, received = 0, cycle = 0;
   reg clk = 0, reset = 1, offer = 0, take = 0;
 
@@ -30,14 +30,14 @@ module @TOP@_tb;
     end
   endgenerate
   wire [@EXPECTED_BITS@-1:0] got = {@EXPECTED_PORTS@};
-  wire [@EXPECTED_BITS@-1:0] wanted = expected[received%BEATS][@EXPECTED_BITS@-1:0];
+  wire [@EXPECTED_BITS@-1:0] wanted = expected[received%RESULTS][@EXPECTED_BITS@-1:0];
 
 @UNIT@
-
+@SCALES@
   initial begin
     $readmemh("@TOP@_stimulus.hex", stimulus);
     $readmemh("@TOP@_expected.hex", expected);
-    if ((^{stimulus[BEATS-1], expected[BEATS-1]}) === 1'bx) `FAIL(("FAIL: vectors are missing"))
+    if ((^{stimulus[BEATS-1], expected[RESULTS-1]}) === 1'bx) `FAIL(("FAIL: vectors are missing"))
     forever #5 clk = ~clk;
   end
 
@@ -47,12 +47,12 @@ module @TOP@_tb;
     if (!reset) begin
       // The first half runs at full rate, and the second with idle cycles and back-pressure.
       if (!s_axis_tvalid || s_axis_tready) offer <= sent < BEATS / 2 || cycle % 7 > 1;
-      take <= received < BEATS / 2 || cycle % 5 > 1 || !CAN_STALL;
+      take <= received < RESULTS / 2 || cycle % 5 > 1 || !CAN_STALL;
       if (s_axis_tvalid && s_axis_tready) sent <= sent + 1;
 
       if ((^{s_axis_tready, m_axis_tvalid}) === 1'bx) `FAIL(("FAIL: the handshake is unknown"))
       if (m_axis_tvalid) begin
-        if (received == BEATS) `FAIL(("FAIL: a beat too many"))
+        if (received == RESULTS) `FAIL(("FAIL: a beat too many"))
         if (got !== wanted) `FAIL(("FAIL: beat %0d is %h, not %h", received, got, wanted))
         if (!PACKETS && m_axis_tlast !== (received % 3 == 0))
           `FAIL(("FAIL: beat %0d has the wrong tlast", received))
@@ -60,8 +60,8 @@ module @TOP@_tb;
       end
 
       if (cycle == CYCLES) begin
-        if (received != BEATS) `FAIL(("FAIL: only %0d of %0d beats came out", received, BEATS))
-        $display("PASS: %0d beats", BEATS);
+        if (received != RESULTS) `FAIL(("FAIL: only %0d of %0d beats came out", received, RESULTS))
+        $display("PASS: %0d beats", RESULTS);
         $finish;
       end
     end

@@ -39,7 +39,7 @@ class Framer(Component):
         s.out_blocks = OutPort(blocks.bit_length())
         s.out_last = OutPort()
         s.padding = Wire()
-        s._points = {}
+        s._points = dict[str, object]()
 
         s.lanes = printed(KeptLanes(design.lanes, bits), names={"kept": "kept"})
         connect_all(s.lanes.keep, s.in_keep)

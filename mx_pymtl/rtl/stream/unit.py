@@ -31,7 +31,7 @@ class StreamUnit(Component):
     def build(s, diagram: Diagram, design: Design) -> None:
         for stream in streams(design):
             setattr(s, stream.name, beat_ports(stream.fields, sends=not stream.is_input))
-        s._planned = None
+        s._planned: Schedule | None = None
         if design.packs:
             summary = "The core does the arithmetic, a beat of lanes at a time."
             core = printed(_Core(diagram, design.core), module="core", summary=summary)
@@ -114,8 +114,8 @@ class StreamUnit(Component):
             words = [_value_of(signal) for signal in s._traced[point]]
             return int(concat(*reversed(words))) if words else 0
 
-        marks = (full_stages(s._planned, read), read("full")) if s._planned else ([], False)
-        return trace_line(s.recv.line_trace(), *marks, s.send.line_trace())
+        stages = full_stages(s._planned, read) if s._planned else []
+        return trace_line(s.recv.line_trace(), stages, stages and read("full"), s.send.line_trace())
 
 
 class _Core(StreamUnit):
