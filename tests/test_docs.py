@@ -49,6 +49,17 @@ def test_the_excerpt_is_real_output(cli):
     assert excerpt in Path("mx_converter.sv").read_text()
 
 
+def test_the_buses_in_the_table_of_commands(cli):
+    rows = re.findall(
+        r"`(--format .*)` \| (\d+) \|", (ROOT / "docs" / "memory.md").read_text("utf-8")
+    )
+    assert rows
+    for flags, bits in rows:
+        assert cli(f"translate -o . {flags}")[0] == 0
+        port = "s_axis_tdata" if "--decoder" in flags else "m_axis_tdata"
+        assert re.search(rf"\[{int(bits) - 1}:0\] +{port}", Path("mx_converter.sv").read_text())
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
     links = re.findall(r"]\((?!http|#)([^)#]+)", page.read_text("utf-8"))

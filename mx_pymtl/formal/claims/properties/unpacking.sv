@@ -1,16 +1,15 @@
 // What the parts around a decoder's core must do in one cycle, from any state that is `sound`.
 //
-// The unread bits are read as one number, `queue`. If each cycle only takes chunks from its low end
-// and adds words at its high end, then every byte is used once and in order, however long the run.
+// The unread bits, `queue`, are the top of the buffer. If each cycle only takes chunks from their low
+// end, and adds words above them that push none out, then every byte is used once and in order.
 // layout.py puts the design's parameters in front, and the ports after them.
 
   localparam PART = LANES / BLOCKS, HALF = BEATS / 2, ROOM = CAPACITY + CHUNK + BUS;
   wire [15:0] length = fill * STRIDE, next_length = next_fill * STRIDE;
-  wire [ROOM-1:0] queue = buffer >> CAPACITY - length;
-  wire [ROOM-1:0] next_queue = next_buffer >> CAPACITY - next_length;
+  wire [CAPACITY+ROOM-1:0] raised = buffer << length;
+  wire [ROOM-1:0] queue = raised >> CAPACITY;
   // A mark for each cell of the queue that is inside its packet.
   wire [ROOM/CELL:0] marks = flags >> (CAPACITY - length) / CELL;
-  wire [ROOM/CELL:0] next_marks = next_flags >> (CAPACITY - next_length) / CELL;
 
   // ---- The chunk at its low end, and what the layout says that it holds.
   wire [3:0] width = WIDTHS >> 4 * side[2:0];
@@ -64,8 +63,8 @@
       {codes, scales, present, ends, side});
 
   // ---- The word that comes in. A byte that is not kept counts as zero.
-  logic [ROOM-1:0] word;
-  logic [ROOM/CELL:0] word_marks;
+  logic [BUS-1:0] word;
+  logic [BUS/CELL-1:0] word_marks;
   always @* begin
     {word, word_marks} = 0;
     for (int i = 0; i < BUS / 8; i++) word[8*i+:8] = s_axis_tkeep[i] ? s_axis_tdata[8*i+:8] : 0;
@@ -73,8 +72,6 @@
   end
   wire takes = s_axis_tvalid && s_axis_tready, finishes = pops && ends;
   wire [15:0] left = finishes ? 0 : pops ? rest : length;
-  wire [ROOM-1:0] queue_left = finishes ? 0 : pops ? queue >> size : queue;
-  wire [ROOM/CELL:0] marks_left = finishes ? 0 : pops ? marks_after : marks;
 
   ring #(8 * BLOCKS, SLOTS) fifo (
       head, tail, slots, next_head, next_tail, next_slots,
@@ -97,8 +94,8 @@
   assign quiet = !s_axis_tready && !s_axis_scale_tready && (core_send_val || !m_axis_tvalid);
   assign in_order =
       next_length == left + (takes ? BUS : 0) &&
-      next_queue == (queue_left | (takes ? word << left : 0)) &&
-      next_marks == (marks_left | (takes ? word_marks << left / CELL : 0)) &&
+      next_buffer == (takes ? {word, buffer} >> BUS : buffer) &&
+      next_flags == (takes ? {word_marks, flags} >> BUS / CELL : flags) &&
       next_closing == (takes ? s_axis_tlast : closing && !finishes) &&
       !(takes && closing && !finishes) &&
       next_beat == (beat + moves) % BEATS &&
