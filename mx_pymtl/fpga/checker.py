@@ -63,7 +63,7 @@ def _layout_rules(design: Design) -> str:
     outputs = [stream for stream in streams(design) if not stream.is_input]
     held_up = [f"{stream.prefix}_tvalid" for stream in outputs]
     if design.decoder and design.layout == PLANES:
-        held_up.append("!(s_axis_scale_tvalid && s_axis_scale_tkeep[0])")
+        held_up.append("!(s_axis_scale_tvalid && s_axis_scale_tkeep % 2 == 1)")
     inputs = [
         port.name
         for port in top_ports(design)[2:]

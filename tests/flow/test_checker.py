@@ -142,7 +142,7 @@ def test_a_sound_design_breaks_no_rule_in_icarus_and_binds_in_verilator(translat
         (PLANES, "closing & ~out_last", "closing", "no_packet_invented"),
         (PLANES, "has_word | closing", "has_word", "no_packet_lost"),
         (PLANES, "has_word | closing", "fill != 0 || closing", "full_until_last"),
-        (PLANES, "out_keep = held", "out_keep = {held[0], held[1]}", "low_bytes_kept"),
+        (PLANES, "held[i*2]", "held[2 - i*2]", "low_bytes_kept"),
         (
             PLANES,
             "if (out_valid & out_ready) head",

@@ -43,6 +43,8 @@ def vector(width: int) -> str:
 def literal(value: int, width: int, is_mask: bool = False) -> str:
     if width == 1 or (is_mask and value and width <= 16):
         return f"{width}'b{value:0{width}b}"
+    if width > 32 and value == (1 << width) - 1:
+        return f"{{{width}{{1'b1}}}}"
     return f"{width}'d{value}" if value < 1024 else f"{width}'h{value:x}"
 
 
@@ -83,7 +85,9 @@ def assignment(head: str, tree: Tree, margin: int = 2) -> list[str]:
     rows = [
         row
         for term in terms
-        for row in textwrap.wrap(term, WIDTH - margin - 4, subsequent_indent="  ")
+        for row in textwrap.wrap(
+            term, WIDTH - margin - 4, subsequent_indent="  ", break_long_words=False
+        )
     ]
     return [head, *indent(indent(rows))]
 
