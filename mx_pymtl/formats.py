@@ -21,23 +21,42 @@ TENSOR_SCALE_FIELDS = range(127 - 100, 127 + 100)
 
 @dataclass(frozen=True)
 class Format:
-    """An element format. INT8 counts as one exponent bit: the 1 of 1.xxxxxx."""
+    """An element format: a sign, `exponent_bits` and `mantissa_bits`, with subnormals.
 
-    name: str
+    One exponent bit makes an integer in two's complement, where it is the 1 of 1.xxxxxx. The top
+    `reserved` magnitudes are no numbers: infinity if the mantissa is zero, and otherwise NaN.
+    """
+
     exponent_bits: int
     mantissa_bits: int
-    bias: int
-    emax: int
-    largest_code: int
+    reserved: int = 0
 
     @property
     def is_integer(self) -> bool:
-        return self.name == "int8"
+        return self.exponent_bits == 1
+
+    @property
+    def name(self) -> str:
+        return (
+            f"int{self.bits}" if self.is_integer else f"e{self.exponent_bits}m{self.mantissa_bits}"
+        )
 
     @property
     def code(self) -> int:
-        """What selects this format at run time."""
+        """What selects one of the `FORMATS` at run time."""
         return list(FORMATS).index(self.name)
+
+    @property
+    def bias(self) -> int:
+        return max((1 << self.exponent_bits - 1) - 1, 1)
+
+    @property
+    def emax(self) -> int:
+        return self.top_field - self.bias
+
+    @property
+    def largest_code(self) -> int:
+        return (1 << self.magnitude_bits) - 1 - self.reserved
 
     @property
     def magnitude_bits(self) -> int:
@@ -85,17 +104,12 @@ class InputType:
         return np.dtype(f"u{self.bits // 8}")
 
 
-FORMATS = {
-    fmt.name: fmt
-    for fmt in (
-        Format("e5m2", 5, 2, bias=15, emax=15, largest_code=0x7B),
-        Format("e4m3", 4, 3, bias=7, emax=8, largest_code=0x7E),
-        Format("e3m2", 3, 2, bias=3, emax=4, largest_code=0x1F),
-        Format("e2m3", 2, 3, bias=1, emax=2, largest_code=0x1F),
-        Format("e2m1", 2, 1, bias=1, emax=2, largest_code=0x07),
-        Format("int8", 1, 6, bias=1, emax=0, largest_code=0x7F),
-    )
-}
+_STANDARD = Format(5, 2, 4), Format(4, 3, 1), Format(3, 2), Format(2, 3), Format(2, 1), Format(1, 6)
+# The six of the OCP standard, in the order of their run-time codes.
+FORMATS = {element.name: element for element in _STANDARD}
+_OTHERS = (Format(k, r) for k in range(5, 0, -1) for r in range(k > 1, min(6, 8 - k)))
+# Those, then every other eKmR and intN. In these, every code is a number.
+ELEMENTS = FORMATS | {element.name: element for element in _OTHERS if element.name not in FORMATS}
 
 INPUT_TYPES = {
     kind.name: kind
@@ -106,9 +120,10 @@ INPUT_TYPES = {
     )
 }
 
+OTHER_FORMATS = "int2 to int7, or eKmR of up to 8 bits with K from 2 to 5 and R from 1 to 5"
 _ALIASES = {
     "mxfp4": "e2m1",
-    "mxint8": "int8",
+    **{f"mx{name}": name for name, element in ELEMENTS.items() if element.is_integer},
     **{f"mxfp{fmt.bits}_{name}": name for name, fmt in FORMATS.items() if not fmt.is_integer},
 }
 # A width does not say which format it is.
@@ -124,17 +139,19 @@ _CHOICES = {
 def parse_format(text: object) -> str:
     """The one spelling of a format, or of a set of them: `MXFP4+e4m3` is `e4m3+e2m1`."""
     names = [_ALIASES.get(name, name) for name in str(text).lower().split("+")]
-    if names in ([NVFP4], ["all"]):
+    if len(names) == 1 and names[0] in (*ELEMENTS, NVFP4, "all"):
         return names[0]
     for name in names:
         if choices := _CHOICES.get(name):
             raise UsageError(f"format {name} could be {' or '.join(choices)}; name one")
         if name == NVFP4:
             raise UsageError("nvfp4 cannot be joined with +: its scale is of another kind")
+        if name in ELEMENTS and name not in FORMATS:
+            raise UsageError(f"{name} has no run-time code; + joins only {', '.join(FORMATS)}")
         if name not in FORMATS:
             raise UsageError(
-                f"format must be one of {', '.join(FORMATS)}, {NVFP4}, all, or MX formats joined "
-                f"with +; got {text!r}"
+                f"format must be one of {', '.join(FORMATS)}, {NVFP4}, all, or those six joined "
+                f"with +; or {OTHER_FORMATS}; got {text!r}"
             )
         if names.count(name) > 1:
             raise UsageError(f"format {text!r} names {name} twice")

@@ -98,6 +98,12 @@ class Gearing:
         return max(self._reach(self.sizes(width)) for width in self.widths) - self.stride
 
     @property
+    def levels(self) -> int:
+        """Those of the shifter that reaches every offset."""
+        offsets = self.capacity - self.stride if self.unpacks else self.limit
+        return (offsets // self.stride).bit_length()
+
+    @property
     def capacity(self) -> int:
         return self.limit + (self.bus if self.unpacks else self.chunk)
 

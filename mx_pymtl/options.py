@@ -4,10 +4,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import KW_ONLY, asdict, dataclass, fields, replace
 from itertools import product
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.formats import FORMATS, INPUT_TYPES, NVFP4, Format, InputType, parse_format
+from mx_pymtl.formats import ELEMENTS, FORMATS, INPUT_TYPES, NVFP4, Format, InputType, parse_format
 from mx_pymtl.layouts import BUS_BITS, LAYOUTS, TUSER, Gearing, check_layout, least_bus
 
 PROFILES = ("ocp", "paper")
@@ -23,6 +23,8 @@ GOALS = ("area", "speed")
 MAX_STAGES = 8
 # A design built for speed has finer phases, and so can use more: a converter, then a decoder.
 MAX_SPEED_STAGES = {"ocp": (16, 8), "paper": (12, 8), NVFP4: (16, 12)}
+
+_Kind = TypeVar("_Kind", bound="Design")
 
 
 def require(name: str, value: Any, legal: Collection[object], hint: str = "") -> Any:
@@ -56,6 +58,8 @@ class Numerics:
     def __post_init__(self) -> None:
         object.__setattr__(self, "format", parse_format(self.format))
         object.__setattr__(self, "flush_subnormals", bool(self.flush_subnormals))
+        if self.element.bits > 8:
+            raise UsageError(f"an element has at most 8 bits; {self.format} has more")
         self._settle("profile", PROFILES)
         self._settle("nonfinite", NONFINITE)
         self._settle("input_type", INPUT_TYPES)
@@ -101,7 +105,7 @@ class Numerics:
     def formats(self) -> tuple[Format, ...]:
         """The element formats: more than one if each block chooses its own."""
         names = {"all": "+".join(FORMATS), NVFP4: "e2m1"}.get(self.format, self.format)
-        return tuple(FORMATS[name] for name in names.split("+"))
+        return tuple(ELEMENTS[name] for name in names.split("+"))
 
     @property
     def element(self) -> Format:
@@ -158,7 +162,7 @@ class Numerics:
 
 
 def every_numerics() -> list[Numerics]:
-    """Each of the six formats with every option that needs no port, at the default block size."""
+    """Each format with every option that needs no port, at the default block size."""
     choices: list[dict[str, Any]] = [
         {"scale_rule": rule, "rounding": rounding, "flush_subnormals": flush}
         for rule, rounding, flush in product(SCALE_RULES, ROUNDINGS, (False, True))
@@ -166,7 +170,8 @@ def every_numerics() -> list[Numerics]:
     choices += [{"profile": "paper", "nonfinite": reading} for reading in NONFINITE]
     return [
         Numerics(name, input_type=kind, **choice)
-        for kind, choice, name in product(INPUT_TYPES, choices, FORMATS)
+        for kind, choice, name in product(INPUT_TYPES, choices, ELEMENTS)
+        if name in FORMATS or "profile" not in choice
     ]
 
 
@@ -309,15 +314,13 @@ class Design:
 
     @property
     def core(self) -> "Core":
-        """Of a design that `packs`. It has a register, so that no input reaches an output."""
-        return Core(
-            self.numerics,
-            stages=max(self.stages, not self.gathers),
-            lanes=self.lanes,
-            optimize=self.optimize,
-            decoder=self.decoder,
-            output_type=self.output_type,
-        )
+        """Of a design that `packs`. It has one more stage for any shifter beside it, and always a
+        register, so that no input reaches an output.
+        """
+        levels = self.gearing.levels
+        stages = max(self.stages + bool(levels), int(not self.gathers))
+        plain = {"layout": TUSER, "bus_bits": None, "packets": False}
+        return part_of(self, Core, **plain, stages=stages, shifter_levels=levels)
 
     @property
     def latency(self) -> int:
@@ -360,8 +363,19 @@ class Design:
         )
 
 
+@dataclass(frozen=True, init=False)
 class Core(Design):
     """The arithmetic inside a design with a layout. It takes whole blocks, and marks on them."""
+
+    shifter_levels: int
+
+
+def part_of(design: Design, kind: type[_Kind], **changes: Any) -> _Kind:
+    """Something inside `design`, which is not held to the limits of the options."""
+    part, values = object.__new__(kind), {**vars(design), **changes}
+    for field in fields(kind):
+        object.__setattr__(part, field.name, values[field.name])
+    return part
 
 
 def _decoded(numerics: Numerics) -> Numerics:

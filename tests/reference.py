@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from dataclasses import replace
 from fractions import Fraction
 
 import gfloat
@@ -10,6 +11,14 @@ from gfloat import formats
 
 GFLOAT = {name: getattr(formats, f"format_info_ocp_{name}") for name in
           ("e5m2", "e4m3", "e3m2", "e2m3", "e2m1", "int8")}  # fmt: skip
+# gfloat takes a format as data. The others are like e2m1 or int8, with other widths.
+GFLOAT |= {
+    f"e{k}m{r}": replace(GFLOAT["e2m1"], k=1 + k + r, precision=1 + r, bias=2 ** (k - 1) - 1)
+    for k in range(2, 6)
+    for r in range(1, 8 - k)
+    if f"e{k}m{r}" not in GFLOAT
+}
+GFLOAT |= {f"int{n}": replace(GFLOAT["int8"], k=n, precision=n) for n in range(2, 8)}
 _OUTPUTS = {
     "fp32": (formats.format_info_binary32, 0x7FC00000),
     "bf16": (formats.format_info_bfloat16, 0x7FC0),
@@ -34,7 +43,7 @@ def reference_scale(largest, name, rule):
         return 0
     info, k = GFLOAT[name], math.frexp(largest)[1] - 1
     f, top = Fraction(largest) / Fraction(2) ** k, Fraction(info.max) / 2**info.emax
-    steps = 2 ** (6 if name == "int8" else info.precision - 1)
+    steps = 2 ** (info.precision - 1 - info.is_twos_complement)
     up = {
         "floor": False,
         "rceil": f > top,
@@ -51,7 +60,7 @@ def reference_blocks(values, numerics, random=None):
     peaks = np.abs(exact).max(axis=1).tolist()
     scales = np.array([reference_scale(p, numerics.format, numerics.scale_rule) for p in peaks])
     exact = np.where(scales[:, None] == 255, np.copysign(0, exact), exact)
-    # Clipping also keeps INT8 symmetric, where gfloat would give -128.
+    # Clipping also keeps an integer symmetric, where gfloat would give -128.
     scaled = np.clip(np.ldexp(exact, 127 - scales[:, None]), -info.max, info.max)
     bits = (
         {} if random is None else {"srbits": random.astype(int), "srnumbits": numerics.random_bits}

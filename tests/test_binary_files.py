@@ -148,6 +148,7 @@ def test_version_1_is_still_written_byte_for_byte(cli, suffix):
     ("flags", "version"),
     [
         ("--format mxfp4 --scale-rule even", 1),
+        ("--format mxint4", 3),
         ("--keep-rest --tensor *", 1),
         ("--keep-rest", 2),
         ("--scale-rule fit", 2),
@@ -316,7 +317,7 @@ def test_the_input_is_never_overwritten(refused):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"mx_pymtl": '{"version": 3}'}, "version 3"),
+        ({"mx_pymtl": '{"version": 4}'}, "version 4"),
         ({"mx_pymtl": "[]"}, "damaged"),
         ({"mx_pymtl": None}, "records no options"),
         ({"codes": np.zeros(3, np.uint8)}, "must be uint8 of shape"),

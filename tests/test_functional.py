@@ -15,7 +15,7 @@ from reference import GFLOAT, reference_blocks, reference_values, reference_word
 from mx_pymtl import MxError, MxTensor, Numerics, dequantize, quantize
 from mx_pymtl.fl.accuracy import measure
 from mx_pymtl.fl.blocks import decode_words, encode_blocks
-from mx_pymtl.formats import FORMATS, INPUT_TYPES
+from mx_pymtl.formats import ELEMENTS, FORMATS, INPUT_TYPES
 from mx_pymtl.harness import corner_blocks
 from mx_pymtl.options import BLOCK_SIZES, ROUNDINGS, SCALE_RULES
 
@@ -37,7 +37,7 @@ def assert_equals_gfloat(values, name, random=None, **options):
 
 
 @pytest.mark.parametrize("rule", SCALE_RULES)
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", ELEMENTS)
 def test_the_options_equal_gfloat(name, rule):
     """Over the five rules, each format meets each rounding with each type, flushed and not."""
     turn = SCALE_RULES.index(rule)
@@ -50,7 +50,7 @@ def test_the_options_equal_gfloat(name, rule):
 @pytest.mark.parametrize("name", FORMATS)
 def test_every_key_equals_gfloat_where_the_tables_begin_and_end(name):
     """All the values below a leader: under the highest scale, and either side of the lowest."""
-    element = FORMATS[name]
+    element = ELEMENTS[name]
     words = np.arange(1 << 17, dtype=np.uint32) << 15
     lowest = element.emax + element.bias + element.mantissa_bits
     for field in (lowest, lowest + 1, 254):
@@ -76,7 +76,7 @@ def test_decoded_blocks_equal_gfloats_own_block_quantiser(name):
     if name == "int8":
         values = np.abs(values)  # gfloat would use -128.
     info = getattr(
-        formats, f"format_info_mx{'' if name == 'int8' else f'fp{FORMATS[name].bits}_'}{name}"
+        formats, f"format_info_mx{'' if name == 'int8' else f'fp{ELEMENTS[name].bits}_'}{name}"
     )
     wanted = [
         gfloat.quantize_block(info, b.astype(np.float64), gfloat.compute_scale_amax) for b in values
@@ -85,7 +85,7 @@ def test_decoded_blocks_equal_gfloats_own_block_quantiser(name):
 
 
 @pytest.mark.parametrize("scale", [0, 1, 127, 200])
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", ELEMENTS)
 def test_every_code_decodes_as_gfloat_says_and_round_trips(name, scale):
     info = GFLOAT[name]
     codes = np.arange(2**info.k, dtype=np.uint8)
@@ -103,10 +103,10 @@ def test_every_code_decodes_as_gfloat_says_and_round_trips(name, scale):
 
 
 @pytest.mark.parametrize("output_type", INPUT_TYPES)
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", ELEMENTS)
 def test_every_scale_with_every_code_is_rounded_once(name, output_type):
     kind, scales = INPUT_TYPES[output_type], np.arange(256, dtype=np.uint8)
-    codes = np.resize(np.arange(1 << FORMATS[name].bits, dtype=np.uint8), (512, 128))
+    codes = np.resize(np.arange(1 << ELEMENTS[name].bits, dtype=np.uint8), (512, 128))
     scales = scales.repeat(2)
     exact = reference_values(scales, codes, name)
     flushing = Numerics(name, block_size=128, flush_subnormals=True)
@@ -144,7 +144,7 @@ def test_each_block_takes_the_format_of_its_code(rounding):
 
 
 @pytest.mark.parametrize("bits", [1, 8, 16])
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", ELEMENTS)
 def test_stochastic_rounding_equals_gfloats_stochastic_fast(name, bits):
     for input_type, flush in zip(INPUT_TYPES, (False, True, False), strict=True):
         values = corners(name, input_type)
@@ -155,10 +155,10 @@ def test_stochastic_rounding_equals_gfloats_stochastic_fast(name, bits):
 
 
 @pytest.mark.parametrize("bits", [1, 3, 8])
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", ELEMENTS)
 def test_over_all_r_the_mean_is_the_input_and_an_exact_value_never_moves(name, bits):
     info = GFLOAT[name]
-    grid = gfloat.decode_ndarray(info, np.arange(FORMATS[name].largest_code + 1))
+    grid = gfloat.decode_ndarray(info, np.arange(ELEMENTS[name].largest_code + 1))
     shares = np.append(0, np.random.default_rng(0).random(3))
     inputs = (grid[:-1, None] + np.diff(grid)[:, None] * shares).astype(np.float32)
     inputs[::2] *= -1
@@ -295,7 +295,7 @@ def test_float64_is_rounded_with_a_warning():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"format": "e3m3"}, "e5m2, e4m3, e3m2, e2m3, e2m1, int8"),
+        ({"format": "e6m1"}, "e5m2, e4m3, e3m2, e2m3, e2m1, int8"),
         ({"block_size": 24}, "2, 4, 8, 16, 32, 64, 128"),
         ({"block_size": 32.0}, "block size"),
         ({"axis": 3}, "from -3 to 2"),

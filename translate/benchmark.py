@@ -17,7 +17,7 @@ from results_page import depth_rows, results_page
 from mx_pymtl import Design, MxError, Numerics
 from mx_pymtl.cli.console import print_table, progress_bar
 from mx_pymtl.files.atomic import write_texts
-from mx_pymtl.formats import FORMATS
+from mx_pymtl.formats import ELEMENTS, FORMATS
 from mx_pymtl.fpga.advice import Row
 from mx_pymtl.fpga.explore import explore
 from mx_pymtl.fpga.flows import measure_area, measure_ecp5_area
@@ -83,6 +83,7 @@ def studies() -> dict[str, Study]:
         "exact": Study([bare(name) for name in FORMATS], ecp5_area=True),
         "flushed": Study([bare(name, **flush) for name in FORMATS], ecp5_area=True),
         "paper": Study([bare(name, **skip) for name in FORMATS], ecp5_area=True),
+        "formats": Study([bare(name) for name in ELEMENTS if name not in FORMATS]),
         "units": Study(units, ecp5_area=True),
         "lanes": Study([Design(Numerics("e4m3"), lanes=n) for n in (1, 4, 16, 32)]),
         "speed": Study(trees, seeds=1),

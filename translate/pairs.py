@@ -5,7 +5,7 @@ from itertools import combinations, product
 from typing import Any
 
 from mx_pymtl import Design, MxError, options
-from mx_pymtl.formats import FORMATS, INPUT_TYPES, NVFP4
+from mx_pymtl.formats import ELEMENTS, INPUT_TYPES, NVFP4
 from mx_pymtl.layouts import BUS_BITS, LAYOUTS
 
 Options = dict[str, Any]
@@ -13,7 +13,7 @@ Pair = frozenset[tuple[str, Any]]
 
 # The first value of each is the quickest to prove. One set stands for all those joined with +.
 CHOICES: dict[str, list[Any]] = {
-    "format": [*reversed(FORMATS), "e4m3+e2m1", "all", NVFP4],
+    "format": [*sorted(ELEMENTS, key=lambda name: ELEMENTS[name].bits), "e4m3+e2m1", "all", NVFP4],
     "profile": [*options.PROFILES],
     "scale_rule": [*options.SCALE_RULES],
     "rounding": [*options.ROUNDINGS, options.STOCHASTIC],

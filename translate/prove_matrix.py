@@ -18,7 +18,7 @@ from pairs import covering_designs
 
 from mx_pymtl import Design
 from mx_pymtl.cli.main import main as command
-from mx_pymtl.formats import FORMATS, INPUT_TYPES, NVFP4
+from mx_pymtl.formats import ELEMENTS, FORMATS, INPUT_TYPES, NVFP4
 from mx_pymtl.options import every_numerics
 
 ROOT = Path(__file__).parent.parent
@@ -31,7 +31,7 @@ def matrix() -> dict[str, list[str]]:
     """The flags of each design, in groups."""
     headlines = re.findall(r"^\| `(.*?)` \| [\d. |]* \|$", (ROOT / "README.md").read_text(), re.M)
     sets = ["+".join(pair) for pair in combinations(FORMATS, 2)]
-    decoders = product([*FORMATS, "all", NVFP4], INPUT_TYPES, (False, True))
+    decoders = product([*ELEMENTS, "all", NVFP4], INPUT_TYPES, (False, True))
     small = {
         "options": [Design(numerics).options() for numerics in every_numerics()],
         "decoders": [

@@ -116,6 +116,10 @@ The same for ECP5, by `{SYNTH_ECP5_AREA}`, as LUT4 + 2 * CCU2C:
 
 {markdown(["design", *FORMATS], [*ecp5, PEER_ECP5])}
 
+The other formats, exact:
+
+{markdown(["format", "LUTs"], ([f"`{row['format']}`", cells(row)] for row in results["formats"]))}
+
 Decoders, formats at run time, NVFP4 and stochastic rounding. These peers were synthesised, and not
 simulated:
 

@@ -8,7 +8,7 @@ from mx_pymtl.cl.timeline import Timeline
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fl.converter import convert_packet, decode_packet
 from mx_pymtl.layouts import PLANES
-from mx_pymtl.options import Design
+from mx_pymtl.options import Design, part_of
 from mx_pymtl.transactions import (
     ByteBeat,
     Packet,
@@ -62,7 +62,7 @@ class PackingTimeline(_Buffered):
     """A converter's."""
 
     def __init__(self, design: Design) -> None:
-        core = Design.from_options(**{**design.core.options(), "packets": True})
+        core = part_of(design.core, Design, packets=True)
         super().__init__(design, Timeline(core, self._chunks))
 
     def is_ready(self, stream: str = "recv") -> bool:

@@ -213,7 +213,7 @@ def _write_packet(output: Path, design: Design, entry: Entry) -> None:
     own = Numerics(numerics.format, profile=numerics.profile, block_size=numerics.block_size)
     words = [
         Design(own, layout=design.layout).flags(),
-        f"--shape {'x'.join(map(str, tensor.shape)) or 1}",
+        f"--shape {'x'.join(map(str, tensor.shape)) or 'scalar'}",
     ]
     words += [f"--axis {axis}"] * (axis != -1)
     words += [f"--tensor-scale {tensor.tensor_scale or 0:.9g}"] * bool(numerics.side)

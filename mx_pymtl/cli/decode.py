@@ -50,7 +50,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument_group(
         "what a .bin does not record, besides --format and --layout"
     ).add_argument
-    add("--shape", type=_shape, metavar="AxB", help="default: one row of whole blocks")
+    add("--shape", type=_shape, metavar="AxB", help="or scalar (default: one row of whole blocks)")
     add(
         "--axis",
         type=axis_of,
@@ -145,6 +145,8 @@ def _from_packet(args: Namespace, format: str | None) -> Converted:
 
 
 def _shape(text: str) -> tuple[int, ...]:
+    if text.lower() == "scalar":
+        return ()
     if not re.fullmatch(r"\d+([x,]\d+)*", text, re.ASCII):
         raise ArgumentTypeError(f"must be whole numbers, as in 64x128; got {text!r}")
     return tuple(map(int, re.split("[x,]", text)))

@@ -7,12 +7,13 @@ from typing import Any
 
 from mx_pymtl import options
 from mx_pymtl.files.lines import read_text
-from mx_pymtl.formats import FORMATS, INPUT_TYPES
+from mx_pymtl.formats import FORMATS, INPUT_TYPES, OTHER_FORMATS
 from mx_pymtl.options import Design
 from mx_pymtl.verilog.emit import VerilogSource
 
 _HELP = {
-    "format": f"{', '.join(FORMATS)}, nvfp4 (default e4m3); or to choose at run time, A+B or all",
+    "format": f"{', '.join(FORMATS)}, nvfp4 (default e4m3); to choose among the first six at "
+    f"run time, A+B or all; or {OTHER_FORMATS}",
     "profile": "ocp (default) or paper",
     "scale_rule": f"ocp only: {', '.join(options.SCALE_RULES)} (default floor)",
     "rounding": f"ocp only: {', '.join(options.ROUNDINGS)}, stochastic (default nearest-even)",

@@ -19,9 +19,10 @@ from mx_pymtl.fl.floats import FP32
 from mx_pymtl.fl.nvfp4 import checked_tensor_scale
 from mx_pymtl.fl.packing import pack, packed_bytes, unpack
 from mx_pymtl.fl.tensor import MxTensor, check_extras
+from mx_pymtl.formats import FORMATS
 from mx_pymtl.options import Numerics
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RECORD = "mx_pymtl"
 _BYTE = np.dtype(np.uint8)
 
@@ -52,9 +53,9 @@ def has_record(contents: Contents) -> bool:
 def to_contents(converted: Converted, path: Path) -> Contents:
     """What the file `path` is to hold. Each tensor is loaded when its first array is."""
     packed, entries, rest = not is_npz(path), converted.entries, converted.rest
-    is_version_1 = not rest.arrays and all(_fits_version_1(entry.numerics) for entry in entries)
+    versions = [2 if rest.arrays else 1, *(_oldest_version(entry.numerics) for entry in entries)]
     record: dict[str, Any] = {
-        "version": 1 if is_version_1 else FORMAT_VERSION,
+        "version": max(versions),
         "tensors": [_described(entry) for entry in entries],
     }
     # The record carries whatever the container has no place for.
@@ -89,9 +90,11 @@ def from_contents(contents: Contents, path: Path) -> Converted:
     )
 
 
-def _fits_version_1(numerics: Numerics) -> bool:
-    """Its readers refuse any option that they do not know."""
-    return not (numerics.side or numerics.random_bits or numerics.scale_rule == "fit")
+def _oldest_version(numerics: Numerics) -> int:
+    """A release's readers refuse any option that they do not know."""
+    if numerics.element.name not in FORMATS:
+        return 3
+    return 2 if numerics.side or numerics.random_bits or numerics.scale_rule == "fit" else 1
 
 
 def _described(entry: Entry) -> dict[str, object]:

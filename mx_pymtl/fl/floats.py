@@ -67,7 +67,9 @@ def element_codes(values: Exact, element: Format, rounder: Rounder = np.rint) ->
     """Finite values as elements: rounded once, and saturated at the largest."""
     magnitudes = np.minimum(np.abs(values), largest_value(element))
     codes = magnitude_codes(magnitudes, element.mantissa_bits, element.bias, rounder)
-    negated = -codes if element.is_integer else codes | 1 << element.magnitude_bits
+    negated = (
+        -codes % (1 << element.bits) if element.is_integer else codes | 1 << element.magnitude_bits
+    )
     return np.where(np.signbit(values), negated, codes).astype(np.uint8)
 
 
@@ -76,7 +78,8 @@ def element_values(element: Format) -> Exact:
     """The value of every byte. Bits above the element are ignored."""
     codes = np.arange(256) % (1 << element.bits)
     if element.is_integer:
-        return np.ldexp(codes.astype(np.int8).astype(np.float64), -element.mantissa_bits)
+        signed = codes - (codes >> element.magnitude_bits << element.bits)
+        return np.ldexp(signed.astype(np.float64), -element.mantissa_bits)
     negative, magnitude = np.divmod(codes, 1 << element.magnitude_bits)
     field, mantissa = np.divmod(magnitude, 1 << element.mantissa_bits)
     significand = (field > 0) + mantissa / (1 << element.mantissa_bits)

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -62,7 +63,7 @@ class MxTensor:
         numerics: Numerics | str,
         layout: str,
         *,
-        shape: Sequence[int] | None = None,
+        shape: Sequence[int] | int | None = None,
         axis: int | None = -1,
         tensor_scale: float | None = None,
     ) -> "MxTensor":
@@ -73,7 +74,12 @@ class MxTensor:
         numerics = numerics if isinstance(numerics, Numerics) else Numerics(numerics)
         layout, size = numerics.checked_layout(layout, MEMORY_LAYOUTS), numerics.block_size
         parts = packet if isinstance(packet, Packet) else Packet(packet)
-        packet = Packet(bytes(memoryview(parts.data)), bytes(memoryview(parts.scales)))
+        try:
+            packet = Packet(bytes(memoryview(parts.data)), bytes(memoryview(parts.scales)))
+        except TypeError:
+            raise UsageError(f"a packet holds bytes; got {type(parts.data).__name__}") from None
+        if len(numerics.formats) > 1:
+            raise UsageError(f"a packet has one format; got {numerics.format}")
         if tensor_scale is None and parts.tensor_scale is not None:
             tensor_scale = float(np.uint32(parts.tensor_scale).view(np.float32))
         check_extras(numerics, tensor_scale)
@@ -81,10 +87,10 @@ class MxTensor:
             raise UsageError("the bytes of nvfp4 do not hold its tensor scale, so it must be given")
         each = block_bits(layout, numerics.element.bits, size) // 8
         blocking = Blocking(
-            (len(packet.data) // each * size,) if shape is None else tuple(shape), axis, size
+            (len(packet.data) // each * size,) if shape is None else _checked_shape(shape),
+            axis,
+            size,
         )
-        if min(blocking.shape, default=0) < 0:
-            raise UsageError(f"{blocking.shape} is not a shape")
         count = math.prod(blocking.grid)
         if len(packet.data) != count * each:
             wanted = f"a multiple of {each}" if shape is None else f"{count * each} for that shape"
@@ -234,6 +240,13 @@ def _pieces(tensor: MxTensor) -> Iterator[tuple[Bytes, Bytes, Words | None]]:
     scales = tensor.blocking.split_scales(np.asarray(tensor.scales, np.uint8))
     for rows, codes in tensor.blocking.pieces(np.asarray(tensor.codes, np.uint8)):
         yield scales[rows], codes, side_words(tensor.tensor_scale, len(codes))
+
+
+def _checked_shape(shape: Any) -> tuple[int, ...]:
+    try:
+        return np.broadcast_to(np.uint8(0), shape).shape
+    except (TypeError, ValueError):
+        raise UsageError(f"{shape!r} is not a shape") from None
 
 
 def _checked_random(

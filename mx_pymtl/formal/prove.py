@@ -67,12 +67,13 @@ def prove(
     for view, modules in views.items():
         if design.packs and points:
             circuit, core = apart(modules, source.top, "core", points)
+            _check_ports(circuit, design, {f"core_{pin}" for pin in (*core.inputs, *core.outputs)})
             inner = _claims(judge, core_as_stream(core, design.core), lemmas, deadline)
             runs[view] = _layout_claims(design, circuit, inner, deadline)
         else:
             circuit = flatten(modules, source.top, points)
+            _check_ports(circuit, design, set())
             runs[view] = _claims(judge, circuit, lemmas, deadline)
-        _check_ports(circuit, design)
     for verdict in runs.pop(SYNTHESIS):
         for view, run in runs.items():
             if verdict.holds and not (other := next(run)).holds:
@@ -111,6 +112,7 @@ def _layout_claims(
     yield Verdict(
         "layout: quiet during reset, and empty after it and at power-up", layout.starts_sound()
     )
+    yield Verdict("layout: no input but reset reaches an output", layout.has_no_path_through())
     yield Verdict(
         f"layout: the core has whole blocks, and each byte of {design.layout} passes once, in "
         "order, across any stalls",
@@ -205,7 +207,8 @@ def _bare_blocks(design: Design, circuit: Circuit, gates: Gates) -> list[Block]:
     return blocks_of(design, lanes, cycles, [beat], shows_x=shows_x)
 
 
-def _check_ports(circuit: Circuit, design: Design) -> None:
+def _check_ports(circuit: Circuit, design: Design, cut: set[str]) -> None:
+    """The ports `cut` stand for the pins of a core."""
     if circuit.next_state and not design.latency:
         raise UsageError("the top module has registers, so it is not a 0-stage design")
     ports = top_ports(design)
@@ -217,8 +220,6 @@ def _check_ports(circuit: Circuit, design: Design) -> None:
                 f"with these options the top module needs an {kind} `{port.name}` of {port.width} "
                 + (f"bits; it has {found}" if found else "bits; it has none")
             )
-    names = {
-        n for n in (*circuit.inputs, *circuit.outputs) if not (design.packs and n[:5] == "core_")
-    }
+    names = {*circuit.inputs, *circuit.outputs} - cut
     if extra := sorted(names - {port.name for port in ports}):
         raise UsageError(f"with these options the top module has no use for its port `{extra[0]}`")

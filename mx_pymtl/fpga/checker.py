@@ -62,8 +62,10 @@ def _rules(design: Design) -> str:
 def _layout_rules(design: Design) -> str:
     outputs = [stream for stream in streams(design) if not stream.is_input]
     held_up = [f"{stream.prefix}_tvalid" for stream in outputs]
+    rules = [_packet_rules(design, stream) for stream in outputs]
     if design.decoder and design.layout == PLANES:
-        held_up.append("!(s_axis_scale_tvalid && s_axis_scale_tkeep % 2 == 1)")
+        held_up.append("scales_inside == 0")
+        rules.append(fill("checker_scales.sv"))
     inputs = [
         port.name
         for port in top_ports(design)[2:]
@@ -73,7 +75,7 @@ def _layout_rules(design: Design) -> str:
         "checker_layout.sv",
         patience=design.latency + 2 * design.beats,
         capacity=design.latency + design.gearing.scale_slots + 2,
-        outputs="".join(_packet_rules(design, stream) for stream in outputs),
+        outputs="".join(rules),
         held_up=" || ".join(held_up),
         owed=" || ".join(f"{stream.prefix}_owed != 0" for stream in outputs),
         handshakes=" || ".join(p.name for p in handshakes(design).values() if not p.is_input),

@@ -34,7 +34,7 @@ def area_against_clock(rows: list[Row]) -> str:
         axes.plot(*zip(*front, strict=True), "ko", ms=12, mfc="none", label="Pareto front")
     _finish(axes, f"{_LUTS}; the number beside a point is its stages", title)
     figure.legend(loc="outside right upper", frameon=False)
-    return _svg(figure)
+    return svg_of(figure)
 
 
 def effect_of_depth(rows: list[Row]) -> str:
@@ -56,7 +56,7 @@ def effect_of_depth(rows: list[Row]) -> str:
         _finish(axes, "stages", label)
     lines = figure.axes[0].get_legend_handles_labels()
     figure.legend(*lines, loc="outside upper center", ncols=4, frameon=False)
-    return _svg(figure)
+    return svg_of(figure)
 
 
 def area_by_step(rows: list[Row]) -> str:
@@ -75,7 +75,7 @@ def area_by_step(rows: list[Row]) -> str:
         axes.bar_label(drawn, fmt="%.0f", label_type="center", size=8)
     axes.set(xlabel="% of the three steps' LUTs", xlim=(0, 100), ylim=(len(bars) - 0.5, -0.5))
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
-    return _svg(figure)
+    return svg_of(figure)
 
 
 def _speed(rows: list[Row]) -> tuple[str, str]:
@@ -100,7 +100,7 @@ def _finish(axes: Axes, across: str, up: str) -> None:
     axes.grid(alpha=0.3)
 
 
-def _svg(figure: Figure) -> str:
+def svg_of(figure: Figure) -> str:
     text = io.StringIO()
     with matplotlib.rc_context({"svg.hashsalt": "mx-pymtl", "svg.fonttype": "none"}):
         figure.savefig(

@@ -58,7 +58,7 @@ def _beside_threshold(random: Random, numerics: Numerics) -> int:
     element = numerics.element
     below = numerics.input.fraction_bits - element.mantissa_bits - 1
     halves = random.choice((0, 2 * element.largest_mantissa, 2 * element.largest_mantissa + 1))
-    # With INT8 from BF16 there is no bit below the half step.
+    # With `int8` from BF16 there is no bit below the half step.
     nudge = random.choice((0, -1, *[(1 << random.randint(0, below)) >> 1] * 4))
     return max((halves << below) + nudge, 0)
 

@@ -26,7 +26,7 @@ def test_it_is_proved(cli, design):
     ("design", "old", "new", "claim"),
     [
         (INLINE, "closing & ~out_last", "1'b0", "in order"),
-        (INLINE, "pushes ? in_chunk :", "in_valid ? in_chunk :", "in order"),
+        (INLINE, "pushes ? placed", "in_valid ? placed", "in order"),
         (INLINE, "is_open | padding", "is_open", "in order"),
         (INLINE, "fill <= 3'd0;", "fill <= fill;", "after it"),
         (INLINE, ".recv_last(framer_last)", ".recv_last(s_axis_tlast)", "in order"),
@@ -34,6 +34,7 @@ def test_it_is_proved(cli, design):
         (PLANES, "scales_valid & ~reset", "scales_valid", "during reset"),
         (DECODER, "in_keep[i] ? in_data[i*8 +: 8] : 8'd0", "in_data[i*8 +: 8]", "in order"),
         (DECODER, "finished ? 3'd0 : rest", "rest", "in order"),
+        (DECODER, "unpacker_ready & ~reset", "unpacker_ready & ~reset & m_axis_tready", "reaches"),
         (ENABLED, ".advance(enable)", ".advance(1'b1)", "no register changes"),
         (ENABLED, ".in_values(values[i*64 +: 64])", ".in_values(values[63:0])", "numerics"),
     ],

@@ -11,6 +11,7 @@ from faults import UNRESET_VALID, VALID_IN_RESET, edited, literally
 
 from mx_pymtl import Design, MxError, to_verilog
 from mx_pymtl.formal.prove import prove
+from mx_pymtl.formats import ELEMENTS, FORMATS
 from mx_pymtl.harness import VerilogSource
 from mx_pymtl.rtl.diagram import schedule_of
 from mx_pymtl.verilog.ports import module_header, top_ports
@@ -45,6 +46,12 @@ DESIGNS = [
     small("all", decoder=True, stages="max", lanes=1),
     small("e4m3+int8", decoder=True, output_type="fp16", interface="bare", stages=1),
     small("nvfp4", decoder=True, output_type="fp16", stages=3, packets=True),
+    *(
+        small(name, 2, decoder=way, interface="bare")
+        for name in ELEMENTS
+        for way in (False, True)
+        if name not in FORMATS
+    ),
 ]
 
 

@@ -28,6 +28,8 @@ DESIGNS = [
     *PAIRWISE[1::4],
     *WITH_PORTS,
     *IN_MEMORY,
+    small("e3m2", lanes=1, layout="planes", bus_bits=1024, decoder=True),
+    *(small(name, 8, packets=True, decoder=way) for name in ("int2", "e2m4") for way in (0, 1)),
     Design(Numerics("e4m3"), stages=3),
     Design(Numerics("e3m2"), stages="max", lanes=1),
 ]
@@ -67,7 +69,7 @@ def test_four_readers_accept_it_and_its_bench_passes_and_can_fail(cli, tmp_path,
 
     expected = Path("dut_top_expected.hex")
     lines = expected.read_text().split()
-    assert 100 <= len(lines) <= 100 * design.beats or (design.packs and len(lines) > 20)
+    assert 100 <= len(lines) <= 100 * design.beats or (design.packs and len(lines) > 10)
     status, output = icarus()
     assert (status, output.splitlines()[0]) == (0, f"PASS: {len(lines)} beats")
     lines[5] = f"{int(lines[5], 16) ^ 1:0{len(lines[5])}x}"

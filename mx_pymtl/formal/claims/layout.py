@@ -10,13 +10,13 @@ from dataclasses import replace
 from mx_pymtl.fields import input_fields, output_fields
 from mx_pymtl.formal.claims.judge import property_circuit, property_text
 from mx_pymtl.formal.reading.circuit import Circuit, Cycle, Signals
-from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, invert
+from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, invert, join
 from mx_pymtl.formal.solvers.sat import Solver
 from mx_pymtl.layouts import GGUF, PLANES
 from mx_pymtl.options import Design
 from mx_pymtl.rtl.points import LAYOUT_POINTS
 from mx_pymtl.verilog.emit import VerilogSource
-from mx_pymtl.verilog.ports import field_places, handshakes
+from mx_pymtl.verilog.ports import field_places, handshakes, top_ports
 
 _OUTPUTS = ("assumed", "idle", "sound", "quiet", "framed", "in_order", "shown", "lively")
 # The properties read these as zeros where a design lacks them.
@@ -54,6 +54,18 @@ class Layout:
         states = [ruling[name][0] for ruling in (after, zeros) for name in ("idle", "sound")]
         return not self.circuit.starts_high and self._holds(
             [wired, *states, *self._ruling(reset)["quiet"]]
+        )
+
+    def has_no_path_through(self) -> bool:
+        """Whether only registers and the core's outputs, which come from its own, reach ours."""
+        gates, circuit = self.gates, self.circuit
+        own = top_ports(self.design)
+        inner = set(circuit.inputs) - {port.name for port in own}
+        known = [*circuit.next_state, *join(circuit.inputs[name] for name in sorted(inner))]
+        state = {bit: gates.free() for bit in known}
+        outputs = join(circuit.outputs[port.name] for port in own if not port.is_input)
+        return self._holds(
+            [gates.equal(*(self._cycle(TRUE, state).word(outputs) for _ in range(2)))]
         )
 
     def keeps(self, *names: str) -> bool:

@@ -6,7 +6,6 @@
   initial was_reset = 1'b0;
   always @(posedge aclk) if (!aresetn) was_reset <= 1'b1;
 @OUTPUTS@
-  // A decoder of planes also needs the scales of the packet.
   wire is_held_up = @HELD_UP@;
   logic [W-1:0] waited;
   always @(posedge aclk) waited <= aresetn && (@OWED@) && !is_held_up ? waited + 1'b1 : '0;

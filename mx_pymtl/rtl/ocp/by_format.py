@@ -44,9 +44,9 @@ def logic_by_format(
         for name, port in list(vars(unit).items()):
             if isinstance(port, InPort) and name not in ("clk", "reset"):
                 connect(port, getattr(s, name))
+        if not numerics.side:
+            return unit.result
         results[element.code] = unit.result
-    if not numerics.side:
-        return unit.result
     s.by_format = OneOfEight(unit.result.get_type().nbits)
     connect(s.by_format.index, _format_code(s))
     for code, option in enumerate(s.by_format.options):

@@ -23,7 +23,7 @@ from pymtl3 import (
 from mx_pymtl.formats import SCALE_BIAS, SCALE_BITS, SCALE_NAN, Format, InputType
 from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.ocp.by_format import constant_by_format, logic_by_format
-from mx_pymtl.rtl.ocp.tabled_decoding import tabled_decode
+from mx_pymtl.rtl.ocp.tabled_decoding import TABLED, tabled_decode
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.to_float import BASE_BITS, FloatPlan, to_float
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
@@ -31,10 +31,11 @@ from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
 
 
 def decode(numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:
-    if numerics.format == "e2m1" and kind.exponent_bits == EXPONENT_BITS:
-        return tabled_decode(numerics, kind)
     formats = numerics.formats
-    mantissa_bits = max(element.mantissa_bits for element in formats)
+
+    if formats == (TABLED,) and kind.exponent_bits == EXPONENT_BITS:
+        return tabled_decode(numerics, kind)
+    mantissa_bits = max(1, *(element.mantissa_bits for element in formats))
     rebiases = [_rebias(kind.bias, element) for element in formats]
     plan = FloatPlan(
         kind,
@@ -66,7 +67,7 @@ def decode(numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:
 
 
 def _top_field(element: Format) -> int:
-    """INT8's -128 is 2.0, in a binade of its own."""
+    """An integer's most negative code is -2.0, in a binade of its own."""
     return element.top_field + element.is_integer
 
 
@@ -127,7 +128,7 @@ class ReadElement(Component):
 
         def spread(element: Format) -> Component:
             if element.is_integer:
-                return SpreadInteger(field_bits)
+                return SpreadInteger(element, field_bits, mantissa_bits)
             return SpreadFloat(element, bits, field_bits, mantissa_bits)
 
         s.spread //= logic_by_format(s, numerics, spread)
@@ -163,18 +164,19 @@ class SpreadFloat(Component):
 
 
 class SpreadInteger(Component):
-    """An INT8's magnitude reads as a float with two exponent bits and six of mantissa."""
+    """An integer's magnitude reads as a float with two exponent bits."""
 
-    def construct(s, field_bits: int) -> None:
-        width = field_bits + 6
-        s.code = InPort(8)
+    def construct(s, element: Format, field_bits: int, mantissa_bits: int) -> None:
+        bits, sign = element.bits, element.magnitude_bits
+        width, padding = field_bits + mantissa_bits, mantissa_bits - element.mantissa_bits
+        s.code = InPort(bits)
         s.result = OutPort(3 + width)
-        s.magnitude = Wire(8)
+        s.magnitude = Wire(bits)
 
         @update
         def spread() -> None:
-            s.magnitude @= ~s.code + 1 if s.code[7] else s.code
-            s.result @= concat(Bits2(0), s.code[7], zext(s.magnitude, width))
+            s.magnitude @= ~s.code + 1 if s.code[sign] else s.code
+            s.result @= concat(Bits2(0), s.code[sign], zext(s.magnitude, width) << padding)
 
 
 class NormaliseElement(Component):

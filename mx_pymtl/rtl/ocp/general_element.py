@@ -1,8 +1,8 @@
 """An element of any format, with any rounding, from one shifter and one adder.
 
-Every format's magnitude is (exponent field - 1) * 2^R plus the significand counted in steps; INT8
-is the case with one binade. So the format only sets how far the significand shifts, and where the
-field and the sign go. 1.101 in E2M1's field 2 is 1 * 2 + 3.25 steps, which rounds to code 5.
+Every format's magnitude is (exponent field - 1) * 2^R plus the significand counted in steps; an
+integer is the case with one binade. So the format only sets how far the significand shifts, and
+where the field and the sign go. 1.101 in E2M1's field 2 is 1 * 2 + 3.25 steps, and so code 5.
 """
 
 from functools import partial
@@ -81,22 +81,25 @@ class ChooseShift(Component):
             shift = lacking[kind % len(lacking)] + max((1 << bits) - closeness, 0)
             return (2 << bits) - 1 - shift
 
+        kind_bits = (len(lacking) - 1).bit_length()
         s.shifts = table(
-            bits + 3,
+            bits + 1 + kind_bits,
             bits + 1,
             fits_and_stay,
-            "From {kind, is normal, low closeness} to {whether the shift fits, its inverse}.",
+            f"From {{{'kind, ' * bool(kind_bits)}is normal, low closeness}} to "
+            "{whether the shift fits, its inverse}.",
         )
         s.shifts.index[0:bits] //= s.closeness[0:bits]
         s.shifts.index[bits] //= s.closeness[normal]
-        s.shifts.index[bits + 1 : bits + 3] //= constant_by_format(
-            s,
-            "kinds",
-            numerics,
-            2,
-            lambda f: lacking.index(layout.mantissa_bits - f.mantissa_bits),
-            "its kind, counted from the longest mantissa",
-        )
+        if kind_bits:
+            s.shifts.index[bits + 1 : bits + 1 + kind_bits] //= constant_by_format(
+                s,
+                "kinds",
+                numerics,
+                kind_bits,
+                lambda f: lacking.index(layout.mantissa_bits - f.mantissa_bits),
+                "its kind, counted from the longest mantissa",
+            )
         s.stay //= s.shifts.entry[0:bits]
 
         @update
@@ -120,36 +123,47 @@ class PlaceField(Component):
         s.is_normal = Wire()
         s.field = Wire(bits)
         s.sign_place = Wire(bits)
-        s.field_places = [Wire(bits) for _ in range(3)]
         s.sign_place //= constant_by_format(
             s, "sign_at", numerics, bits, _sign_place, "where a float's sign goes"
         )
-        for low, places in enumerate(s.field_places, 1):
-            rule = partial(_field_places, low)
-            places //= constant_by_format(
-                s,
-                f"field_at_{low}",
-                numerics,
-                bits,
-                rule,
+        s.sign_alone = Wire(bits)
+        head = s.sign_alone
+        for low in sorted({f.mantissa_bits for f in numerics.formats if not f.is_integer}):
+            setattr(s, f"with_field_at_{low}", joiner := JoinField(bits, low))
+            meaning, rule = (
                 f"the exponent field, if it starts at bit {low}",
+                partial(_field_places, low),
             )
+            joiner.places //= constant_by_format(
+                s, f"field_at_{low}", numerics, bits, rule, meaning
+            )
+            joiner.field //= s.field
+            joiner.others //= head
+            head = joiner.joined
+        s.head //= head
 
         @update
         def place() -> None:
             s.is_normal @= s.visible & s.closeness[normal]
             s.field @= zext(s.closeness[0:used], bits) & sext(s.is_normal, bits)
-            s.head @= (
-                (sext(s.sign, bits) & s.sign_place)
-                | ((s.field << 1) & s.field_places[0])
-                | ((s.field << 2) & s.field_places[1])
-                | ((s.field << 3) & s.field_places[2])
-            )
+            s.sign_alone @= sext(s.sign, bits) & s.sign_place
+
+
+class JoinField(Component):
+    def construct(s, bits: int, low: int) -> None:
+        s.field = InPort(bits)
+        s.places = InPort(bits)
+        s.others = InPort(bits)
+        s.joined = OutPort(bits)
+
+        @update
+        def join() -> None:
+            s.joined @= s.others | ((s.field << low) & s.places)
 
 
 class AddSteps(Component):
     """The code is head + steps + up, where steps is the magnitude in units of the last place. A
-    negative INT8 is ~steps + ~up. E4M3 stays below 0x7f, which is its NaN.
+    negative integer is ~steps + ~up. E4M3 stays below 0x7f, which is its NaN.
     """
 
     def construct(s, numerics: Numerics) -> None:
@@ -167,7 +181,7 @@ class AddSteps(Component):
         s.steps = Wire(step_bits)
         s.sum = Wire(sum_bits)
         s.is_integer //= constant_by_format(
-            s, "integers", numerics, 1, lambda f: f.is_integer, "whether it is INT8"
+            s, "integers", numerics, 1, lambda f: f.is_integer, "whether it is an integer"
         )
         s.ends_even //= constant_by_format(
             s, "evens", numerics, 1, lambda f: ~f.largest_code, "whether its largest code is even"
@@ -190,4 +204,5 @@ def _sign_place(element: Format) -> int:
 
 def _field_places(low: int, element: Format) -> int:
     """The bits of a format's exponent field, if it starts at `low`."""
-    return (1 << element.magnitude_bits) - (1 << low) if element.mantissa_bits == low else 0
+    starts_there = element.mantissa_bits == low and not element.is_integer
+    return (1 << element.magnitude_bits) - (1 << low) if starts_there else 0

@@ -1,7 +1,6 @@
 """One lane of the standard, from its float to its element, in the order of the hardware.
 
-The key is the exponent, and below that the scale rule. E2M1, INT8 and formats chosen at run time
-end in units of their own.
+The key is the exponent, and below that the scale rule. `Layout.unit` says which unit ends the lane.
 """
 
 from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, reduce_and, sext, update, zext
@@ -11,7 +10,7 @@ from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.ocp.by_format import logic_by_format
 from mx_pymtl.rtl.ocp.general_element import general_element
 from mx_pymtl.rtl.ocp.integer_element import integer_element
-from mx_pymtl.rtl.ocp.layout import Layout
+from mx_pymtl.rtl.ocp.layout import LONGEST_DENORMALISE, Layout
 from mx_pymtl.rtl.ocp.ranked_element import rank_table, ranked_element
 from mx_pymtl.rtl.parts.distance import measure_distance
 from mx_pymtl.rtl.parts.fixed_point import IsFull, hide_flushed
@@ -22,7 +21,7 @@ from mx_pymtl.rtl.parts.shift import Shifter
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.trim import Trim
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS, split_float
-from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
+from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, WiringError, part
 
 
 def key_bits(numerics: Numerics) -> int:
@@ -81,10 +80,16 @@ def element(numerics: Numerics) -> Phases:
 
 
 def float_element(numerics: Numerics) -> Phases:
-    """For one float format. Only a subnormal element needs a shift, by four places at most."""
+    """For one float format. Only a subnormal element needs a shift, by four places at most.
+
+    With three mantissa bits it saves 10 to 18% over the general unit. With two it saves up to 6%,
+    which E5M2 and E3M2 would otherwise lose.
+    """
     layout = Layout(numerics)
     width, field_bits = layout.significand_bits, numerics.element.exponent_bits
     largest = layout.largest_bits(numerics.element)
+    if layout.mantissa_bits >= LONGEST_DENORMALISE:
+        raise WiringError(f"the float unit cannot shift out {layout.mantissa_bits} mantissa bits")
     return [
         *([] if layout.normalise_by else hide_flushed(width)),
         Phase(Classify(field_bits), 1.3),
@@ -169,8 +174,8 @@ class KeyWithRule(Component):
         )
         lead = width - 1
 
-        # Only in INT8 is a subnormal large enough to lift the scale off zero.
-        if Layout(numerics).normalise_by and any(f.is_integer for f in numerics.formats):
+        # Only with an emax of 0 is a subnormal large enough to lift the scale off zero.
+        if Layout(numerics).normalise_by and not all(f.emax for f in numerics.formats):
 
             @update
             def lift() -> None:
@@ -290,5 +295,5 @@ def _limit(numerics: Numerics, element: Format, width: int) -> int:
         "rceil": largest * step,
         "even": (1 << width) - step // 2 - 1,
         "ceil": 0,
-        "fit": largest * step + step // 2 - largest % 2,
+        "fit": largest * step + step // 2 - element.largest_code % 2,
     }[str(numerics.scale_rule)]

@@ -5,6 +5,12 @@ from dataclasses import dataclass
 from mx_pymtl.formats import Format
 from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
+from mx_pymtl.rtl.pipeline.phase import WiringError
+
+# The ranked unit's tables are for magnitudes of so many bits.
+RANKED_BITS = 3
+# The float unit shifts a subnormal element by so many places at most.
+LONGEST_DENORMALISE = 4
 
 
 @dataclass(frozen=True)
@@ -13,13 +19,26 @@ class Layout:
 
     numerics: Numerics
 
+    def __post_init__(self) -> None:
+        for element in self.numerics.formats:
+            # The rounders hold the largest element by clearing its last bit, at most.
+            if element.reserved % (1 << element.mantissa_bits) > 1:
+                raise WiringError(f"{element.name} may reserve whole binades, and one code more")
+
     @property
     def unit(self) -> str:
-        """`general` serves every case. The others are smaller, but neither stochastic nor mixed."""
-        numerics = self.numerics
+        """`general` serves every case. The others are neither stochastic nor mixed, and each says
+        what it saves of a whole converter's LUTs.
+        """
+        numerics, element = self.numerics, self.numerics.element
+
         if numerics.side or numerics.random_bits:
             return "general"
-        return {"e2m1": "ranked", "int8": "integer"}.get(numerics.format, "float")
+        if element.is_integer:
+            return "integer"
+        if element.magnitude_bits == RANKED_BITS:
+            return "ranked"
+        return "float" if 1 < element.mantissa_bits < LONGEST_DENORMALISE else "general"
 
     @property
     def key_bits(self) -> int:
@@ -48,6 +67,10 @@ class Layout:
         return 1 + self.mantissa_bits + self.rounding_bits
 
     @property
+    def emax_bits(self) -> int:
+        return max(element.emax.bit_length() for element in self.numerics.formats) or 1
+
+    @property
     def normalise_by(self) -> int:
         """The most that a subnormal input moves left: any further and its element is subnormal."""
         numerics = self.numerics
@@ -63,13 +86,15 @@ class Layout:
     @property
     def shift_bits(self) -> int:
         """Enough for the longest shift that leaves the lead bit among the guard bits."""
-        return (self.mantissa_bits + self.guard_bits).bit_length()
+        return (self.mantissa_bits + self.guard_bits).bit_length() or 1
 
     @property
     def distance_bits(self) -> int:
         """Enough for every distance below the top exponent that gives a nonzero element."""
-        if self.unit in ("ranked", "integer"):
-            return 3
+        if self.unit == "ranked":
+            return RANKED_BITS
+        if self.unit == "integer":
+            return (self.mantissa_bits + 1).bit_length()
         field_bits = max(element.exponent_bits for element in self.numerics.formats)
         return 1 + max(field_bits, self.shift_bits * (self.unit == "general"))
 
@@ -85,7 +110,7 @@ class Layout:
     def largest_bits(self, element: Format) -> int:
         """The bits of {closeness, significand} that are set in a format's largest element."""
         closeness = (1 << self.distance_bits) - 1 - self.distance_offset(element)
-        # Only in INT8 can an input with no lead bit lie in the top binade.
+        # Only in an integer can an input with no lead bit lie in the top binade.
         leading = element.largest_code if element.is_integer else element.largest_mantissa
         below = self.significand_bits - 1 - element.mantissa_bits
         return closeness << self.significand_bits | leading << below

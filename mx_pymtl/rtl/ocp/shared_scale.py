@@ -19,7 +19,10 @@ from mx_pymtl.rtl.printing import printed
 def scale(numerics: Numerics) -> Phases:
     layout, has_rule = Layout(numerics), numerics.scale_rule != "floor"
     if numerics.side:
-        clamp = [Phase(FormatConstants(numerics), 0.7), Phase(ClampToAnyEmax(), 1.8)]
+        clamp = [
+            Phase(FormatConstants(numerics), 0.7),
+            Phase(ClampToAnyEmax(layout.emax_bits), 1.8),
+        ]
         split = Phase(SplitTop(layout.distance_bits, None), 1.6)
     else:
         clamp = [Phase(AtLeast(numerics.emax), 1.2, "clamp", given="raised")]
@@ -31,7 +34,7 @@ def scale(numerics: Numerics) -> Phases:
         read,
         *clamp,
         split,
-        Phase(SubtractEmax(), 2.0, emax="emax" if numerics.side else numerics.emax),
+        Phase(SubtractEmax(layout.emax_bits), 2.0, emax="emax" if numerics.side else numerics.emax),
     ]
 
 
@@ -78,10 +81,10 @@ class FormatConstants(Component):
     def construct(s, numerics: Numerics) -> None:
         layout = Layout(numerics)
         low = layout.distance_bits
-        s.emax = OutPort(4)
+        s.emax = OutPort(layout.emax_bits)
         s.offset = OutPort(low)
         s.emax //= constant_by_format(
-            s, "emaxes", numerics, 4, lambda element: element.emax, "emax"
+            s, "emaxes", numerics, layout.emax_bits, lambda element: element.emax, "emax"
         )
         s.offset //= constant_by_format(
             s, "offsets", numerics, low, layout.distance_offset, "the offset"
@@ -91,26 +94,26 @@ class FormatConstants(Component):
 class ClampToAnyEmax(Component):
     """The top exponent, which lands in the largest binade. It is at least emax."""
 
-    def construct(s) -> None:
+    def construct(s, bits: int) -> None:
         s.raised = InPort(EXPONENT_BITS)
-        s.emax = InPort(4)
+        s.emax = InPort(bits)
         s.top = OutPort(EXPONENT_BITS)
         s.is_below = Wire()
-        s.top[4:EXPONENT_BITS] //= s.raised[4:EXPONENT_BITS]
+        s.top[bits:EXPONENT_BITS] //= s.raised[bits:EXPONENT_BITS]
 
         @update
         def clamp() -> None:
-            s.is_below @= (s.raised[4:EXPONENT_BITS] == 0) & (s.raised[0:4] < s.emax)
-            s.top[0:4] @= s.emax if s.is_below else s.raised[0:4]
+            s.is_below @= (s.raised[bits:EXPONENT_BITS] == 0) & (s.raised[0:bits] < s.emax)
+            s.top[0:bits] @= s.emax if s.is_below else s.raised[0:bits]
 
 
 class SubtractEmax(Component):
     """The scale is the top exponent less emax, or all ones for a NaN."""
 
-    def construct(s) -> None:
+    def construct(s, bits: int) -> None:
         s.top = InPort(EXPONENT_BITS)
         s.finite = InPort()
-        s.emax = InPort(4)
+        s.emax = InPort(bits)
         s.scale = OutPort(SCALE_BITS)
 
         @update

@@ -3,6 +3,7 @@
 from pymtl3 import Component, InPort, OutPort, Wire, sext, update, zext
 
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
+from mx_pymtl.rtl.pipeline.phase import WiringError
 
 
 class AtLeast(Component):
@@ -13,6 +14,8 @@ class AtLeast(Component):
     def construct(s, least: int) -> None:
         """`least` is a power of two or one less, so a test for zeros does the comparison."""
         low = max(least - 1, 0).bit_length()
+        if least < (1 << low) - 1:
+            raise WiringError(f"AtLeast takes a power of two or one less; got {least}")
         s.given = InPort(EXPONENT_BITS)
         s.top = OutPort(EXPONENT_BITS)
         s.is_below = Wire()

@@ -27,7 +27,7 @@ def hide_flushed(width: int) -> Phases:
 
 def set_lead(width: int) -> Let:
     comment = "With those hidden, the shifter may take every lead bit for a one."
-    return Let(comment, significand=(Bits1(1), part("significand", 0, width - 1)))
+    return Let(comment, significand=(Bits1(1), *[part("significand", 0, width - 1)] * (width > 1)))
 
 
 class HideFlushed(Component):

@@ -2,7 +2,7 @@
 
 from pymtl3 import Component, InPort, OutPort, Wire, concat, reduce_or, sext, update
 
-from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
+from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, WiringError
 
 
 def normalise(name: str, kept: int, bits: int, sticky: bool, prefix: str = "") -> Phases:
@@ -11,6 +11,8 @@ def normalise(name: str, kept: int, bits: int, sticky: bool, prefix: str = "") -
     The signal comes with 2**bits - 1 bits more than are kept. 0001011 with 2 bits becomes 1011,
     and `places` is 3. `prefix` starts the names of the signals that this makes on the way.
     """
+    if not 1 <= bits <= 4:
+        raise WiringError(f"a normaliser counts its places in 1 to 4 bits; {name} needs {bits}")
     coarse = 2 if bits > 2 else 0
     fine = bits - coarse
 

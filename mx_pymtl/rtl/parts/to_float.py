@@ -72,8 +72,11 @@ class FloatPlan:
 
     @property
     def shift_bits(self) -> int:
-        """Exponent 0 shifts by one, and each below by one more, until nothing is left."""
-        return (min(-self.lowest, self.kind.fraction_bits) * self.has_subnormals).bit_length()
+        """Exponent 0 shifts by one, and each below by one more, until nothing is left.
+
+        The shifter has at least its steps by one and by two.
+        """
+        return max(min(-self.lowest, self.kind.fraction_bits), 3).bit_length() * self.has_subnormals
 
     @property
     def low_bits(self) -> int:

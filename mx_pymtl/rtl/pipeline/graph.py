@@ -72,9 +72,14 @@ def join(
     outputs: Sequence[Terminal],
     lanes: int,
     exit_delay: float,
+    entry_delay: float = 0,
 ) -> list[Node]:
-    """The entry, every phase in order, and the exit. Each reads only what comes before it."""
+    """The entry, every phase in order, and the exit. Each reads only what comes before it.
+
+    The delays are those of any logic outside, in the last stage and in the first.
+    """
     graph, exit_ = _Graph(inputs, lanes), Node(exit_delay)
+    graph.nodes[0].delay = entry_delay
     for step in steps:
         for phase in step.phases:
             if isinstance(phase, Let):

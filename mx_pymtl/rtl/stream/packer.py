@@ -5,7 +5,6 @@ from pymtl3 import Component, InPort, OutPort, Wire, update, update_ff
 from mx_pymtl.layouts import Gearing
 from mx_pymtl.rtl.parts.wiring import connect_all, ports
 from mx_pymtl.rtl.parts.words import (
-    choose,
     drive,
     shifted_left,
     thermometer,
@@ -33,7 +32,7 @@ class Packer(Component):
         cells, in_word, limit = (n // cell for n in (gearing.capacity, gearing.bus, gearing.limit))
         logic = (
             f"Sizes count cells of {cell} bits, {in_word} to a word. The buffer holds `fill` "
-            "cells, and `level` once its word has left. It is `closing` if they end a packet."
+            "cells, and `level` once a word has left. It is `closing` if they end a packet."
         )
         s._printed = Printed(module="packer", opening=logic)
         s.in_valid = InPort()
@@ -49,18 +48,28 @@ class Packer(Component):
         s.fill = Wire(bits)
         s.closing = Wire()
         s.has_word = Wire()
+        s.has_more = Wire()
+        s.rest = Wire(bits)
+        s.offset = Wire(bits)
         s.level = Wire(bits)
         s.has_room = Wire()
         s.moves = Wire()
         s.pushes = Wire()
 
+        why = "Bit i is set if cell i holds data."
+        held = thermometer(s, "held", word(s.fill), cells, why)
+        drive([s.has_word, s.has_more], zero_filled(held[in_word - 1 :], 2))
+        # A chunk that is no wider than a word always fits behind it.
+        may_be_full = int(gearing.chunk > gearing.bus)
+
         @update
         def control() -> None:
-            s.has_word @= s.fill >= in_word
             s.out_valid @= s.has_word | s.closing
-            s.out_last @= s.closing & (s.fill <= in_word)
-            s.level @= 0 if s.out_last else s.fill - in_word if s.has_word else s.fill
-            s.has_room @= s.out_last if s.closing else s.level <= limit
+            s.out_last @= s.closing & ~s.has_more
+            s.rest @= s.fill - in_word if s.has_word else s.fill
+            s.offset @= 0 if s.closing else s.rest
+            s.level @= 0 if s.out_last else s.rest
+            s.has_room @= ~s.has_more if s.closing else s.rest <= limit if may_be_full else 1
             s.moves @= s.out_ready | ~s.out_valid
             s.in_ready @= s.has_room & s.moves
             s.pushes @= s.has_room & s.in_valid
@@ -74,19 +83,15 @@ class Packer(Component):
                 s.fill <<= s.level + (s.in_size if s.pushes else 0)
                 s.closing <<= s.in_last if s.pushes else s.closing & ~s.out_last
 
-        why = "The chunk, or zeros if none comes in."
-        chunk = choose(s, "chunk", word(s.pushes), word(s.in_chunk), [], why)
         skipped, used = (gearing.stride // cell - 1).bit_length(), limit.bit_length()
-        why = (
-            f"It goes above the cells that stay, which end at a multiple of {gearing.stride} bits."
-        )
-        offset, every = word(s.level)[skipped:used], range(gearing.capacity)
-        placed = shifted_left(s, "placed", chunk, offset, gearing.stride, every, why)
-        held = thermometer(s, "held", word(s.fill), cells, "Bit i is set if cell i holds data.")
+        why = f"The chunk goes above the cells that stay: at a multiple of {gearing.stride} bits."
+        offset, every = word(s.offset)[skipped:used], range(gearing.capacity)
+        placed = shifted_left(s, "placed", word(s.in_chunk), offset, gearing.stride, every, why)
 
         s.buffer = printed(_Cells(cell, cells, in_word), names={"cells": "cells"})
         s.buffer.shifts //= s.out_valid
         s.buffer.taken //= s.out_ready
+        s.buffer.pushes //= s.pushes
         drive(s.buffer.held, held)
         drive(s.buffer.placed, placed)
         drive(s.out_data, zero_filled(word(s.buffer.cells), gearing.bus))
@@ -95,12 +100,15 @@ class Packer(Component):
 
 
 class _Cells(Component):
-    """As a word leaves, the cells above it move down. Every other free cell takes the chunk."""
+    """As a word leaves, the cells above it move down. Every other free cell takes the chunk,
+    or zeros.
+    """
 
     def construct(s, bits: int, count: int, in_word: int) -> None:
         fed = count - in_word
         s.shifts = InPort()
         s.taken = InPort()
+        s.pushes = InPort()
         s.held = ports(InPort, 1, count)
         s.placed = ports(InPort, bits, count)
         s.cells = ports(OutPort, bits, count)
@@ -111,7 +119,7 @@ class _Cells(Component):
             def load_all() -> None:
                 for i in range(count):
                     if s.taken if s.shifts else ~s.held[i]:
-                        s.cells[i] <<= s.placed[i]
+                        s.cells[i] <<= s.placed[i] if s.pushes else 0
 
             return
 
@@ -123,7 +131,11 @@ class _Cells(Component):
         def load() -> None:
             for i in range(fed):
                 if s.taken if s.shifts else ~s.held[i]:
-                    s.cells[i] <<= s.above[i] if s.comes_down[i] else s.placed[i]
+                    s.cells[i] <<= (
+                        (s.above[i] if s.comes_down[i] else s.placed[i])
+                        if s.comes_down[i] | s.pushes
+                        else 0
+                    )
             for i in range(fed, count):
                 if s.taken if s.shifts else ~s.held[i]:
-                    s.cells[i] <<= s.placed[i]
+                    s.cells[i] <<= s.placed[i] if s.pushes else 0

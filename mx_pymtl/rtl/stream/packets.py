@@ -1,6 +1,7 @@
 """Packets: tkeep marks the lanes, and tlast ends a block."""
 
 from pymtl3 import Component, InPort, OutPort, Wire, clog2, reduce_and, update, update_ff
+from pymtl3.dsl import Signal
 
 from mx_pymtl.fields import Field, bytes_of_lane, input_fields, lanes_in_byte, output_fields
 from mx_pymtl.options import Design
@@ -33,44 +34,46 @@ def _is_byte_a_lane(data: Field) -> bool:
     return data.bits == 8 or (data.width <= 8 and data.count == 1)
 
 
+def _gather(s: Component, flags: list[Signal], spans: list[range]) -> int:
+    """Makes `s.rows`, with the `flags` of each span, and gives a row of ones.
+
+    A span that is shorter than the others has some twice.
+    """
+    most = max(map(len, spans))
+    s.rows = [Wire(most) for _ in spans]
+    for row, span in zip(s.rows, spans, strict=True):
+        for i, place in enumerate((list(span) * most)[:most]):
+            row[i] //= flags[place]
+    return (1 << most) - 1
+
+
 class KeptLanes(Component):
     """A lane is kept if every byte that holds one of its bits is."""
 
     def construct(s, lanes: int, bits: int) -> None:
-        spans = [list(bytes_of_lane(lane, bits)) for lane in range(lanes)]
-        most = max(map(len, spans))
-        every = (1 << most) - 1
         s.keep = [InPort() for _ in range(-(-lanes * bits // 8))]
         s.kept = [OutPort() for _ in range(lanes)]
-        s.bytes = [Wire(most) for _ in range(lanes)]
-        for row, span in zip(s.bytes, spans, strict=True):
-            # A lane of fewer bytes than the others names one twice.
-            for i, byte in enumerate((span * most)[:most]):
-                row[i] //= s.keep[byte]
+        every = _gather(s, s.keep, [bytes_of_lane(lane, bits) for lane in range(lanes)])
 
         @update
         def all_bytes() -> None:
             for i in range(lanes):
-                s.kept[i] @= s.bytes[i] == every
+                s.kept[i] @= s.rows[i] == every
 
 
 class KeptBytes(Component):
-    """A byte is kept if it holds a bit of a kept lane. It holds bits of two lanes at most."""
+    """A byte is kept if it holds a bit of a kept lane."""
 
     def construct(s, lanes: int, bits: int) -> None:
         count = -(-lanes * bits // 8)
         s.kept = [InPort() for _ in range(lanes)]
         s.keep = [OutPort() for _ in range(count)]
-        s.lower = [Wire() for _ in range(count)]
-        s.upper = [Wire() for _ in range(count)]
-        for byte in range(count):
-            s.lower[byte] //= s.kept[lanes_in_byte(byte, lanes, bits)[0]]
-            s.upper[byte] //= s.kept[lanes_in_byte(byte, lanes, bits)[-1]]
+        _gather(s, s.kept, [lanes_in_byte(byte, lanes, bits) for byte in range(count)])
 
         @update
         def any_lane() -> None:
             for i in range(count):
-                s.keep[i] @= s.lower[i] | s.upper[i]
+                s.keep[i] @= s.rows[i] != 0
 
 
 class Padder(Component):

@@ -6,7 +6,7 @@ from functools import lru_cache
 from pymtl3 import Component, InPort, OutPort
 
 from mx_pymtl.fields import Field, bare_fields, input_fields, masks_lanes, output_fields
-from mx_pymtl.options import Design
+from mx_pymtl.options import Core, Design, part_of
 from mx_pymtl.rtl.parts.wiring import connect_all, listed, ports
 from mx_pymtl.rtl.pipeline.datapath import Datapath
 from mx_pymtl.rtl.pipeline.graph import Terminal, join
@@ -17,18 +17,19 @@ from mx_pymtl.rtl.stream.packets import KeptLanes, drop_unkept, find_kept, mark_
 
 Diagram = Callable[[Design], list[Step]]
 _VALID, _FILLER = Terminal("valid", "valid", 1, resets=True), Terminal("filler", "filler", 1)
-_SKID_DELAY = 0.7
+# The skid buffer is one LUT, and so is finding the kept lanes. Two levels of a shifter share one.
+_LUT_DELAY, _SHIFT_DELAY = 0.7, 0.6
 
 
 @lru_cache(maxsize=64)
 def plan(diagram: Diagram, design: Design, streams: bool) -> Schedule:
     """The schedule of one block. Unless it `streams`, it gives only what it computes."""
     if design.blocks > 1:
-        one = _one_block(design)
+        one = part_of(design, Design, lanes=design.numerics.block_size, packets=False)
         inputs, outputs = bare_fields(one)
         inputs += [Field("kept", "", 1, one.lanes)] * masks_lanes(design)
         steps = [drop_unkept(one)] * masks_lanes(design) + diagram(one)
-        return _schedule(one, _ends(inputs), steps, _ends(outputs), streams)
+        return _schedule(design, _ends(inputs), steps, _ends(outputs), streams)
     fields = (input_fields(design), output_fields(design)) if streams else bare_fields(design)
     tags = [_VALID, *[_FILLER] * design.pads] * streams
     steps = [drop_unkept(design)] * masks_lanes(design) + diagram(design)
@@ -98,11 +99,6 @@ class Blocks(Component):
             connect_all(getattr(s, f"out_{end.port}"), getattr(s.tags, f"out_{end.port}"))
 
 
-def _one_block(design: Design) -> Design:
-    lanes = design.numerics.block_size
-    return Design.from_options(**{**design.options(), "lanes": lanes, "packets": False})
-
-
 def _ends(fields: Iterable[Field]) -> list[Terminal]:
     return [Terminal(f.name, f.signal, f.bits, f.count, f.per_block) for f in fields]
 
@@ -112,12 +108,17 @@ def _schedule(
 ) -> Schedule:
     shape = Shape(
         design.stages,
-        design.lanes,
+        design.lanes // design.blocks,
         beats=design.beats if design.gathers else 1,
         is_fast=design.optimize == "speed",
         stalls=design.interface == "axis",
     )
-    return schedule(shape, join(inputs, steps, outputs, design.lanes, _SKID_DELAY * skids))
+    finds_kept_outside = masks_lanes(design) and (design.blocks > 1 or not design.packets)
+    before, after = _LUT_DELAY * finds_kept_outside, _LUT_DELAY * skids
+    if isinstance(design, Core) and design.shifter_levels:
+        shifter = _SHIFT_DELAY * (design.shifter_levels + 2)
+        before, after = (shifter, after) if design.decoder else (before, after + shifter)
+    return schedule(shape, join(inputs, steps, outputs, shape.lanes, after, before))
 
 
 def _of_each(blocks: list[Component], name: str) -> list:

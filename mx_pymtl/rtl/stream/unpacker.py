@@ -88,7 +88,9 @@ class Unpacker(Component):
         why = "A byte that is not kept counts as zero."
         data = masked(s, "data", fields_of(word(s.in_data), 8), keep, why)
         why = f"A flag for each cell of {cell} bits. Only a last word may be short."
-        by_cell = lanes(s, "by_cell", [[keep[n * cell // 8]] for n in range(flags)], why)
+        by_cell = lanes(
+            s, "by_cell", [[bit] * max(8 // cell, 1) for bit in keep[:: max(cell // 8, 1)]], why
+        )
         kept = choose(s, "kept", word(s.in_last), by_cell, constant(-1, flags))
 
         s._points = {"fill": s.fill, "closing": s.closing}

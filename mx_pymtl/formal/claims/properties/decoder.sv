@@ -14,11 +14,11 @@ module lane_property (
   // The element is exactly element * 2^element_exponent.
   wire [K-1:0] code_field = code[R+:K];
   wire [K+R:0] size = code[K+R] ? -code : code;
-  wire [R+1:0] element = INTEGER ? size : {code_field != 0, code[R-1:0]};
+  wire [R+1:0] element = INTEGER ? size : (code_field != 0 ? 2 ** R : 0) + code % 2 ** R;
   wire signed [11:0] element_exponent = (code_field != 0 ? code_field : 1) - (BIAS + R);
   // Past the largest code there are only NaNs, and in E5M2 an infinity.
   wire is_special = !INTEGER && code[K+R-1:0] > LARGEST;
-  wire is_infinite = is_special && code[R-1:0] == 0;
+  wire is_infinite = is_special && code % 2 ** R == 0;
 
   // With its scales, it is exactly product * 2^exponent.
   localparam PRODUCT = NVFP4 ? 30 : R + 2;

@@ -40,7 +40,8 @@ module lane_property (
   // The magnitude that a code stands for, in units of the format's smallest step.
   localparam WIDTH = 2 ** K + R + 2;
   function automatic [WIDTH-1:0] worth(input [K+R:0] magnitude);
-    worth = magnitude >> R == 0 ? magnitude : {1'b1, magnitude[R-1:0]} << (magnitude[K+R:R] - 1'b1);
+    worth = magnitude >> R == 0 ? magnitude :
+        WIDTH'(2 ** R + magnitude % 2 ** R) << (magnitude[K+R:R] - 1'b1);
   endfunction
 
   // The input over the scale, with FINE bits below that step.
