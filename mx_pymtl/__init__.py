@@ -9,7 +9,7 @@ _MODULES = {
     "cl.converter": ("ConverterCL", "DecoderCL"),
     "errors": ("MxError",),
     "fl.converter": ("ConverterFL", "DecoderFL"),
-    "fl.tensor": ("MxTensor", "dequantize", "quantize"),
+    "tensors.tensor": ("MxTensor", "dequantize", "quantize"),
     "harness.messages": ("MessageUnit", "message_types"),
     "options": ("Design", "Numerics"),
     "rtl.converter": ("ConverterRTL",),
@@ -23,11 +23,11 @@ if TYPE_CHECKING:
     from mx_pymtl.cl.converter import ConverterCL, DecoderCL
     from mx_pymtl.errors import MxError
     from mx_pymtl.fl.converter import ConverterFL, DecoderFL
-    from mx_pymtl.fl.tensor import MxTensor, dequantize, quantize
     from mx_pymtl.harness.messages import MessageUnit, message_types
     from mx_pymtl.options import Design, Numerics
     from mx_pymtl.rtl.converter import ConverterRTL
     from mx_pymtl.rtl.decoder import DecoderRTL
+    from mx_pymtl.tensors.tensor import MxTensor, dequantize, quantize
     from mx_pymtl.transactions import (
         ByteBeat,
         Elements,

@@ -19,6 +19,7 @@ NONFINITE = ("propagate", "skip")
 BLOCK_SIZES = (2, 4, 8, 16, 32, 64, 128)
 LANES = (1, *BLOCK_SIZES)
 INTERFACES = ("axis", "bare")
+LEVELS = ("fl", "cl", "rtl", "verilog")
 GOALS = ("area", "speed")
 MAX_STAGES = 8
 # A design built for speed has finer phases, and so can use more: a converter, then a decoder.

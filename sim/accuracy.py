@@ -11,13 +11,13 @@ import numpy as np
 from mx_pymtl import MxError, MxTensor, Numerics
 from mx_pymtl.cli.console import notice, print_table, progress_bar
 from mx_pymtl.files.inputs import open_inputs
-from mx_pymtl.fl.accuracy import Accuracy, measure
-from mx_pymtl.fl.arrays import input_type_of
 from mx_pymtl.fl.blocks import decode_words
-from mx_pymtl.fl.tensor import convert, draw_random, side_words
 from mx_pymtl.formats import INPUT_TYPES
 from mx_pymtl.harness import LEVELS
 from mx_pymtl.harness.bulk import level_decoder, level_encoder
+from mx_pymtl.tensors.accuracy import Accuracy
+from mx_pymtl.tensors.arrays import input_type_of
+from mx_pymtl.tensors.tensor import convert, draw_random, measure, side_words
 
 COLUMNS = ("e5m2", "e4m3", "e3m2", "e2m3", "e2m1", "nvfp4", "int8")
 SETTINGS: dict[str, dict] = {
@@ -74,7 +74,7 @@ def study(
                     continue
                 numerics = Numerics(name, input_type=input_type, **options)
                 results = [convert(array, numerics, -1) for array in arrays]
-                accuracy = sum(map(measure, arrays, results), Accuracy())
+                accuracy = sum((measure(array, numerics) for array in arrays), Accuracy())
                 rows[-1].append(f"{accuracy.snr_db or 0:.1f}")
                 for level in levels:
                     most = rtl_blocks if level == "rtl" else sys.maxsize

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from mx_pymtl import MxError, Numerics
 from mx_pymtl.cli.console import print_table
 from mx_pymtl.files.atomic import write_texts
-from mx_pymtl.fl.accuracy import Accuracy, measure
-from mx_pymtl.fl.tensor import convert
 from mx_pymtl.formats import NVFP4, SCALE_BITS
 from mx_pymtl.fpga.plots import svg_of
+from mx_pymtl.tensors.accuracy import Accuracy
+from mx_pymtl.tensors.tensor import measure
 
 ROOT = Path(__file__).parent.parent
 
@@ -58,7 +58,7 @@ def main() -> int:
         points, rows = {}, []
         for name, luts in luts_a_lane().items():
             numerics = Numerics(name)
-            total = sum((measure(a, convert(a, numerics, -1)) for a in arrays), Accuracy())
+            total = sum((measure(array, numerics) for array in arrays), Accuracy())
             points[name] = luts, total.snr_db or 0
             bits = numerics.element.bits + SCALE_BITS / numerics.block_size
             rows.append((name, bits, f"{luts:.1f}", f"{points[name][1]:.1f}"))

@@ -76,14 +76,14 @@ def test_the_paper_circuits_study(tmp_path):
     assert len(list(tmp_path.glob("*.sv"))) == 6
 
 
-LAYERS = ["fl", "cl", "rtl", "verilog", "harness", "files", "fpga", "formal", "cli"]
+LAYERS = ["c", "fl", "tensors", "cl", "rtl", "verilog", "harness", "files", "fpga", "formal", "cli"]
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
     text = "".join(path.read_text("utf-8") for path in (ROOT / "mx_pymtl" / layer).rglob("*.py"))
     imported = set(re.findall(r"from mx_pymtl\.(\w+)", text)) & set(LAYERS)
-    allowed = {"rtl"} if layer == "rtl" else set(LAYERS[: LAYERS.index(layer) + 1])
+    allowed = {layer} if layer in ("fl", "rtl") else set(LAYERS[: LAYERS.index(layer) + 1])
     assert imported <= allowed
 
 

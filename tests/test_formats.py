@@ -10,7 +10,7 @@ import pytest
 from designs import name_of, small
 from reference import GFLOAT, nearest
 
-from mx_pymtl import ConverterRTL, Design, MxError, MxTensor, Numerics, quantize
+from mx_pymtl import ConverterRTL, DecoderRTL, Design, MxError, MxTensor, Numerics, quantize
 from mx_pymtl.formats import ELEMENTS, FORMATS, INPUT_TYPES, Format
 from mx_pymtl.harness import check, corner_blocks, corner_stimulus
 from mx_pymtl.harness.cases import with_stalls
@@ -138,13 +138,22 @@ def test_what_is_not_built_is_refused(options, cause):
     [
         (Format(6, 1), "1 to 4 bits"),
         (Format(3, 5), "at most 8 bits"),
-        (Format(3, 3, reserved=2), "one code more"),
+        (Format(3, 3, reserved=9), "its last binade"),
+        (Format(1, 2, reserved=1), "all of its codes"),
+        (Format(3, 0), "needs a mantissa bit"),
     ],
 )
 def test_a_row_past_a_parts_limit_raises(monkeypatch, row, cause):
     monkeypatch.setitem(ELEMENTS, row.name, row)
     with pytest.raises((WiringError, MxError), match=cause):
         ConverterRTL(Design(Numerics(row.name, block_size=2), stages=7)).elaborate()
+
+
+def test_a_narrow_integer_is_refused_a_run_time_code(monkeypatch):
+    monkeypatch.setitem(FORMATS, "int4", ELEMENTS["int4"])
+    for unit in (ConverterRTL, DecoderRTL):
+        with pytest.raises(WiringError, match="all of its lane"):
+            unit(Design(Numerics("e4m3+int4", block_size=2))).elaborate()
 
 
 def test_the_clamp_refuses_a_bound_that_it_would_get_wrong():

@@ -13,11 +13,11 @@ from gfloat import formats
 from reference import GFLOAT, reference_blocks, reference_values, reference_words
 
 from mx_pymtl import MxError, MxTensor, Numerics, dequantize, quantize
-from mx_pymtl.fl.accuracy import measure
 from mx_pymtl.fl.blocks import decode_words, encode_blocks
 from mx_pymtl.formats import ELEMENTS, FORMATS, INPUT_TYPES
 from mx_pymtl.harness import corner_blocks
 from mx_pymtl.options import BLOCK_SIZES, ROUNDINGS, SCALE_RULES
+from mx_pymtl.tensors.tensor import measure
 
 RANDOM = np.random.default_rng(0).standard_normal((3, 70, 5)).astype(np.float32)
 
@@ -34,6 +34,10 @@ def assert_equals_gfloat(values, name, random=None, **options):
     scales, codes = reference_blocks(values, Numerics(name, **options), random)
     np.testing.assert_array_equal(tensor.scales.ravel(), scales)
     np.testing.assert_array_equal(tensor.codes, codes)
+    # That was the C. The functional level must say the same.
+    plain = encode_blocks(values.view(tensor.numerics.input.word), tensor.numerics, None, random)
+    np.testing.assert_array_equal(plain[0], scales)
+    np.testing.assert_array_equal(plain[1], codes)
 
 
 @pytest.mark.parametrize("rule", SCALE_RULES)
@@ -48,14 +52,14 @@ def test_the_options_equal_gfloat(name, rule):
 
 
 @pytest.mark.parametrize("name", FORMATS)
-def test_every_key_equals_gfloat_where_the_tables_begin_and_end(name):
+def test_every_tie_equals_gfloat_at_both_ends_of_the_scales(name):
     """All the values below a leader: under the highest scale, and either side of the lowest."""
     element = ELEMENTS[name]
     words = np.arange(1 << 17, dtype=np.uint32) << 15
     lowest = element.emax + element.bias + element.mantissa_bits
     for field in (lowest, lowest + 1, 254):
         below = words[words & 0x7FFFFFFF < (field + 1) << 23]
-        # In every other word the last bit of the key stands for a far lower one.
+        # In every other word the last bit stands for a far lower one.
         below = np.where(below & 0x8000, below ^ 0x8001, below).astype(np.uint32)
         blocks = np.resize(below, (len(below) // 127 + 1, 127))
         blocks = np.column_stack([blocks, np.full(len(blocks), field << 23, np.uint32)])
@@ -113,13 +117,9 @@ def test_every_scale_with_every_code_is_rounded_once(name, output_type):
     flushed = decode_words(scales, codes, flushing, output_type)
     np.testing.assert_array_equal(flushed, reference_words(exact, output_type, flush=True))
 
-    # Flushing its inputs does not flush a tensor's outputs. Twice the blocks go through a table.
-    wanted = reference_words(exact, output_type)
-    for copies in (1, 2):
-        shape = copies, *codes.shape
-        parts = np.resize(scales, (copies, 512, 1)), np.resize(codes, shape)
-        values = MxTensor(*parts, flushing, -1, shape).dequantize(kind.dtype)
-        np.testing.assert_array_equal(values.view(kind.word), np.resize(wanted, shape))
+    # Flushing its inputs does not flush a tensor's outputs.
+    values = MxTensor(scales[:, None], codes, flushing, -1, codes.shape).dequantize(kind.dtype)
+    np.testing.assert_array_equal(values.view(kind.word), reference_words(exact, output_type))
 
 
 @pytest.mark.parametrize("rounding", ["nearest-away", "stochastic"])
@@ -203,9 +203,9 @@ def test_the_accuracy_figures_equal_those_of_exact_values(name, input_type):
         decoded = reference_values(scales, tensor.codes[finite], name, tensor.tensor_scale)
         largest = [[tensor.numerics.largest_code]]
         limits = reference_values(scales, largest, name, tensor.tensor_scale)
-        assert list(vars(measure(values, tensor)).values()) == [
-            pytest.approx((given**2).sum(), rel=1e-4),
-            pytest.approx(((given - decoded) ** 2).sum(), rel=1e-4),
+        assert list(vars(measure(values, tensor.numerics)).values()) == [
+            pytest.approx((given**2).sum(), rel=1e-9),
+            pytest.approx(((given - decoded) ** 2).sum(), rel=1e-9),
             (np.abs(given) > limits).sum(),
             ((decoded == 0) & (given != 0)).sum(),
             (~finite).sum(),
@@ -276,7 +276,7 @@ def test_many_short_rows_are_padded_in_pieces():
     )
     np.testing.assert_array_equal(tensor.scales, wanted.scales)
     np.testing.assert_array_equal(tensor.dequantize(), wanted.dequantize())
-    assert measure(values, tensor).clipped == measure(values, wanted).clipped > 0
+    assert measure(values, tensor.numerics).clipped == measure(values, wanted.numerics).clipped > 0
 
 
 def test_a_masked_array_is_taken_only_if_nothing_is_masked():

@@ -24,6 +24,7 @@ TYPES = {"fp32": "f32", "bf16": "bf16"}
 @pytest.fixture(scope="module")
 def model(tmp_path_factory):
     """Run the graph whose name has some words, on the bytes of its inputs."""
+    assert "MX_PYMTL_TOSA" in os.environ, "set MX_PYMTL_TOSA to an environment with tosa-tools"
     tools, folder = Path(os.environ["MX_PYMTL_TOSA"], "bin"), tmp_path_factory.mktemp("tosa")
     shape = ["--target-shape", f"{BLOCKS},32", "-o", folder]
     subprocess.run(

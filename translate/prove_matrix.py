@@ -33,7 +33,8 @@ def matrix() -> dict[str, list[str]]:
     sets = ["+".join(pair) for pair in combinations(FORMATS, 2)]
     decoders = product([*ELEMENTS, "all", NVFP4], INPUT_TYPES, (False, True))
     small = {
-        "options": [Design(numerics).options() for numerics in every_numerics()],
+        "options": [Design(n).options() for n in every_numerics() if n.format in FORMATS],
+        "other formats": [Design(n).options() for n in every_numerics() if n.format not in FORMATS],
         "decoders": [
             {"format": name, "decoder": True, "output_type": kind, "flush_subnormals": flush}
             for name, kind, flush in decoders

@@ -2,6 +2,7 @@
 
 import math
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,6 @@ from mx_pymtl.cli import flags, input_flags
 from mx_pymtl.cli.console import notice, print_table, progress_bar
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.atomic import refuse_to_overwrite, replacing_all
-from mx_pymtl.files.background import Runner, in_background
 from mx_pymtl.files.containers import CONTAINER_SUFFIXES, write_container
 from mx_pymtl.files.converted import Converted, Entry, to_contents
 from mx_pymtl.files.hex_text import write_beats
@@ -22,14 +22,12 @@ from mx_pymtl.files.model import is_model
 from mx_pymtl.files.raw import RAW_SUFFIX, is_raw, raw_paths, write_raw
 from mx_pymtl.files.source import INPUT_SUFFIXES, Source, open_source
 from mx_pymtl.files.stored import Contents
-from mx_pymtl.fl.accuracy import Accuracy, measure
-from mx_pymtl.fl.blocking import Blocking
-from mx_pymtl.fl.blocks import Encoder
 from mx_pymtl.fl.floats import Words
-from mx_pymtl.fl.tensor import MxTensor, check_extras, convert, draw_random
-from mx_pymtl.harness.bulk import level_encoder
-from mx_pymtl.harness.levels import LEVELS
-from mx_pymtl.options import Design, Numerics
+from mx_pymtl.options import LEVELS, Design, Numerics
+from mx_pymtl.tensors.accuracy import Accuracy
+from mx_pymtl.tensors.blocking import Blocking
+from mx_pymtl.tensors.engine import Meter
+from mx_pymtl.tensors.tensor import MxTensor, check_extras, convert, draw_random
 
 _OUTPUTS = f"{', '.join(CONTAINER_SUFFIXES)}, .hex or {RAW_SUFFIX}"
 _WASTEFUL_PADDING = 1 / 4
@@ -80,7 +78,7 @@ def run(args: Namespace) -> int:
     refuse_to_overwrite(args.input, outputs)
 
     reading = input_flags.reading_from(args, args.input_type)
-    with open_source(reading) as source, in_background() as later:
+    with open_source(reading) as source:
         tensors = select(
             source, reading, Selection(args.tensor, args.exclude, keep_rest, args.axis)
         )
@@ -89,15 +87,15 @@ def run(args: Namespace) -> int:
         is_packet = is_raw(args.output) and not source.model
         if is_packet and len(tensors) > 1:
             raise UsageError(f"{RAW_SUFFIX} holds one tensor, not {len(tensors)}: pass --tensor")
-        job = _Job(args, tensors, later)
+        job = _Job(args, tensors)
         with progress_bar(job.blocks, " blocks") as bar:
-            encode = level_encoder(args.level, job.designs.__getitem__, bar.update)
+            job.progress = bar.update
             if is_packet:
-                _write_packet(args.output, design, *job.entries(encode))
+                _write_packet(args.output, design, *job.entries())
             elif len(outputs) == 1:
-                _write_tensors(args.output, source, job.entries(encode), keep_rest)
+                _write_tensors(args.output, source, job.entries(), keep_rest)
             else:
-                _write_hex(outputs, job, encode)
+                _write_hex(outputs, job)
     job.summarise()
     print("wrote", *outputs)
     return 0
@@ -106,21 +104,22 @@ def run(args: Namespace) -> int:
 class _Job:
     """The chosen tensors, with the design and the blocks of each, and what each has lost."""
 
-    def __init__(self, args: Namespace, tensors: list[InputTensor], later: Runner) -> None:
-        self.args, self.tensors, self.later = args, tensors, later
+    def __init__(self, args: Namespace, tensors: list[InputTensor]) -> None:
+        self.args, self.tensors = args, tensors
         designs = {t.input_type: flags.design_from(args, input_type=t.input_type) for t in tensors}
         self.numerics = {kind: design.numerics for kind, design in designs.items()}
         self.designs = {design.numerics: design for design in designs.values()}
         size = designs[tensors[0].input_type].numerics.block_size
         self.blockings = {tensor.name: tensor.blocking(args.axis, size) for tensor in tensors}
         self.blocks = sum(math.prod(blocking.grid) for blocking in self.blockings.values())
+        self.progress: Callable[[int], object] = lambda blocks: None
         self.accuracies: dict[str | None, Accuracy] = {}
         for tensor in tensors:
             _warn_of_padding(tensor.label, self.blockings[tensor.name])
 
-    def entries(self, encode: Encoder) -> list[Entry]:
+    def entries(self) -> list[Entry]:
         def load(tensor: InputTensor) -> MxTensor:
-            return self.convert(tensor, encode, tensor.load(), self.random(tensor), self.args.axis)
+            return self.convert(tensor, tensor.load(), self.random(tensor), self.args.axis)
 
         return [
             Entry(t.name, self.numerics[t.input_type], self.blockings[t.name], partial(load, t))
@@ -134,14 +133,20 @@ class _Job:
     def convert(
         self,
         tensor: InputTensor,
-        encode: Encoder,
         array: NDArray,
         random: Words | None,
         axis: int | None,
     ) -> MxTensor:
         numerics, g = self.numerics[tensor.input_type], self.args.tensor_scale
-        result = convert(array, numerics, axis, encode, tensor_scale=g, random=random)
-        self.later(lambda: self.accuracies.update({tensor.name: measure(array, result)}))
+        meter = Meter()
+        if self.args.level != "fl":
+            # The simulators take longer to import than most files take to convert.
+            from mx_pymtl.harness.bulk import level_encoder
+
+            meter.level = level_encoder(self.args.level, self.designs.__getitem__, self.progress)
+        result = convert(array, numerics, axis, meter, tensor_scale=g, random=random)
+        self.progress(result.scales.size * (not meter.level))
+        self.accuracies[tensor.name] = meter.accuracy
         return result
 
     def summarise(self) -> None:
@@ -220,7 +225,7 @@ def _write_packet(output: Path, design: Design, entry: Entry) -> None:
     notice(f"to decode it, give {' '.join(words)}")
 
 
-def _write_hex(paths: list[Path], job: _Job, encode: Encoder) -> None:
+def _write_hex(paths: list[Path], job: _Job) -> None:
     if len(job.designs) > 1:
         raise UsageError("hex files hold one input type: pass --input-type or --tensor")
     (design,) = job.designs.values()
@@ -235,5 +240,5 @@ def _write_hex(paths: list[Path], job: _Job, encode: Encoder) -> None:
             # Hardware converts the padding too, and in the paper profile not always to zero.
             split, random = partial(whole_beats, job.blockings[tensor.name]), job.random(tensor)
             blocks, random = split(tensor.load()), None if random is None else split(random)
-            result = job.convert(tensor, encode, blocks, random, -1)
+            result = job.convert(tensor, blocks, random, -1)
             write_beats(stimulus, expected, design, blocks, random, result)

@@ -3,10 +3,11 @@
 import math
 import re
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,12 +27,12 @@ from mx_pymtl.files.raw import RAW_SUFFIX, is_raw, read_raw
 from mx_pymtl.files.source import open_source
 from mx_pymtl.files.stored import Contents, Stored
 from mx_pymtl.files.text.reading import Reading
-from mx_pymtl.fl.tensor import MxTensor, decode
+from mx_pymtl.fl.blocks import Decoder
 from mx_pymtl.formats import INPUT_TYPES, NVFP4_SCALE_NAN, SCALE_NAN, parse_format
-from mx_pymtl.harness.bulk import level_decoder
-from mx_pymtl.harness.levels import LEVELS
 from mx_pymtl.layouts import MEMORY_LAYOUTS
-from mx_pymtl.options import Design, Numerics, require
+from mx_pymtl.options import LEVELS, Design, Numerics, require
+from mx_pymtl.tensors import engine
+from mx_pymtl.tensors.tensor import MxTensor, decode
 
 _HARDWARE = ("stages", "lanes", "interface", "optimize", "packets", "layout", "bus_bits", "enable")
 # A converted file records these, and the bytes of a packet do not.
@@ -88,7 +89,7 @@ def run(args: Namespace) -> int:
             for numerics in {entry.numerics for entry in entries}:
                 build(numerics, output_type)  # What is not built is refused before any work.
         with progress_bar(sum(math.prod(e.blocking.grid) for e in entries), " blocks") as bar:
-            decoder = level_decoder(args.level, build, bar.update)
+            decoder = _decoder_at(args.level, build, bar.update)
 
             def load(entry: Entry) -> NDArray:
                 _remark_on_nans(entry.name or args.input.name, tensor := entry.load())
@@ -107,6 +108,23 @@ def run(args: Namespace) -> int:
                 write_decoded(args.output, decoded[args.input])
     print("wrote", args.output)
     return 0
+
+
+def _decoder_at(
+    level: str, build: Callable[..., Design], progress: Callable[[int], object]
+) -> Decoder:
+    if level != "fl":
+        # The simulators take longer to import than most files take to decode.
+        from mx_pymtl.harness.bulk import level_decoder
+
+        return level_decoder(level, build, progress)
+
+    def in_software(scales: NDArray, *rest: Any) -> NDArray:
+        words = engine.decode(scales, *rest)
+        progress(len(scales))
+        return words
+
+    return in_software
 
 
 @contextmanager

@@ -2,14 +2,11 @@
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Container
-from pathlib import Path
 from typing import Any
 
 from mx_pymtl import options
-from mx_pymtl.files.lines import read_text
 from mx_pymtl.formats import FORMATS, INPUT_TYPES, OTHER_FORMATS
 from mx_pymtl.options import Design
-from mx_pymtl.verilog.emit import VerilogSource
 
 _HELP = {
     "format": f"{', '.join(FORMATS)}, nvfp4 (default e4m3); to choose among the first six at "
@@ -54,11 +51,6 @@ def add_design_flags(
             group.add_argument(f"--{name.replace('_', '-')}", help=text, **how)
 
 
-def add_verilog_flags(parser: ArgumentParser, purpose: str) -> None:
-    parser.add_argument("--verilog", type=Path, metavar="FILE", help=purpose)
-    parser.add_argument("--name", metavar="TOP", help="its top module (default: the file's name)")
-
-
 def given_options(args: Namespace) -> dict[str, Any]:
     values = {name: getattr(args, name, None) for name in (*_HELP, *_SWITCHES)}
     return {name: value for name, value in values.items() if value is not None}
@@ -71,14 +63,6 @@ def design_from(args: Namespace, **defaults: Any) -> Design:
             name: x for name, x in defaults.items() if name not in options.CONVERTER_OPTIONS
         }
     return Design.from_flags({**defaults, **given})
-
-
-def verilog_from(args: Namespace) -> VerilogSource | None:
-    if args.verilog is None:
-        return None
-    return VerilogSource(
-        read_text(args.verilog), args.verilog.stem if args.name is None else args.name
-    )
 
 
 def at_least(least: int) -> Callable[[str], int]:

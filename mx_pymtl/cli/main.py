@@ -25,7 +25,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
-        args = _parser().parse_args(arguments)
+        arguments = sys.argv[1:] if arguments is None else arguments
+        args = _parser(*arguments[:1]).parse_args(arguments)
         status = int(args.run(args))
         print(end="", flush=True)
     # Python's own status for an exception is 1, which here means that a design is wrong.
@@ -41,14 +42,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
-def _parser() -> _Parser:
+def _parser(first: str = "") -> _Parser:
+    """If the `first` argument is a command, no other is imported."""
     # A flag cut short would stop working when a later release adds one like it.
     parser = _Parser(
         prog="mx-pymtl", description="Microscaling converter hardware.", allow_abbrev=False
     )
     parser.add_argument("--version", action="version", version=f"mx-pymtl {version('mx-pymtl')}")
     commands = parser.add_subparsers(required=True, metavar="{" + ",".join(_COMMANDS) + "}")
-    for name in _COMMANDS:
+    for name in [first] if first in _COMMANDS else _COMMANDS:
         command = import_module(f"mx_pymtl.cli.{name}")
         summary = command.__doc__
         subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)

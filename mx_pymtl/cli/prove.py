@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mx_pymtl.cli import flags
 from mx_pymtl.cli.console import notice, printable, table_lines
+from mx_pymtl.cli.verilog_flags import add_verilog_flags, verilog_from
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.atomic import refuse_to_overwrite, replacing
 from mx_pymtl.formal.claims.numerics import Counterexample
@@ -18,7 +19,7 @@ from mx_pymtl.verilog.names import check_name
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    flags.add_verilog_flags(parser, "prove this bare, 0-stage file in place of the generated one")
+    add_verilog_flags(parser, "prove this bare, 0-stage file in place of the generated one")
     add(
         "-o",
         "--output",
@@ -42,7 +43,7 @@ def run(args: Namespace) -> int:
         raise UsageError(
             f"--timeout must be above 0 and below a million seconds; got {args.timeout:g}"
         )
-    source = flags.verilog_from(args)
+    source = verilog_from(args)
     design = flags.design_from(args, **({"interface": "bare"} if source else {}))
     suffix = replay_suffix(design)
     output = args.output or Path(f"counterexample{suffix}")

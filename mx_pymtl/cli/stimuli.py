@@ -15,11 +15,11 @@ from mx_pymtl.fields import input_fields
 from mx_pymtl.files.inputs import InputTensor
 from mx_pymtl.files.lines import read_text
 from mx_pymtl.fl.blocks import encode_blocks
-from mx_pymtl.fl.tensor import convert
 from mx_pymtl.harness.cases import corner_stimulus, with_stalls
 from mx_pymtl.harness.packets import in_lanes
 from mx_pymtl.harness.stimulus import Stimulus
 from mx_pymtl.options import Design
+from mx_pymtl.tensors.tensor import convert
 
 GENERATED_BLOCKS = 200
 _SAVED = ("blocks", "scales", "format_codes", "tensor_scales", "random_bits")

@@ -8,6 +8,7 @@ from mx_pymtl.cli.console import notice
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.atomic import write_texts
 from mx_pymtl.fpga import companions
+from mx_pymtl.fpga.c_model import c_model_files, has_scoreboard
 from mx_pymtl.fpga.checker import assertion_files
 from mx_pymtl.fpga.companions import DEFAULT_CLOCK_MHZ, PAPER_PART
 from mx_pymtl.fpga.testbench import testbench_files
@@ -33,6 +34,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--testbench", action="store_true", help="also write a self-checking bench and its vectors")
     add("--assertions", action="store_true", help="also write a stream checker and an .sby file")
+    add(
+        "--c-model",
+        action="store_true",
+        help="also write a C model, DPI-C imports and a scoreboard",
+    )
     add("--fusesoc", action="store_true", help="also write a FuseSoC core file")
     add("--vivado", action="store_true", help="also write a Vivado script and constraints")
     add("--part", help=f"for --vivado (default {PAPER_PART})")
@@ -50,6 +56,8 @@ def run(args: Namespace) -> int:
         texts |= testbench_files(design, top, suffix)
     if args.assertions:
         texts |= assertion_files(design, top, suffix)
+    if args.c_model:
+        texts |= c_model_files(design, top)
     if args.fusesoc:
         texts |= companions.fusesoc_files(design, top, suffix, args.testbench)
     if args.vivado:
@@ -61,6 +69,8 @@ def run(args: Namespace) -> int:
     path = args.output / f"{top}.{suffix}"
     replaces = _holds_another_design(path, translate_command(design, top, args.language))
     write_texts(args.output, texts)
+    if args.c_model and not has_scoreboard(design):
+        notice("there is no scoreboard for bare or for a layout: call the model from your own")
     if replaces:
         notice(f"{path} held another design; use --name to keep both in one folder")
     for name in texts:

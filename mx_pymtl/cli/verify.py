@@ -8,6 +8,7 @@ import numpy as np
 from mx_pymtl.cli import flags, input_flags
 from mx_pymtl.cli.console import print_table, progress_bar
 from mx_pymtl.cli.stimuli import GENERATED_BLOCKS, stimuli_from
+from mx_pymtl.cli.verilog_flags import add_verilog_flags, verilog_from
 from mx_pymtl.files.atomic import make_folder
 from mx_pymtl.harness.compare import Comparison, unique_name
 from mx_pymtl.harness.levels import LEVELS, NATIVE, Level, simulate
@@ -32,7 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--levels", default=",".join(LEVELS), help=f"a list; {NATIVE} is verilog driven from C++")
     add("--line-trace", action="store_true", help="print a line for each cycle")
     add("--vcd", type=Path, metavar="DIR", help="write DIR/rtl.vcd and DIR/verilog.vcd")
-    flags.add_verilog_flags(parser, "also run this file, which is bare unless --interface says not")
+    add_verilog_flags(parser, "also run this file, which is bare unless --interface says not")
     input_flags.add_input_flags(parser)
     flags.add_design_flags(parser)
 
@@ -40,7 +41,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     named = (require("level", level, (*LEVELS, NATIVE)) for level in args.levels.split(","))
     levels: list[Level] = list(dict.fromkeys(named))
-    if source := flags.verilog_from(args):
+    if source := verilog_from(args):
         levels.append(source)
     work = stimuli_from(args, {"interface": "bare"} if source else {})
     if args.vcd:

@@ -14,15 +14,15 @@ from mx_pymtl.errors import UsageError
 from mx_pymtl.files.containers import is_npz, merged
 from mx_pymtl.files.safetensors_files import TYPES, type_name
 from mx_pymtl.files.stored import Contents, Stored
-from mx_pymtl.fl.blocking import Blocking
 from mx_pymtl.fl.floats import FP32
 from mx_pymtl.fl.nvfp4 import checked_tensor_scale
 from mx_pymtl.fl.packing import pack, packed_bytes, unpack
-from mx_pymtl.fl.tensor import MxTensor, check_extras
-from mx_pymtl.formats import FORMATS
 from mx_pymtl.options import Numerics
+from mx_pymtl.tensors.blocking import Blocking
+from mx_pymtl.tensors.tensor import MxTensor, check_extras
 
 FORMAT_VERSION = 3
+_FORMATS_OF_VERSION_1 = ("e5m2", "e4m3", "e3m2", "e2m3", "e2m1", "int8")
 RECORD = "mx_pymtl"
 _BYTE = np.dtype(np.uint8)
 
@@ -92,7 +92,7 @@ def from_contents(contents: Contents, path: Path) -> Converted:
 
 def _oldest_version(numerics: Numerics) -> int:
     """A release's readers refuse any option that they do not know."""
-    if numerics.element.name not in FORMATS:
+    if numerics.element.name not in _FORMATS_OF_VERSION_1:
         return 3
     return 2 if numerics.side or numerics.random_bits or numerics.scale_rule == "fit" else 1
 

@@ -9,8 +9,8 @@ from mx_pymtl.files.atomic import replacing
 from mx_pymtl.files.containers import CONTAINER_SUFFIXES, write_container
 from mx_pymtl.files.numpy_files import write_npy
 from mx_pymtl.files.stored import Contents
-from mx_pymtl.fl.arrays import input_type_of
 from mx_pymtl.fl.floats import exact_values
+from mx_pymtl.tensors.arrays import input_type_of
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " "}
 DECODED_SUFFIXES = (".npy", *CONTAINER_SUFFIXES, *_SEPARATORS)

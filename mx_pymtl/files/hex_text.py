@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from mx_pymtl.fields import Field, input_fields, output_fields
 from mx_pymtl.fl.blocks import chunks
 from mx_pymtl.fl.floats import Bytes, Words
-from mx_pymtl.fl.tensor import MxTensor, side_words
 from mx_pymtl.options import Design
+from mx_pymtl.tensors.tensor import MxTensor, side_words
 
 
 def beat_lines(fields: Sequence[Field], arrays: Mapping[str, NDArray]) -> str:

@@ -18,10 +18,10 @@ from mx_pymtl.files.converted import has_record
 from mx_pymtl.files.source import Source, open_source
 from mx_pymtl.files.stored import Notice, Stored
 from mx_pymtl.files.text.reading import Reading
-from mx_pymtl.fl.arrays import as_array, is_float64, round_to
-from mx_pymtl.fl.blocking import Blocking, has_axis
 from mx_pymtl.fl.floats import FP32
 from mx_pymtl.formats import INPUT_TYPES
+from mx_pymtl.tensors.arrays import as_array, is_float64, round_to
+from mx_pymtl.tensors.blocking import Blocking, has_axis
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ of the tensor scale. `random` has each element's r, for stochastic rounding.
 """
 
 from collections.abc import Callable, Iterator
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +12,15 @@ from numpy.typing import NDArray
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fl import nvfp4, ocp, paper
 from mx_pymtl.fl.floats import Bytes, Exact, Words, rounded_words
-from mx_pymtl.formats import INPUT_TYPES, SCALE_BITS
+from mx_pymtl.formats import INPUT_TYPES
 from mx_pymtl.options import Numerics
 
 Encoder = Callable[[Words, Numerics, Words | None, Words | None], tuple[Bytes, Bytes]]
 Decoder = Callable[[Bytes, Bytes, Numerics, str, Words | None], Words]
 
 _FAMILIES = {"ocp": ocp, "paper": paper, "nvfp4": nvfp4}
-# Few enough for every temporary to stay in the processor's cache.
-_CHUNK_VALUES = 1 << 17
+# The rule's temporaries are many times the size of its input, so it takes that in parts.
+_CHUNK_VALUES = 1 << 15
 
 
 @np.errstate(all="ignore")
@@ -58,38 +57,11 @@ def decode_words(
     """What a hardware decoder gives. Here `flush_subnormals` applies to the outputs."""
     kind, side = INPUT_TYPES[output_type], _needed(numerics.side, side)
     words = np.empty(codes.shape, kind.word)
-    # For many blocks it is quicker to decode every scale with every code, once.
-    if codes.size > 1 << 16 and (side is None or side.min() == side.max()):
-        table = _every_word(numerics, None if side is None else int(side[0]), output_type)
-        for chunk in chunks(codes):
-            look_up(table, scales[chunk], codes[chunk], words[chunk])
-        return words
     for chunk in chunks(codes):
         own = None if side is None else side[chunk]
         values = decode_blocks(scales[chunk], codes[chunk], numerics, own)
         words[chunk] = rounded_words(values, kind, numerics.flush_subnormals)
     return words
-
-
-@lru_cache(maxsize=4)
-def every_value(numerics: Numerics, side: int | None) -> Exact:
-    """The exact value of every scale (a row) with every byte, under one side word."""
-    every_byte = np.arange(1 << SCALE_BITS, dtype=np.uint8)
-    codes = np.tile(every_byte, (len(every_byte), 1))
-    return decode_blocks(every_byte, codes, numerics, None if side is None else np.full(256, side))
-
-
-@lru_cache(maxsize=4)
-def _every_word(numerics: Numerics, side: int | None, output_type: str) -> Words:
-    values = every_value(numerics, side)
-    return rounded_words(values, INPUT_TYPES[output_type], numerics.flush_subnormals)
-
-
-def look_up(table: NDArray, scales: Bytes, codes: Bytes, out: NDArray | None = None) -> NDArray:
-    """Each code's entry in a table that is laid out as `every_value`."""
-    places = (scales.astype(np.uint16) << 8).repeat(codes.shape[1]).reshape(codes.shape)
-    places |= codes
-    return table.take(places, mode="clip", out=out)
 
 
 def chunks(blocks: NDArray) -> Iterator[slice]:

@@ -26,10 +26,8 @@ def exact_values(words: Words, kind: InputType, flush: bool = False) -> Exact:
     values = words.view(kind.dtype).astype(np.float64)
     magnitudes = words & (sign_bit(kind) - 1)
     tiny = magnitudes < 1 << kind.fraction_bits
-    if tiny.any():
-        step = 0 if flush else smallest_normal(kind) / 2**kind.fraction_bits
-        values[tiny] = magnitudes[tiny] * np.where(words[tiny] >> (kind.bits - 1), -1.0, 1.0) * step
-    return values
+    step = 0 if flush else smallest_normal(kind) / 2**kind.fraction_bits
+    return np.where(tiny, np.copysign(magnitudes * step, signed_zeros(words, kind)), values)
 
 
 @np.errstate(all="ignore")
@@ -101,30 +99,5 @@ def sign_bit(kind: InputType) -> int:
     return 1 << (kind.bits - 1)
 
 
-def as_fp32(words: Words, kind: InputType, flush: bool = False) -> Words:
-    """The same values as FP32 words. `flush` clears the subnormals that would become normal."""
-    if kind.exponent_bits < FP32.exponent_bits:
-        return _widened(kind, flush).take(words)
-    if kind == FP32:
-        return words
-    wide = words.astype(np.uint32)
-    return np.left_shift(wide, FP32.bits - kind.bits, out=wide)
-
-
-def largest_magnitudes(blocks: Words) -> Words:
-    """Each row's largest word, less its sign. This beats numpy's reduction of short rows."""
-    largest: NDArray = blocks.ravel() & ((1 << 8 * blocks.itemsize - 1) - 1)
-    size = blocks.shape[1]
-    while size > 1:
-        largest = np.maximum(largest[:-1], largest[1:])
-        if size > 2:
-            largest = np.maximum(largest[:-2], largest[2:])
-        largest, size = largest[:: min(size, 4)].copy(), size // 4
-    return largest
-
-
-@cache
-def _widened(kind: InputType, flush: bool) -> Words:
-    words: NDArray = np.arange(1 << kind.bits, dtype=np.uint32)
-    values = exact_values(words.astype(kind.word), kind, flush)
-    return rounded_words(values, FP32) | words >> (kind.bits - 1) << (FP32.bits - 1)
+def signed_zeros(words: Words, kind: InputType) -> Exact:
+    return np.where(words >> (kind.bits - 1), -0.0, 0.0)

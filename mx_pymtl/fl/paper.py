@@ -3,7 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mx_pymtl.fl.floats import Bytes, Exact, Words, as_fp32, element_values
+from mx_pymtl.fl.floats import (
+    FP32,
+    Bytes,
+    Exact,
+    Words,
+    element_values,
+    exact_values,
+    rounded_words,
+)
 from mx_pymtl.fl.ocp import FACTORS
 from mx_pymtl.formats import SCALE_NAN, Format
 from mx_pymtl.options import Numerics
@@ -17,8 +25,9 @@ Integers = NDArray[np.int32]
 def encode(
     blocks: Words, numerics: Numerics, side: Words | None, random: Words | None
 ) -> tuple[Bytes, Bytes]:
-    element, bits = numerics.element, as_fp32(blocks, numerics.input).view(np.int32)
-    sign, exponent, fraction = bits >> 31 & 1, bits >> 23 & 0xFF, bits & 0x7F_FFFF
+    element, kind = numerics.element, numerics.input
+    bits = rounded_words(exact_values(blocks, kind), FP32).view(np.int32)
+    sign, exponent, fraction = blocks >> (kind.bits - 1), bits >> 23 & 0xFF, bits & 0x7F_FFFF
     special = exponent == _SPECIAL
 
     largest = np.where(special, 0, exponent).max(axis=1)

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mx_pymtl.errors import MxError
-from mx_pymtl.fl.accuracy import Accuracy, measure
-from mx_pymtl.fl.arrays import round_to
-from mx_pymtl.fl.tensor import convert
 from mx_pymtl.fpga.advice import Row, mark_pareto
 from mx_pymtl.fpga.flows import measure_area, measure_clock, measure_steps
 from mx_pymtl.layouts import TUSER
 from mx_pymtl.options import STOCHASTIC, Design, Numerics
+from mx_pymtl.tensors.accuracy import Accuracy
+from mx_pymtl.tensors.arrays import round_to
+from mx_pymtl.tensors.tensor import measure
 from mx_pymtl.verilog.emit import VerilogSource, generated, translate_command
 
 SYNTHETIC = "65,536 values drawn from a standard normal distribution (numpy's default_rng, seed 0)"
@@ -75,7 +75,7 @@ def signal_to_noise(
     for array in arrays:
         for numerics in totals:
             given = round_to(array, numerics.input.dtype)
-            totals[numerics] += measure(given, convert(given, numerics, axis))
+            totals[numerics] += measure(given, numerics, axis)
     return {
         numerics: None if total.snr_db in (None, math.inf) else round(total.snr_db or 0, 2)
         for numerics, total in totals.items()

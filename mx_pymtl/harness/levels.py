@@ -12,14 +12,13 @@ from mx_pymtl.harness.bench import Factory, Simulator
 from mx_pymtl.harness.native import run_native
 from mx_pymtl.harness.runs import plan_runs
 from mx_pymtl.harness.stimulus import Stimulus, Trace
-from mx_pymtl.options import Design, require
+from mx_pymtl.options import LEVELS, Design, require
 from mx_pymtl.rtl.converter import ConverterRTL
 from mx_pymtl.rtl.decoder import DecoderRTL
 from mx_pymtl.verilog.build import build
 from mx_pymtl.verilog.converter import ConverterVerilog, DecoderVerilog
 from mx_pymtl.verilog.emit import VerilogSource
 
-LEVELS = ("fl", "cl", "rtl", "verilog")
 NATIVE = "native"
 
 # A name, a Verilog file with the design's ports, or a function from a design to a component.

@@ -10,7 +10,7 @@ from mx_pymtl.files.checkpoints.weights import Weights
 from mx_pymtl.files.converted import Converted, Entry
 from mx_pymtl.files.source import Source
 from mx_pymtl.files.stored import Contents, Notice
-from mx_pymtl.fl.tensor import MxTensor
+from mx_pymtl.tensors.tensor import MxTensor
 
 
 def read_checkpoint(source: Source, format: str | None, notice: Notice) -> dict[Path, Converted]:

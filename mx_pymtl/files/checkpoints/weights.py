@@ -15,12 +15,12 @@ from mx_pymtl.files.checkpoints.layouts import ACTIVATION_RANGE, CAUSES, LAYOUTS
 from mx_pymtl.files.converted import Entry
 from mx_pymtl.files.safetensors_files import type_name
 from mx_pymtl.files.stored import Packed, Stored
-from mx_pymtl.fl.blocking import Blocking
 from mx_pymtl.fl.nvfp4 import checked_tensor_scale
 from mx_pymtl.fl.packing import unpack
-from mx_pymtl.fl.tensor import MxTensor
 from mx_pymtl.formats import FORMATS, NVFP4
 from mx_pymtl.options import BLOCK_SIZES, Numerics
+from mx_pymtl.tensors.blocking import Blocking
+from mx_pymtl.tensors.tensor import MxTensor
 
 # The formats that each type of element, and each type of scale, could hold.
 _EVERY = (*FORMATS, NVFP4)

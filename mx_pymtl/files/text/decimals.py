@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mx_pymtl.files.text.reading import DECIMAL_MARKS, Cell, Reading
-from mx_pymtl.fl.arrays import round_to
 from mx_pymtl.fl.floats import FP32
+from mx_pymtl.tensors.arrays import round_to
 
 CHOOSE_MARK = "say which with --decimal point or --decimal comma"
 

@@ -23,6 +23,7 @@ from pymtl3 import (
 from mx_pymtl.formats import SCALE_BIAS, SCALE_BITS, SCALE_NAN, Format, InputType
 from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.ocp.by_format import constant_by_format, logic_by_format
+from mx_pymtl.rtl.ocp.layout import check_elements
 from mx_pymtl.rtl.ocp.tabled_decoding import TABLED, tabled_decode
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.to_float import BASE_BITS, FloatPlan, to_float
@@ -31,6 +32,7 @@ from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
 
 
 def decode(numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:
+    check_elements(numerics)
     formats = numerics.formats
 
     if formats == (TABLED,) and kind.exponent_bits == EXPONENT_BITS:

@@ -83,7 +83,7 @@ def float_element(numerics: Numerics) -> Phases:
     """For one float format. Only a subnormal element needs a shift, by four places at most.
 
     With three mantissa bits it saves 10 to 18% over the general unit. With two it saves up to 6%,
-    which E5M2 and E3M2 would otherwise lose.
+    and stays so that E5M2 and E3M2 keep their size.
     """
     layout = Layout(numerics)
     width, field_bits = layout.significand_bits, numerics.element.exponent_bits

@@ -13,6 +13,18 @@ RANKED_BITS = 3
 LONGEST_DENORMALISE = 4
 
 
+def check_elements(numerics: Numerics) -> None:
+    """What the element units and the decoder take for granted."""
+    for element in numerics.formats:
+        name, binade = element.name, 1 << element.mantissa_bits
+        if element.is_integer and (element.reserved or element.bits < numerics.element.bits):
+            raise WiringError(f"{name} must use all of its codes, and all of its lane")
+        if not element.is_integer and not element.mantissa_bits:
+            raise WiringError(f"{name} needs a mantissa bit")
+        if element.reserved not in (0, 1, binade):
+            raise WiringError(f"{name} may reserve no code, its last, or its last binade")
+
+
 @dataclass(frozen=True)
 class Layout:
     """A lane is a `sign`, an `exponent`, and a `significand`: lead, mantissa and rounding bits."""
@@ -20,10 +32,7 @@ class Layout:
     numerics: Numerics
 
     def __post_init__(self) -> None:
-        for element in self.numerics.formats:
-            # The rounders hold the largest element by clearing its last bit, at most.
-            if element.reserved % (1 << element.mantissa_bits) > 1:
-                raise WiringError(f"{element.name} may reserve whole binades, and one code more")
+        check_elements(self.numerics)
 
     @property
     def unit(self) -> str:
@@ -36,7 +45,7 @@ class Layout:
             return "general"
         if element.is_integer:
             return "integer"
-        if element.magnitude_bits == RANKED_BITS:
+        if element.magnitude_bits == RANKED_BITS and not element.reserved:
             return "ranked"
         return "float" if 1 < element.mantissa_bits < LONGEST_DENORMALISE else "general"
 

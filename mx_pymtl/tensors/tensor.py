@@ -11,15 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.fl.arrays import TYPES_BY_DTYPE, as_array, input_type_of, is_float64, round_to
-from mx_pymtl.fl.blocking import Blocking
-from mx_pymtl.fl.blocks import Decoder, Encoder, decode_blocks, decode_words, encode_blocks
+from mx_pymtl.fl.blocks import Decoder, Encoder, decode_blocks
 from mx_pymtl.fl.floats import FP32, Bytes, Words
-from mx_pymtl.fl.nvfp4 import checked_tensor_scale, default_tensor_scale
+from mx_pymtl.fl.nvfp4 import checked_tensor_scale
 from mx_pymtl.fl.packets import from_packet, to_packet
 from mx_pymtl.formats import INPUT_TYPES
 from mx_pymtl.layouts import MEMORY_LAYOUTS, PLANES, block_bits
 from mx_pymtl.options import Numerics
+from mx_pymtl.tensors import engine
+from mx_pymtl.tensors.accuracy import Accuracy
+from mx_pymtl.tensors.arrays import TYPES_BY_DTYPE, as_array, input_type_of, is_float64, round_to
+from mx_pymtl.tensors.blocking import Blocking
 from mx_pymtl.transactions import Packet
 
 
@@ -77,7 +79,9 @@ class MxTensor:
         try:
             packet = Packet(bytes(memoryview(parts.data)), bytes(memoryview(parts.scales)))
         except TypeError:
-            raise UsageError(f"a packet holds bytes; got {type(parts.data).__name__}") from None
+            raise UsageError(
+                "a packet's data and scales must be bytes, or arrays of them"
+            ) from None
         if len(numerics.formats) > 1:
             raise UsageError(f"a packet has one format; got {numerics.format}")
         if tensor_scale is None and parts.tensor_scale is not None:
@@ -160,7 +164,7 @@ def convert(
     array: NDArray,
     numerics: Numerics,
     axis: int | None,
-    encode: Encoder = encode_blocks,
+    encode: Encoder = engine.encode,
     *,
     tensor_scale: float | None = None,
     random: Words | None = None,
@@ -171,7 +175,7 @@ def convert(
     if tensor_scale is not None:
         g = checked_tensor_scale(tensor_scale)
     elif numerics.side:
-        g = default_tensor_scale(words, numerics)
+        g = engine.default_tensor_scale(words, numerics)
     random = draw_random(numerics, array.shape) if random is None else random
     blocking = Blocking(array.shape, axis, numerics.block_size)
     scales = np.empty(math.prod(blocking.grid), np.uint8)
@@ -187,8 +191,14 @@ def convert(
     return MxTensor(blocking.join_scales(scales), codes, numerics, axis, array.shape, g)
 
 
+def measure(array: NDArray, numerics: Numerics, axis: int | None = -1) -> Accuracy:
+    """What converting `array` loses."""
+    convert(array, numerics, axis, meter := engine.Meter())
+    return meter.accuracy
+
+
 def decode(
-    tensor: MxTensor, output_type: str, decoder: Decoder = decode_words, flush: bool = False
+    tensor: MxTensor, output_type: str, decoder: Decoder = engine.decode, flush: bool = False
 ) -> NDArray:
     """`dequantize`, with any level as the block decoder. Only `flush` flushes the outputs."""
     numerics = replace(tensor.numerics, flush_subnormals=flush)
@@ -259,6 +269,7 @@ def _checked_random(
     if random.shape != shape:
         raise UsageError(f"random must have the input's shape {shape}; got {random.shape}")
     top = (1 << numerics.random_bits) - 1
-    if random.dtype.kind not in "iu" or random.min(initial=0) < 0 or random.max(initial=0) > top:
+    # A negative number has high bits too.
+    if random.dtype.kind not in "iu" or not 0 <= int(np.bitwise_or.reduce(random, None)) <= top:
         raise UsageError(f"random must hold integers from 0 to {top}; see random_bits")
-    return random.astype(np.uint16)
+    return random.astype(np.uint16, copy=False)

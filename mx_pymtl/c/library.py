@@ -1,0 +1,105 @@
+"""blocks.c, as it was built at installation. ctypes releases the GIL for each call."""
+
+import ctypes
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mx_pymtl.c.options import element_fields, settings, value_fields
+from mx_pymtl.formats import InputType
+from mx_pymtl.options import Numerics
+
+_CONVERT, _DECODE, _FIND_LARGEST = range(3)
+# On x86-64 these are plain code, AVX2 and AVX-512.
+VECTOR_KINDS = range(3)
+
+
+class Sums(ctypes.Structure):
+    """`mx_accuracy`."""
+
+    _fields_ = (
+        *((name, ctypes.c_double) for name in ("signal", "noise")),
+        *((name, ctypes.c_int64) for name in ("clipped", "zeroed", "nonfinite_blocks")),
+    )
+
+
+class _Job(ctypes.Structure):
+    """`mx_job`."""
+
+    _fields_ = (
+        ("options", ctypes.c_int32 * 15),
+        ("g", ctypes.c_uint32),
+        ("count", ctypes.c_size_t),
+        *((name, ctypes.c_void_p) for name in ("values", "random", "scales", "codes", "accuracy")),
+        ("largest_finite", ctypes.c_uint32),
+    )
+
+
+@dataclass(frozen=True)
+class Library:
+    """Each call takes one element format, and one `g` as bits. A block is a row."""
+
+    code: ctypes.CDLL
+    widest: int = VECTOR_KINDS[-1]
+
+    def convert(
+        self, blocks: NDArray, numerics: Numerics, g: int, random: NDArray | None, sums: Sums | None
+    ) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+        """What is lost is added to any `sums`."""
+        shape = len(blocks), numerics.block_size
+        scales, codes = np.empty(len(blocks), np.uint8), np.empty(shape, np.uint8)
+        arrays = {"values": _plain(blocks, numerics.input.word, shape), "scales": scales}
+        if numerics.random_bits:
+            arrays["random"] = _plain(random, np.uint16, shape)
+        accuracy = None if sums is None else ctypes.addressof(sums)
+        self._run(
+            _CONVERT, numerics, numerics.input, arrays | {"codes": codes}, g=g, accuracy=accuracy
+        )
+        return scales, codes
+
+    def decode(
+        self, scales: NDArray, codes: NDArray, numerics: Numerics, kind: InputType, g: int
+    ) -> NDArray:
+        words = np.empty((len(scales), numerics.block_size), kind.word)
+        given = {
+            "scales": _plain(scales, np.uint8, words.shape[:1]),
+            "codes": _plain(codes, np.uint8, words.shape),
+        }
+        self._run(_DECODE, numerics, kind, {"values": words, **given}, g=g)
+        return words
+
+    def largest_finite(self, words: NDArray, numerics: Numerics) -> int:
+        arrays = {"values": _plain(words, numerics.input.word, words.shape)}
+        return int(self._run(_FIND_LARGEST, numerics, numerics.input, arrays).largest_finite)
+
+    def _run(
+        self, task: int, numerics: Numerics, kind: InputType, arrays: dict[str, Any], **rest: Any
+    ) -> _Job:
+        job = _Job(**{name: array.ctypes.data for name, array in arrays.items()}, **rest)
+        job.count = arrays["values"].size
+        job.options[:] = (
+            *element_fields(numerics.element),
+            *value_fields(kind),
+            *settings(numerics).values(),
+        )
+        self.code.mx_run(ctypes.byref(job), task, self.widest)
+        return job
+
+
+def _plain(array: Any, dtype: Any, shape: tuple[int, ...]) -> NDArray:
+    """C checks no bounds, so any other size is refused here."""
+    return np.require(array, dtype, ["C_CONTIGUOUS", "ALIGNED"]).reshape(shape)
+
+
+@cache
+def installed() -> Library | None:
+    """None if there was no compiler."""
+    spec = find_spec("mx_pymtl.c._blocks")
+    try:
+        return Library(ctypes.CDLL(spec.origin)) if spec and spec.origin else None
+    except OSError:
+        return None

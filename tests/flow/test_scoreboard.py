@@ -1,0 +1,66 @@
+"""The scoreboard of `translate --c-model`, through DPI-C under Verilator."""
+
+import subprocess
+from pathlib import Path
+
+import pytest
+from designs import name_of, small
+from faults import edited, literally
+
+from mx_pymtl.verilog.ports import top_ports
+
+pytestmark = pytest.mark.flow
+
+NARROW = small(
+    "e4m3+e2m1", lanes=2, stages=2, packets=True, rounding="stochastic", input_type="bf16"
+)
+WIDE = small("nvfp4", 2, lanes=4, input_type="fp16")
+DECODER = small("e3m2", lanes=2, stages=1, decoder=True, packets=True)
+# A block keeps its format code or g, and g is in range.
+_USER = {NARROW: "{16'($urandom), 3'd4}", WIDE: "32'h3fd9999a"}
+
+
+def scores(cli, design, *changes):
+    """Under random traffic, with no other check."""
+    assert cli(f"translate -o . --c-model {design.flags()}")[0] == 0
+    Path("mx_converter.sv").write_text(edited(design, *changes))
+    ports = top_ports(design)
+    odds = {"aresetn": "cycle % 500 > 1", "s_axis_tuser": _USER.get(design, "$urandom")}
+    odds |= {"s_axis_tkeep": "$urandom | $urandom | $urandom"}
+    draws = [
+        f"{p.name} <= {odds.get(p.name, '{$urandom, $urandom}')};" for p in ports[1:] if p.is_input
+    ]
+    Path("bench.sv").write_text(
+        "module bench; int cycle = 0;\n"
+        + "".join(f"{port.declaration('bit')};\n" for port in ports)
+        + "mx_converter dut (.*); bind mx_converter mx_converter_scoreboard scores (.*);\n"
+        f"always @(negedge aclk) begin cycle <= cycle + 1; {' '.join(draws)} end\n"
+        'initial begin repeat (8000) #1 aclk = !aclk; $display("%0d", dut.scores.checked); end\n'
+        "endmodule"
+    )
+    files = [f"mx_converter{end}" for end in ("_model_pkg.sv", "_scoreboard.sv", ".sv", "_model.c")]
+    build = ["verilator", "--binary", "-Wno-fatal", "-MAKEFLAGS", "OPT_FAST=-O0 OPT_GLOBAL=-O0"]
+    built = subprocess.run(
+        [*build, "--top-module", "bench", *files, "bench.sv"],
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert built.returncode == 0, built.stderr
+    assert not [
+        line for line in built.stderr.splitlines() if "%Warning" in line and "mx_converter" in line
+    ]
+    return subprocess.run(["obj_dir/Vbench"], capture_output=True, text=True, check=False)
+
+
+@pytest.mark.parametrize("design", [NARROW, WIDE, DECODER], ids=name_of)
+def test_a_sound_design_passes(cli, design):
+    done = scores(cli, design)
+    assert done.returncode == 0, done.stdout
+    assert int(done.stdout.split()[0]) > 500
+
+
+def test_a_fault_is_caught(cli):
+    done = scores(cli, NARROW, *literally("is_last ? 8'd0 :", ""))
+    assert done.returncode != 0
+    assert ", not " in done.stdout
