@@ -71,11 +71,11 @@ class Stream:
 
 
 def streams(design: Design) -> list[Stream]:
-    found = [Stream("recv", input_fields(design)), Stream("send", output_fields(design))]
+    every = [Stream("recv", input_fields(design)), Stream("send", output_fields(design))]
     if design.layout == PLANES:
         fields = _bytes(design.blocks, "the scale of the beat's block i")
-        found.insert(2 - design.decoder, Stream(f"{found[1 - design.decoder].name}_scale", fields))
-    return found
+        every.insert(2 - design.decoder, Stream(f"{every[1 - design.decoder].name}_scale", fields))
+    return every
 
 
 def sidebands(design: Design) -> list[Field]:

@@ -56,7 +56,7 @@ def labels(rows: list[Row], omit: Container[str] = ()) -> list[str]:
         ", ".join(
             _NAMES[key].format(row[key])
             for key in shown
-            if row[key] is not None and row[key] is not False
+            if row.get(key) is not None and row[key] is not False
         )
         for row in rows
     ]

@@ -17,7 +17,8 @@
       values[place/BLOCK_SIZE][place%BLOCK_SIZE] = i < LANES ? lane(i) : 0;
       random[place/BLOCK_SIZE][place%BLOCK_SIZE] = i < LANES ? 16'(@RANDOM@) : 0;
     end
-    if (++beats < BEATS && !@ENDS@) return;
+    beats++;
+    if (beats < BEATS && !@ENDS@) return;
     for (int block = 0; block < BLOCKS; block++) begin
       byte unsigned scale;
       codes_t codes;

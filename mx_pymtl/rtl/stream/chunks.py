@@ -160,7 +160,7 @@ class Chunker(_Arranger):
 class Dechunker(_Arranger):
     """The dechunker takes a beat's elements, and any scale, from the head of the stream.
 
-    A block is `present` if its first byte is kept. A beat `is_empty` if it has no such block.
+    A block is `present` if its first byte is kept.
     """
 
     _printed = Printed(module="dechunker")

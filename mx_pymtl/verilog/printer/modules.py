@@ -165,7 +165,10 @@ class _Text:
         names = [f"{text.vector(port.width):{size}}{port.name}" for port in ports]
         lines = text.comma_lines([" ".join(pair) for pair in zip(kinds, names, strict=True)])
         for port, line in zip(ports, lines, strict=True):
-            yield from (f"(* {attribute} *)" for attribute in attributes.get(port.name, []))
+            for attribute in attributes.get(port.name, []):
+                yield from text.filled(
+                    f"(* {attribute} *)".replace("= ", "=\n").split("\n"), text.WIDTH - 2
+                )
             remark = f"  // {remarks[port.name]}" if port.name in remarks else ""
             yield (line.ljust(max(map(len, lines))) + remark).rstrip()
 
