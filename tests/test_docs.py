@@ -83,7 +83,7 @@ LAYERS = ["c", "fl", "tensors", "cl", "rtl", "verilog", "harness", "files", "fpg
 def test_imports_run_one_way(layer):
     text = "".join(path.read_text("utf-8") for path in (ROOT / "mx_pymtl" / layer).rglob("*.py"))
     imported = set(re.findall(r"from mx_pymtl\.(\w+)", text)) & set(LAYERS)
-    allowed = {layer} if layer in ("fl", "rtl") else set(LAYERS[: LAYERS.index(layer) + 1])
+    allowed = {layer} if layer in ("c", "fl", "rtl") else set(LAYERS[: LAYERS.index(layer) + 1])
     assert imported <= allowed
 
 

@@ -46,7 +46,8 @@ static inline const uint32_t *load(const mx_job *job, size_t start, int count, u
   return widened;
 }
 
-static inline void find_each(const mx_options *o, const uint32_t *bits, int count, int size, uint32_t *restrict largest) {
+static inline void find_each(const mx_options *o, const uint32_t *bits, int count, int size,
+                             uint32_t *restrict largest) {
   for (int block = 0; block < count / size; block++) {
     uint32_t most = 0;
 #pragma GCC unroll 1
@@ -58,7 +59,8 @@ static inline void find_each(const mx_options *o, const uint32_t *bits, int coun
   }
 }
 
-static inline void repeat_each(const uint8_t *scales, int count, int size, uint32_t *restrict repeated) {
+static inline void repeat_each(const uint8_t *scales, int count, int size,
+                               uint32_t *restrict repeated) {
   for (int block = 0; block < count / size; block++)
     for (int i = 0; i < size; i++) repeated[block * size + i] = scales[block];
 }
@@ -77,10 +79,13 @@ static inline void repeat(const uint8_t *scales, int count, int size, uint32_t *
 }
 
 /* Adds what a tile has lost. All of its inputs are finite. */
-static inline void measure(const mx_options *o, uint32_t g, const uint32_t *bits, const uint32_t *scales, const uint8_t *codes, int count, mx_accuracy *total) {
+static inline void measure(const mx_options *o, uint32_t g, const uint32_t *bits,
+                           const uint32_t *scales, const uint8_t *codes, int count,
+                           mx_accuracy *total) {
   mx_format e = o->element;
   int is_paper_float = o->family == MX_PAPER && e.exponent_bits > 1;
-  uint32_t top = is_paper_float ? (((UINT32_C(1) << e.exponent_bits) - 1) << e.mantissa_bits) - 1 : e.largest;
+  uint32_t top =
+      is_paper_float ? (((UINT32_C(1) << e.exponent_bits) - 1) << e.mantissa_bits) - 1 : e.largest;
   double most = as_double(mx_read(e, top)), given[TILE + SUMS], error[TILE + SUMS];
   double signal[SUMS] = {0}, noise[SUMS] = {0};
   int32_t clipped = 0, zeroed = 0;
@@ -124,7 +129,8 @@ static inline void convert_tile(const mx_options *o, const mx_job *job, size_t s
   find(o, bits, count, largest);
   for (int n = 0; n < blocks; n++) scales[n] = (uint8_t)mx_scale(o, largest[n], g);
   repeat(scales, count, size, repeated);
-  for (int i = 0; i < count; i++) codes[i] = (uint8_t)mx_element(o, bits[i], repeated[i], g, random[i]);
+  for (int i = 0; i < count; i++)
+    codes[i] = (uint8_t)mx_element(o, bits[i], repeated[i], g, random[i]);
   if (!job->accuracy) return;
 
   /* A tile with a NaN or an infinity is measured block by block, and that block is left out. */
@@ -132,8 +138,7 @@ static inline void convert_tile(const mx_options *o, const mx_job *job, size_t s
   for (int i = 0; i < count; i += part) {
     if (part == size && largest_of(o->value, bits + i, size, UINT32_MAX) > o->value.largest)
       job->accuracy->nonfinite_blocks++;
-    else
-      measure(o, g, bits + i, repeated + i, codes + i, part, job->accuracy);
+    else measure(o, g, bits + i, repeated + i, codes + i, part, job->accuracy);
   }
 }
 
@@ -180,10 +185,14 @@ static inline void run(mx_job *job, int task) {
 /* On x86-64 the same code is built three times. Of the first `widest` + 1, the last that this
  * processor has is run. */
 #if defined(__x86_64__) && defined(__GNUC__)
-__attribute__((flatten, target("avx2"))) static void run_avx2(mx_job *job, int task) { run(job, task); }
+__attribute__((flatten, target("avx2"))) static void run_avx2(mx_job *job, int task) {
+  run(job, task);
+}
 
-__attribute__((flatten, target("avx512f,avx512bw,avx512dq,avx512vl")))
-static void run_avx512(mx_job *job, int task) { run(job, task); }
+__attribute__((flatten, target("avx512f,avx512bw,avx512dq,avx512vl"))) static void run_avx512(
+    mx_job *job, int task) {
+  run(job, task);
+}
 
 static int has_avx512(void) {
   return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&

@@ -50,7 +50,9 @@ static inline uint32_t mx_above(uint32_t a, uint32_t b) { return (b - a) >> 31; 
 static inline uint32_t mx_if(uint32_t keeps, uint32_t bits) { return bits & (0 - keeps); }
 static inline int32_t mx_sign_place(mx_format f) { return f.exponent_bits + f.mantissa_bits; }
 static inline uint32_t mx_sign(mx_format f, uint32_t bits) { return bits >> mx_sign_place(f) & 1; }
-static inline int32_t mx_emax(mx_format f) { return (int32_t)(f.largest >> f.mantissa_bits) - f.bias; }
+static inline int32_t mx_emax(mx_format f) {
+  return (int32_t)(f.largest >> f.mantissa_bits) - f.bias;
+}
 
 static inline uint32_t mx_magnitude(mx_format f, uint32_t bits) {
   return bits & ((UINT32_C(1) << mx_sign_place(f)) - 1);
@@ -100,7 +102,8 @@ static inline mx_number mx_over(mx_number a, mx_number b) {
 }
 
 /* The exponent field and mantissa of `given`, in a format with no largest value. It rounds up if
- * `lift`, in 2^-31 of a step, carries into the next step. With `to_even`, an odd code lifts more. */
+ * `lift`, in 2^-31 of a step, carries into the next step. With `to_even`, an odd code lifts more.
+ */
 static inline uint32_t mx_round(mx_format f, mx_number given, uint32_t lift, uint32_t to_even) {
   mx_number n = mx_normal(given);
   int32_t field = n.exponent + 30 + f.bias;
@@ -111,7 +114,9 @@ static inline uint32_t mx_round(mx_format f, mx_number given, uint32_t lift, uin
   return mx_if(n.significand != 0, (binades << f.mantissa_bits) + steps);
 }
 
-static inline uint32_t mx_nearest(mx_format f, mx_number n) { return mx_round(f, n, MX_ONE - 1, 1); }
+static inline uint32_t mx_nearest(mx_format f, mx_number n) {
+  return mx_round(f, n, MX_ONE - 1, 1);
+}
 
 /* ---- The profile ocp. `largest` is the greatest of a block's magnitudes, as bits. */
 
@@ -130,7 +135,8 @@ static inline uint32_t mx_ocp_scale(const mx_options *o, uint32_t largest) {
   return largest > o->value.largest ? MX_SCALE_NAN : held;
 }
 
-static inline uint32_t mx_ocp_element(const mx_options *o, uint32_t bits, uint32_t scale, uint32_t r) {
+static inline uint32_t mx_ocp_element(const mx_options *o, uint32_t bits, uint32_t scale,
+                                      uint32_t r) {
   mx_format e = o->element;
   uint32_t own = r & ((UINT32_C(1) << o->random_bits) - 1), sign = mx_sign(o->value, bits);
   uint32_t lift = (o->rounding == MX_TOWARD_ZERO ? 0 : (2 * own + 1) << (30 - o->random_bits));
@@ -163,9 +169,11 @@ static inline mx_factor mx_nvfp4_factor(uint32_t scale, uint32_t g) {
   return f;
 }
 
-static inline uint32_t mx_nvfp4_element(const mx_options *o, uint32_t bits, uint32_t scale, uint32_t g) {
+static inline uint32_t mx_nvfp4_element(const mx_options *o, uint32_t bits, uint32_t scale,
+                                        uint32_t g) {
   mx_factor f = mx_nvfp4_factor(scale, g);
-  uint32_t code = mx_held(mx_nearest(o->element, mx_over(mx_input(o, bits), f.size)), o->element.largest);
+  uint32_t code =
+      mx_held(mx_nearest(o->element, mx_over(mx_input(o, bits), f.size)), o->element.largest);
   return mx_if(1 - f.is_nan, code) | mx_sign(o->value, bits) << mx_sign_place(o->element);
 }
 
@@ -219,7 +227,8 @@ static inline uint32_t mx_scale(const mx_options *o, uint32_t largest, uint32_t 
                                  : mx_paper_scale(o, largest);
 }
 
-static inline uint32_t mx_element(const mx_options *o, uint32_t bits, uint32_t scale, uint32_t g, uint32_t r) {
+static inline uint32_t mx_element(const mx_options *o, uint32_t bits, uint32_t scale, uint32_t g,
+                                  uint32_t r) {
   return o->family == MX_OCP     ? mx_ocp_element(o, bits, scale, r)
          : o->family == MX_NVFP4 ? mx_nvfp4_element(o, bits, scale, g)
                                  : mx_paper_element(o, bits, scale);
@@ -231,14 +240,16 @@ static inline mx_factor mx_factor_of(const mx_options *o, uint32_t scale, uint32
   f.size = mx_make(1, (int32_t)scale - 127);
   f.is_negative = 0;
   f.is_nan = mx_above(scale, MX_SCALE_NAN - 1);
-  f.is_infinite = mx_above(scale, o->family == MX_PAPER && o->element.exponent_bits > 1 ? 253 : 255);
+  f.is_infinite =
+      mx_above(scale, o->family == MX_PAPER && o->element.exponent_bits > 1 ? 253 : 255);
   return f;
 }
 
 /* An element's exponent field and mantissa. An integer's most negative code is past the largest. */
 static inline uint32_t mx_element_magnitude(const mx_options *o, uint32_t code) {
   mx_format e = o->element;
-  uint32_t is_negated = mx_sign(e, code) & (uint32_t)(e.exponent_bits == 1 && o->family != MX_PAPER);
+  uint32_t is_negated =
+      mx_sign(e, code) & (uint32_t)(e.exponent_bits == 1 && o->family != MX_PAPER);
   uint32_t low = mx_magnitude(e, code);
   return low + mx_if(is_negated, (UINT32_C(1) << mx_sign_place(e)) - 2 * low);
 }
@@ -250,7 +261,8 @@ static inline uint32_t mx_value(const mx_options *o, uint32_t code, mx_factor f)
   uint32_t is_special = mx_above(magnitude, e.largest + (e.exponent_bits == 1));
   uint32_t has_mantissa = mx_above(magnitude & ((UINT32_C(1) << e.mantissa_bits) - 1), 0);
   mx_number exact = mx_times(mx_read(e, magnitude), f.size);
-  uint32_t is_flushed = (uint32_t)o->flushes & ((uint32_t)(mx_normal(exact).exponent + 30 + v.bias - 1) >> 31);
+  uint32_t is_flushed =
+      (uint32_t)o->flushes & ((uint32_t)(mx_normal(exact).exponent + 30 + v.bias - 1) >> 31);
   uint32_t finite = mx_if(1 - is_flushed, mx_nearest(v, exact));
   uint32_t sign = (mx_sign(e, code) ^ f.is_negative) << mx_sign_place(v);
   uint32_t is_nan = f.is_nan | (is_special & has_mantissa & ~f.is_infinite);

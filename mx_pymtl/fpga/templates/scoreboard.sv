@@ -26,7 +26,8 @@
       if (m_axis_tvalid && m_axis_tready) begin
         automatic result_t got = @GOT@;
         if (expected.size() == 0) $error("%m: beat %0d was not expected", checked);
-        else if (got != expected[0]) $error("%m: beat %0d is %h, not %h", checked, got, expected[0]);
+        else if (got != expected[0])
+          $error("%m: beat %0d is %h, not %h", checked, got, expected[0]);
         void'(expected.pop_front());
         checked <= checked + 1;
       end

@@ -12,7 +12,8 @@
       values_t values;
       foreach (codes[i]) codes[i] = i < PART ? 8'(lane(block * PART + i)) : 0;
       @TOP@_decode(s_axis_tuser[8*block+:8], codes, side, values);
-      for (int i = 0; i < PART; i++) result[(block*PART+i)*OUT_BITS+:OUT_BITS] = OUT_BITS'(values[i]);
+      for (int i = 0; i < PART; i++)
+        result[(block*PART+i)*OUT_BITS+:OUT_BITS] = OUT_BITS'(values[i]);
     end
     expected.push_back(result);
   endfunction

@@ -1,7 +1,7 @@
 // What the parts around a converter's core must do in one cycle, from any state that is `sound`.
 //
 // The bits inside are read as one number, `queue`. If each cycle only takes words from its low end
-// and adds chunks at its high end, then every byte comes out once and in order, however long the run.
+// and adds chunks at its high end, then every byte comes out once and in order, in any run.
 // layout.py puts the design's parameters in front, and the ports after them.
 
   // ---- Before the core: whole blocks, with what belongs to their packet.
@@ -22,7 +22,8 @@
       core_recv_values == s_axis_tdata && core_recv_random_bits == random_bits &&
       core_recv_kept == (frame_padding ? 0 : lane_kept) &&
       core_recv_last == (s_axis_tlast || frame_padding) &&
-      core_recv_blocks == (frame_beat != 0 ? frame_made : s_axis_tlast ? blocks_with_data : BLOCKS) &&
+      core_recv_blocks ==
+          (frame_beat != 0 ? frame_made : s_axis_tlast ? blocks_with_data : BLOCKS) &&
       core_recv_side == (is_open || frame_padding ? side : given_side) &&
       next_side == core_recv_side &&
       (!HAS_SIDE || next_is_open == (takes ? !s_axis_tlast : is_open)) &&
@@ -47,7 +48,8 @@
 
   logic [ROOM-1:0] of_width[2:8];
   for (genvar w = 2; w <= 8; w++) begin : each_width
-    localparam ELEMENTS = (GGUF && BEATS > 1 ? 2 : 1) * PART * w, SPAN = ELEMENTS + (PLANES ? 0 : 8);
+    localparam ELEMENTS = (GGUF && BEATS > 1 ? 2 : 1) * PART * w;
+    localparam SPAN = ELEMENTS + (PLANES ? 0 : 8);
     if (w <= BITS && BUILT[w]) begin : built
       logic [ROOM-1:0] led;
       always @* begin
@@ -67,7 +69,8 @@
     end
   end
   always @* begin
-    chunk = of_width[2] | of_width[3] | of_width[4] | of_width[5] | of_width[6] | of_width[7] | of_width[8];
+    chunk = of_width[2] | of_width[3] | of_width[4] | of_width[5] | of_width[6] | of_width[7] |
+        of_width[8];
     size = core_send_blocks * ((GGUF && BEATS > 1 ? 2 : 1) * PART * width + (has_scale ? 8 : 0));
     if (GGUF && beat < HALF) {chunk, size} = 0;
   end
@@ -112,7 +115,8 @@
       (!PLANES || scales_move);
   assign shown =
       m_axis_tvalid == has_word &&
-      (!has_word || {m_axis_tdata, m_axis_tkeep, m_axis_tlast} == {queue[BUS-1:0], bytes_held, ends}) &&
+      (!has_word ||
+       {m_axis_tdata, m_axis_tkeep, m_axis_tlast} == {queue[BUS-1:0], bytes_held, ends}) &&
       (!PLANES || m_axis_scale_tvalid == has_scales) &&
       (!PLANES || !has_scales ||
        {m_axis_scale_tdata, m_axis_scale_tkeep, m_axis_scale_tlast} == oldest_scales);

@@ -1,7 +1,7 @@
 // What the parts around a decoder's core must do in one cycle, from any state that is `sound`.
 //
-// The unread bits, `queue`, are the top of the buffer. If each cycle only takes chunks from their low
-// end, and adds words above them that push none out, then every byte is used once and in order.
+// The unread bits, `queue`, are the top of the buffer. If each cycle only takes chunks from their
+// low end, and adds words above them that push none out, then every byte is used once and in order.
 // layout.py puts the design's parameters in front, and the ports after them.
 
   localparam PART = LANES / BLOCKS, HALF = BEATS / 2, ROOM = CAPACITY + CHUNK + BUS;
@@ -30,7 +30,8 @@
           inline_scales[8*j+:8] = has_scale ? led[j*(8+PART*w)+:8] : held_scale;
           present[j] = beat != 0 || marks[j*(PART*w+(PLANES ? 0 : 8))/CELL];
           for (int i = 0; i < PART; i++) begin
-            if (!GGUF) codes[(j*PART+i)*BITS+:BITS] = led[(j*PART+i)*w+(PLANES ? 0 : 8*j+8)+:BITS] % 2 ** w;
+            if (!GGUF)
+              codes[(j*PART+i)*BITS+:BITS] = led[(j*PART+i)*w+(PLANES ? 0 : 8*j+8)+:BITS] % 2 ** w;
             else if (BEATS == 1) codes[(j*PART+i)*BITS+:BITS] = led[j*136+8+i%16*8+i/16*4+:4];
             else begin
               codes[i*BITS+:BITS] = beat < HALF ? led[8+8*i+:4] : halves[4*i+:4];
