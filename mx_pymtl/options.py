@@ -20,6 +20,9 @@ BLOCK_SIZES = (2, 4, 8, 16, 32, 64, 128)
 LANES = (1, *BLOCK_SIZES)
 INTERFACES = ("axis", "bare")
 LEVELS = ("fl", "cl", "rtl", "verilog")
+FLOW_CONTROLS = ("stall", "credit")
+# What the pipeline inside a design with credit has: none.
+_FREE = "free"
 GOALS = ("area", "speed")
 MAX_STAGES = 8
 # A design built for speed has finer phases, and so can use more: a converter, then a decoder.
@@ -184,7 +187,7 @@ CONVERTER_OPTIONS = ("scale_rule", "rounding", "random_bits", "input_type")
 class Design:
     """One piece of hardware: its numerics, direction, pipeline depth, bus width and ports.
 
-    A decoder may be given its converter's numerics. It drops the `CONVERTER_OPTIONS`.
+    A decoder may be given its converter's numerics. It drops the rule, rounding and input type.
     """
 
     numerics: Numerics
@@ -198,6 +201,7 @@ class Design:
     layout: str
     bus_bits: int | None
     enable: bool
+    flow_control: str
 
     def __init__(
         self,
@@ -213,6 +217,7 @@ class Design:
         layout: str = TUSER,
         bus_bits: int | None = None,
         enable: bool = False,
+        flow_control: str = "stall",
     ) -> None:
         if not isinstance(numerics, Numerics):
             raise UsageError(f"a design takes Numerics, as in Numerics('e4m3'); got {numerics!r}")
@@ -236,6 +241,9 @@ class Design:
         depth = deepest if stages == "max" else int(stages)
         if enable and (interface != "bare" or not depth):
             raise UsageError("enable needs interface bare, and one or more stages")
+        flow_control = require("flow control", flow_control, FLOW_CONTROLS)
+        if flow_control == "credit" and interface == "bare":
+            raise UsageError("flow control credit needs interface axis; bare has no handshake")
         if (layout := numerics.checked_layout(layout)) != TUSER:
             if interface == "bare":
                 raise UsageError(f"layout {layout} needs interface axis; bare has no stream")
@@ -245,7 +253,7 @@ class Design:
         elif bus_bits is not None:
             raise UsageError("bus bits needs layout planes, inline or gguf; in tuser, set lanes")
         values = numerics, depth, lanes, interface, optimize, bool(packets), bool(decoder)
-        more = output_type, layout, bus_bits, bool(enable)
+        more = output_type, layout, bus_bits, bool(enable), flow_control
         for field, value in zip(fields(self), (*values, *more), strict=True):
             object.__setattr__(self, field.name, value)
 
@@ -319,9 +327,36 @@ class Design:
         register, so that no input reaches an output.
         """
         levels = self.gearing.levels
-        stages = max(self.stages + bool(levels), int(not self.gathers))
+        # The FIFO of a converter with credit is that stage.
+        is_covered = self.has_credit and not self.decoder
+        stages = max(self.stages + (levels > 0 and not is_covered), int(not self.gathers))
         plain = {"layout": TUSER, "bus_bits": None, "packets": False}
         return part_of(self, Core, **plain, stages=stages, shifter_levels=levels)
+
+    @property
+    def has_credit(self) -> bool:
+        return self.flow_control == "credit"
+
+    @property
+    def runs_free(self) -> bool:
+        """Whether it is the `pipeline` of a design with credit, which nothing can stall."""
+        return self.flow_control == _FREE
+
+    @property
+    def pipeline(self) -> "Design":
+        """Of a design with credit and no layout. It too always has a register."""
+        stages = max(self.stages, int(not self.gathers))
+        return part_of(self, type(self), flow_control=_FREE, stages=stages)
+
+    @property
+    def credits(self) -> int:
+        """The beats that such a design may hold. Each credit comes back two cycles late."""
+        return self.latency + 2
+
+    @property
+    def inner(self) -> "Design | None":
+        """The unit that the parts of a layout, or else those of credit, stand around."""
+        return self.core if self.packs else self.pipeline if self.has_credit else None
 
     @property
     def latency(self) -> int:
@@ -331,6 +366,8 @@ class Design:
         """
         if self.packs:
             return self.core.latency + 1
+        if self.has_credit:
+            return self.pipeline.latency + 2
         return self.stages + (self.beats if self.gathers else 0)
 
     @property

@@ -65,7 +65,7 @@ class TaggedElements(NamedTuple):
 
 
 class ByteBeat(NamedTuple):
-    """A beat of a stream in a layout for memory. A decoder's first of a packet has its side."""
+    """A beat of bytes in a layout. A decoder reads the format code or g of a packet's first."""
 
     data: tuple[int, ...]
     last: bool = False

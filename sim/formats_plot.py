@@ -35,7 +35,7 @@ def plot(points: dict[str, tuple[float, float]]) -> str:
         own = {name: at for name, at in points.items() if Numerics(name).element.bits == bits}
         axes.plot(*zip(*own.values(), strict=True), "o", label=f"{bits} bits")
         for name, at in own.items():
-            axes.annotate(name, at, xytext=(5, 3), textcoords="offset points", size=9)
+            axes.annotate(name, at, xytext=(0, 5), textcoords="offset points", size=8, ha="center")
     axes.set_xscale("log")
     axes.set_xticks(ticks := [20, 30, 40, 50, 70, 100, 160], list(map(str, ticks)), minor=False)
     axes.minorticks_off()

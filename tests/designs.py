@@ -13,6 +13,12 @@ def small(name, block_size=4, **options):
     return Design.from_options(format=name, block_size=block_size, **options)
 
 
+WITH_CREDIT = [
+    small("e4m3+e2m1", lanes=2, stages=2, packets=True, flow_control="credit"),
+    small("e2m1", 2, decoder=True, output_type="bf16", flow_control="credit"),
+    small("e2m1", lanes=2, layout="planes", input_type="bf16", flow_control="credit"),
+]
+
 # Every option that adds a port, in each direction, and beside each other one at least once.
 WITH_PORTS = [
     small("all", 8, lanes=2, stages=4, packets=True, scale_rule="rceil"),
@@ -30,6 +36,7 @@ WITH_PORTS = [
     small("nvfp4", 2, decoder=True, lanes=4, stages=2, interface="bare", enable=True),
     small("e3m2+e2m1", lanes=2, stages=1, layout="planes", bus_bits=64),
     small("e4m3+e2m1", lanes=8, decoder=True, layout="planes", bus_bits=16),
+    *WITH_CREDIT,
 ]
 
 _MEMORY = [

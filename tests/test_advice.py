@@ -12,6 +12,7 @@ from mx_pymtl.fpga.explore import sweep
 def row(name, stages, luts, flip_flops, mhz, **options):
     design = small(name, stages=stages, **options)
     figures = {"luts": luts, "flip_flops": flip_flops, "ecp5_mhz": mhz, "pareto": None}
+    figures["ecp5_mhz_by_seed"] = [mhz]
     rate = mhz and mhz * design.lanes
     extra = {"latency": design.latency, "elements_per_second": rate, "command": design.flags()}
     return {**design.options(), **figures, **extra}
@@ -36,10 +37,15 @@ def test_the_front_is_among_designs_that_compute_the_same_and_counts_every_cost(
 def test_the_cheapest_design_that_reaches_a_clock():
     rows = [row("e4m3", 2, 2800, 1300, 100), row("e4m3", 4, 2700, 2500, 140)]
     rows += [row("e4m3", 0, 2000, 0, 27), row("e2m1", 0, 1000, 0, 30), row("e2m1", 1, 9, 9, 80)]
+    rows[0]["ecp5_mhz_by_seed"] = [104, 96, 100]
     assert advice_lines(rows, 100) == [
         "cheapest e4m3 at 100 MHz: 100 MHz, 2800 LUTs, 1300 flip-flops\n"
-        "  --format e4m3 --block-size 4 --stages 2",
-        "no e2m1 design reaches 100 MHz; the fastest: 80 MHz, 9 LUTs, 9 flip-flops",
+        "  --format e4m3 --block-size 4 --stages 2\n"
+        "  The clock is ECP5's, and 0% above the target. Its 3 seeds spread by 8%, from 96 MHz up.",
+        "no e2m1 design reaches 100 MHz; the fastest: 80 MHz, 9 LUTs, 9 flip-flops\n"
+        "  --format e2m1 --block-size 4 --stages 1\n"
+        "  The clock is ECP5's, and 20% below the target. This is one seed, and another may move "
+        "it by 10%: try --seeds 3.",
     ]
 
 

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import pickle
 import subprocess
 import sys
 from dataclasses import replace
@@ -15,6 +16,7 @@ from hypothesis import strategies as st
 
 from mx_pymtl import Design, Numerics, quantize
 from mx_pymtl.c.library import VECTOR_KINDS, Sums, installed
+from mx_pymtl.errors import UsageError
 from mx_pymtl.fl.blocks import decode_words, encode_blocks
 from mx_pymtl.formats import ELEMENTS, FORMATS, INPUT_TYPES
 from mx_pymtl.harness import corner_stimulus
@@ -102,15 +104,49 @@ def test_decoding_every_scale_with_every_code(name):
 def test_every_16_bit_value_under_every_scale(name, kind):
     """Each block is led by the value that gives it its scale, so none of the rest is larger."""
     options = {"format": name[6:], "profile": "paper"} if " " in name else {"format": name}
-    numerics = Numerics(**options, input_type=kind, block_size=128)
+    plain = Numerics(**options, input_type=kind, block_size=128)
     every = np.arange(1 << 16, dtype=np.uint16)
-    g = 0x3FD9999A if numerics.side else 0
+    g = 0x3FD9999A if plain.side else 0
     leaders = np.pad(every[: 1 << 15, None], [(0, 0), (0, 127)])
-    (scales, _), _ = assert_converts_alike(leaders, numerics, g)
+    is_ocp = name in ELEMENTS
+    for rule in SCALE_RULES * is_ocp:
+        assert_converts_alike(leaders, replace(plain, scale_rule=rule), g)
+    variants = [replace(plain, rounding=each) for each in ROUNDINGS] if is_ocp else [plain]
+    variants += [replace(plain, flush_subnormals=True)] * (not plain.is_paper)
+    (scales, _), _ = assert_converts_alike(leaders, plain, g)
+    draw = np.random.default_rng(0).integers
     for scale in np.unique(scales):
         leader = np.flatnonzero(scales == scale).max()
         rest = np.resize(below := every[every & 0x7FFF <= leader], (len(below) // 127 + 1, 127))
-        assert_converts_alike(np.insert(rest, 0, leader, axis=1), numerics, g)
+        blocks = np.insert(rest, 0, leader, axis=1)
+        for numerics in variants:
+            random = draw(1 << (numerics.random_bits or 0), size=blocks.shape, dtype=np.uint16)
+            assert_converts_alike(blocks, numerics, g, random)
+
+
+@pytest.mark.parametrize("is_compiled", [True, False])
+def test_a_tensor_made_by_hand_is_checked_alike(monkeypatch, is_compiled):
+    if not is_compiled:
+        monkeypatch.setattr(engine, "installed", lambda: None)
+    ones = np.ones((4, 64), np.float32)
+    tensor = quantize(ones, "e4m3")
+    assert (replace(tensor, scales=tensor.scales[:1, :1]).dequantize() == ones).all()
+    for cause, wrong in {
+        "needs its tensor_scale": replace(quantize(ones, "nvfp4"), tensor_scale=None),
+        "needs its format_code": replace(tensor, numerics=Numerics("all")),
+        "needs 8 scales and 256 codes; got 4 and 256": replace(tensor, scales=tensor.scales[:2]),
+        "got 8 and 128": replace(tensor, codes=tensor.codes[:2]),
+    }.items():
+        with pytest.raises(UsageError, match=cause):
+            wrong.dequantize()
+
+
+def test_a_tensor_that_an_earlier_release_pickled_loads():
+    values = np.arange(8, dtype=np.float32)
+    today = pickle.dumps(quantize(values, "e4m3"), protocol=0)
+    earlier = today.replace(b"mx_pymtl.tensors.tensor", b"mx_pymtl.fl.tensor")
+    assert earlier != today
+    assert (pickle.loads(earlier).dequantize() == values).all()
 
 
 def test_without_the_library_numpy_gives_the_same(monkeypatch, cli):

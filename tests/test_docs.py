@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import python_page
 
 from mx_pymtl.verilog.verilator import toolchain
 
@@ -45,8 +46,8 @@ def test_the_instantiation_lints(cli, tmp_path):
 def test_the_excerpt_is_real_output(cli):
     page = ROOT / "docs" / "flow.md"
     assert cli(re.findall(r"a lane of `mx-pymtl (.*?)`", page.read_text("utf-8"))[0])[0] == 0
-    (excerpt,) = fenced(page, "verilog")
-    assert excerpt in Path("mx_converter.sv").read_text()
+    for (excerpt,) in (fenced(page, "verilog"), fenced(PAGES[0], "verilog")):
+        assert excerpt in Path("mx_converter.sv").read_text()
 
 
 def test_the_buses_in_the_table_of_commands(cli):
@@ -62,8 +63,16 @@ def test_the_buses_in_the_table_of_commands(cli):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    for name, anchor in re.findall(r"]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings], name
+
+
+def test_the_page_of_python_names_is_what_the_docstrings_say():
+    assert python_page.PAGE.read_text("utf-8") == python_page.page()
 
 
 def study(script, *arguments):

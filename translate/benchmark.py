@@ -8,8 +8,9 @@ import argparse
 import json
 import os
 import sys
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from results_page import depth_rows, results_page
@@ -20,11 +21,11 @@ from mx_pymtl.files.atomic import write_texts
 from mx_pymtl.formats import ELEMENTS, FORMATS
 from mx_pymtl.fpga.advice import Row
 from mx_pymtl.fpga.explore import explore
-from mx_pymtl.fpga.flows import measure_area, measure_ecp5_area
+from mx_pymtl.fpga.flows import measure_area, measure_ecp5_area, measure_shift_area
 from mx_pymtl.fpga.plots import effect_of_depth
 from mx_pymtl.layouts import LAYOUTS
 from mx_pymtl.options import INTERFACES, MAX_STAGES
-from mx_pymtl.verilog.emit import generated
+from mx_pymtl.verilog.emit import VerilogSource, generated
 
 HERE = Path(__file__).parent
 RECORD = HERE / "results" / "fpga.json"
@@ -33,11 +34,11 @@ SWEPT = ("e4m3", "e2m1")
 
 @dataclass(frozen=True)
 class Study:
-    """Each design gets an UltraScale area. With no `seeds`, none is routed."""
+    """Each design gets an UltraScale area, and any `more` figures. No `seeds` means no routing."""
 
     designs: list[Design]
     seeds: int = 0
-    ecp5_area: bool = False
+    more: dict[str, Callable[[VerilogSource], object]] = field(default_factory=dict)
 
 
 def bare(name: str, **options: object) -> Design:
@@ -79,16 +80,19 @@ def studies() -> dict[str, Study]:
         Design(Numerics("e2m1"), lanes=8, stages=4, layout="gguf", decoder=way)
         for way in (False, True)
     ]
+    credit = [fast(name, flow_control="credit") for name in (*SWEPT, "all")]
+    ecp5, shifting = {"ecp5_luts": measure_ecp5_area}, {"shifting": measure_shift_area}
     return {
-        "exact": Study([bare(name) for name in FORMATS], ecp5_area=True),
-        "flushed": Study([bare(name, **flush) for name in FORMATS], ecp5_area=True),
-        "paper": Study([bare(name, **skip) for name in FORMATS], ecp5_area=True),
+        "exact": Study([bare(name) for name in FORMATS], more=ecp5),
+        "flushed": Study([bare(name, **flush) for name in FORMATS], more=ecp5),
+        "paper": Study([bare(name, **skip) for name in FORMATS], more=ecp5),
         "formats": Study([bare(name) for name in ELEMENTS if name not in FORMATS]),
-        "units": Study(units, ecp5_area=True),
+        "units": Study(units, more=ecp5),
         "lanes": Study([Design(Numerics("e4m3"), lanes=n) for n in (1, 4, 16, 32)]),
         "speed": Study(trees, seeds=1),
         "depth": Study(depths, seeds=1),
-        "deepest": Study(deepest, seeds=3),
+        "deepest": Study(deepest, seeds=3, more=shifting),
+        "credit": Study(credit, seeds=3, more=shifting),
         "layouts": Study(layouts, seeds=3),
     }
 
@@ -100,10 +104,10 @@ def measure(name: str, study: Study) -> list[Row]:
         )
     if errors := [row["error"] for row in rows if row["error"]]:
         raise MxError(errors[0])
-    if study.ecp5_area:
+    for key, measure_more in study.more.items():
         with ThreadPoolExecutor(os.cpu_count()) as pool:
-            areas = pool.map(measure_ecp5_area, [generated(design) for design in study.designs])
-        return [{**row, "ecp5_luts": area} for row, area in zip(rows, areas, strict=True)]
+            figures = pool.map(measure_more, [generated(design) for design in study.designs])
+        rows = [{**row, key: figure} for row, figure in zip(rows, figures, strict=True)]
     return rows
 
 

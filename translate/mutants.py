@@ -28,7 +28,9 @@ RECORD = Path(__file__).parent / "results" / "mutants.json"
 # Each mutant faces this many stimuli of this many blocks.
 EXAMPLES, BULK = 25, 200
 # The top and the stream's modules are small, and would otherwise seldom be hit.
-STREAM_LOGIC = "mx_converter *__skid *__gather *__padder *_kept *__framer *chunker *packer *__fifo"
+STREAM_LOGIC = (
+    "mx_converter *__skid *__gather *__padder *_kept *__framer *chunker *packer *fifo *__slice"
+)
 UNCHANGED = "# no mutation"
 
 
@@ -52,6 +54,9 @@ GROUPS = {
     "run-time formats": [small("e4m3+e2m1", input_type="bf16", lanes=2, stages=1, packets=True)],
     "stochastic": [small("e2m3", rounding="stochastic", stages=1)],
     "several blocks": [small("e2m1", lanes=8, stages=1, packets=True)],
+    "credit": [
+        small("e2m1", input_type="bf16", lanes=2, stages=1, packets=True, flow_control="credit")
+    ],
     "layouts": [
         small("e4m3+e2m1", input_type="bf16", lanes=2, layout="inline"),
         small("e2m1", input_type="bf16", layout="planes", bus_bits=64),

@@ -32,6 +32,7 @@ CHOICES: dict[str, list[Any]] = {
     "layout": [*LAYOUTS],
     "bus_bits": [*BUS_BITS],
     "enable": [False, True],
+    "flow_control": [*options.FLOW_CONTROLS],
 }
 # Each of these lets in values that the defaults refuse.
 _OPENERS: list[Options] = [

@@ -88,7 +88,8 @@ def results_page(results: dict[str, list[Row]]) -> str:
     units = [[flags(r), cells(r), r["flip_flops"], r["ecp5_luts"]] for r in results["units"]]
     peer_units = [[*row, ""] for row in PEER_UNITS]
     heading = ["design", "MHz", "ns", "LUTs", "flip-flops"]
-    deepest = [whole(row, SPEED) for row in results["deepest"]]
+    deep = results["deepest"] + results["credit"]
+    shifting = [[flags(row, SPEED), *row["shifting"].values()] for row in deep]
     trees = [whole(row, SPEED) for row in results["speed"]]
     peer_clocks = [[name, mhz, "", *size] for name, mhz, *size in PEER_CLOCK]
     by_goal = sorted(results["depth"], key=lambda row: row["optimize"])
@@ -138,7 +139,12 @@ with back-pressure.
 
 The deepest pipelines, with `{SPEED}`. The clock is the median of three seeds, with their range:
 
-{markdown(heading, deepest)}
+{markdown(heading, (whole(row, SPEED) for row in deep))}
+
+A vendor's tool puts chains of flip-flops into shift registers, each of which takes one more LUT.
+So does Yosys without `-nosrl`:
+
+{markdown(["design", "LUTs", "shift registers", "flip-flops"], shifting)}
 
 [Layouts for memory](memory.md) on their default buses, after the same converter with `tuser`.
 Three seeds again:

@@ -13,7 +13,7 @@ from mx_pymtl.transactions import Transaction
 
 
 def marks_of(timeline: object) -> tuple[list[bool], bool]:
-    """For a line trace: the stages that hold a beat, and the skid buffer. A layout shows none."""
+    """For a line trace: the full stages, and the skid buffer. A layout or credit hides them."""
     if not isinstance(timeline, Timeline):
         return [], False
     return timeline.full_stages, timeline.refused is not None

@@ -4,11 +4,12 @@ from collections import deque
 from collections.abc import Container, Mapping
 from typing import Any, NamedTuple
 
+from mx_pymtl.cl.credit import CreditTimeline, lanes_timeline
 from mx_pymtl.cl.timeline import Timeline
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fl.converter import convert_packet, decode_packet
 from mx_pymtl.layouts import PLANES
-from mx_pymtl.options import Design, part_of
+from mx_pymtl.options import Design
 from mx_pymtl.transactions import (
     ByteBeat,
     Packet,
@@ -30,7 +31,7 @@ class _Chunk(NamedTuple):
 class _Buffered:
     """The buffer is the low `fill` of `bits`. It is `closing` once it has a packet's end."""
 
-    def __init__(self, design: Design, core: Timeline) -> None:
+    def __init__(self, design: Design, core: Timeline | CreditTimeline) -> None:
         self.design, self.gearing, self.core = design, design.gearing, core
         self.limit, self.slots = self.gearing.limit, self.gearing.scale_slots
         self.clear()
@@ -62,11 +63,16 @@ class PackingTimeline(_Buffered):
     """A converter's."""
 
     def __init__(self, design: Design) -> None:
-        core = part_of(design.core, Design, packets=True)
-        super().__init__(design, Timeline(core, self._chunks))
+        super().__init__(design, lanes_timeline(design.core, self._chunks))
+
+    def clear(self) -> None:
+        super().clear()
+        self.entered = 0
+        # A packet's last beat goes in again until its block is whole.
+        self.filler: Transaction | None = None
 
     def is_ready(self, stream: str = "recv") -> bool:
-        return self.core.is_ready()
+        return self.filler is None and self.core.is_ready()
 
     def due(self, stream: str = "send") -> ByteBeat | None:
         if stream == "send_scale":
@@ -93,12 +99,18 @@ class PackingTimeline(_Buffered):
             self.scales += [chunk.scales] * (chunk.scales is not None)
         if "recv" in given:
             self._note_side(given["recv"])
+        elif self.filler is not None and self.core.is_ready():
+            given = {"recv": self.filler}
+        if "recv" in given:
+            self.entered = (self.entered + 1) % self.design.beats
+            self.filler = given["recv"] if self.entered and given["recv"].last else None
         self.core.tick(given, ["send"] * takes)
 
     def _chunks(self, beats: list[Transaction]) -> list[_Chunk]:
         """One for each beat of a whole block, even if the packet ends sooner."""
         design = self.design
-        block = transaction(**{**join_beats(beats)._asdict(), **self.side})
+        count = next((n for n, beat in enumerate(beats, 1) if beat.last), len(beats))
+        block = transaction(**{**join_beats(beats[:count])._asdict(), **self.side})
         packet = convert_packet(block, design)
         bits, left = int.from_bytes(packet.data, "little"), 8 * len(packet.data)
         scales = ByteBeat.of(packet.scales, design.blocks, block.last)
@@ -115,7 +127,7 @@ class UnpackingTimeline(_Buffered):
     """A decoder's. The last word of a packet counts whole, and `gap` of its bits are not kept."""
 
     def __init__(self, design: Design) -> None:
-        super().__init__(design, Timeline(design.core, lambda beats: beats))
+        super().__init__(design, lanes_timeline(design.core, lambda beats: beats))
 
     def clear(self) -> None:
         super().clear()
@@ -184,7 +196,7 @@ class UnpackingTimeline(_Buffered):
         return TaggedValues(values[own], ends, kept and kept[own])
 
 
-def timeline_of(design: Design) -> Timeline | PackingTimeline | UnpackingTimeline:
+def timeline_of(design: Design) -> Timeline | CreditTimeline | PackingTimeline | UnpackingTimeline:
     if not design.packs:
-        return Timeline(design)
+        return lanes_timeline(design)
     return UnpackingTimeline(design) if design.decoder else PackingTimeline(design)

@@ -34,7 +34,17 @@ from mx_pymtl.options import LEVELS, Design, Numerics, require
 from mx_pymtl.tensors import engine
 from mx_pymtl.tensors.tensor import MxTensor, decode
 
-_HARDWARE = ("stages", "lanes", "interface", "optimize", "packets", "layout", "bus_bits", "enable")
+_HARDWARE = (
+    "stages",
+    "lanes",
+    "interface",
+    "optimize",
+    "packets",
+    "layout",
+    "bus_bits",
+    "enable",
+    "flow_control",
+)
 # A converted file records these, and the bytes of a packet do not.
 _RECORDED = ("profile", "block_size", "shape", "axis", "tensor_scale")
 _SUFFIXES = (*CONTAINER_SUFFIXES, GGUF_SUFFIX, RAW_SUFFIX)

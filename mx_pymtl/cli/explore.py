@@ -3,16 +3,20 @@
 import math
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from functools import partial
 from itertools import count
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from mx_pymtl.cli import flags, input_flags
 from mx_pymtl.cli.console import printable, progress_bar, table_lines
-from mx_pymtl.errors import UsageError
+from mx_pymtl.errors import MxError, UsageError
 from mx_pymtl.files.atomic import make_folder, refuse_to_overwrite, write_texts
-from mx_pymtl.fpga.advice import Row, advice_lines
+from mx_pymtl.fpga.advice import Row, advice_lines, figures_of, mark_pareto
 from mx_pymtl.fpga.explore import SYNTHETIC, explore, signal_to_noise, sweep, synthetic_tensor
+from mx_pymtl.fpga.search import Ladder, ladders_for, search
 from mx_pymtl.fpga.table import GROUPS, cells, labels
 from mx_pymtl.options import Design
 from mx_pymtl.yowasp import NEXTPNR, YOSYS, require_extra
@@ -44,6 +48,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="the clock is the median of N",
     )
     add("--target-mhz", type=float, metavar="F", help="name the cheapest design that reaches F")
+    add("--search", action="store_true", help="find that design, in at most ten routings")
+    add(
+        "--target-gelems",
+        type=float,
+        metavar="R",
+        help="with --search: use the fewest lanes that carry R Gelem/s at F",
+    )
     add("--jobs", type=flags.at_least(1), metavar="N", help="default: one for each core")
     input_flags.add_input_flags(parser)
     flags.add_design_flags(parser, as_lists=True)
@@ -60,11 +71,12 @@ def designs_for(given: dict[str, Any]) -> list[Design]:
 
 
 def run(args: Namespace) -> int:
-    designs = designs_for(flags.given_options(args))
-    if args.target_mhz is not None and not 0 < args.target_mhz < math.inf:
-        raise UsageError(f"--target-mhz must be above 0; got {args.target_mhz:g}")
-    if args.target_mhz and args.no_route:
-        raise UsageError("--target-mhz needs a clock, which --no-route skips")
+    _check_targets(args)
+    given, searches = flags.given_options(args), []
+    if args.search:
+        given = {"format": _DEFAULTS["format"], **given}
+        searches = ladders_for(given, args.target_mhz, args.target_gelems)
+    designs = [ladders[0][0] for ladders in searches] or designs_for(given)
     seeds = 0 if args.no_route else args.seeds
     require_extra([YOSYS, "matplotlib", *[NEXTPNR] * bool(seeds)])
     from mx_pymtl.fpga.report import report_files
@@ -78,16 +90,8 @@ def run(args: Namespace) -> int:
         with input_flags.inputs_from(args, input_type) as tensors:
             accuracy = signal_to_noise(designs, (tensor.load() for tensor in tensors), args.axis)
     make_folder(args.output)
-    with progress_bar(len(designs), " designs") as bar:
-        numbers = count(1)
-
-        def progress(done: int) -> None:
-            bar.update(done)
-            # A sweep takes minutes, so a log file gets progress too.
-            if bar.disable:
-                print(f"measured {next(numbers)} of {len(designs)} designs", file=sys.stderr)
-
-        rows = explore(designs, seeds=seeds, accuracy=accuracy, jobs=args.jobs, progress=progress)
+    measure = partial(explore, seeds=seeds, accuracy=accuracy, jobs=args.jobs)
+    rows = _search(searches, args.target_mhz, measure) if searches else _sweep(designs, measure)
     tensor = SYNTHETIC if args.input is None else args.input.name
     texts = report_files(rows, seeds, tensor, args.target_mhz)
     write_texts(args.output, texts)
@@ -100,6 +104,54 @@ def run(args: Namespace) -> int:
     for row in failed:
         print(f"mx-pymtl: error: {row['command']}: {printable(row['error'])}", file=sys.stderr)
     return 2 if failed else 0
+
+
+def _check_targets(args: Namespace) -> None:
+    for flag, target in (
+        ("--target-mhz", args.target_mhz),
+        ("--target-gelems", args.target_gelems),
+    ):
+        if target is not None and not 0 < target < math.inf:
+            raise UsageError(f"{flag} must be above 0; got {target:g}")
+    if args.target_mhz and args.no_route:
+        raise UsageError("--target-mhz needs a clock, which --no-route skips")
+    if args.search and not args.target_mhz:
+        raise UsageError("--search needs --target-mhz")
+    if args.target_gelems and not args.search:
+        raise UsageError("--target-gelems needs --search")
+
+
+def _sweep(designs: list[Design], measure: Callable[..., list[Row]]) -> list[Row]:
+    with progress_bar(len(designs), " designs") as bar:
+        numbers = count(1)
+
+        def progress(done: int) -> None:
+            bar.update(done)
+            # A sweep takes minutes, so a log file gets progress too.
+            if bar.disable:
+                print(f"measured {next(numbers)} of {len(designs)} designs", file=sys.stderr)
+
+        return measure(designs, progress=progress)
+
+
+def _search(
+    searches: list[list[Ladder]], mhz: float, measure: Callable[..., list[Row]]
+) -> list[Row]:
+    def size(design: Design) -> Row:
+        (row,) = measure([design], seeds=0, by_step=False)
+        if row["error"]:
+            raise MxError(f"{row['command']}: {row['error']}")
+        return row
+
+    def route(design: Design) -> Row:
+        print(f"routing {design.flags()}:", end=" ", file=sys.stderr, flush=True)
+        (row,) = measure([design])
+        print("failed" if row["error"] else figures_of(row), file=sys.stderr)
+        return row
+
+    rows = [row for ladders in searches for row in search(ladders, mhz, size, route)]
+    mark_pareto(rows)
+    return sorted(rows, key=itemgetter("format", "flow_control", "optimize", "stages"))
 
 
 def _print(rows: list[Row]) -> None:

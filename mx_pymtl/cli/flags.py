@@ -24,6 +24,7 @@ _HELP = {
     "lanes": "values in a beat: a power of two up to 128 (default: the block size)",
     "interface": "axis (default) or bare",
     "optimize": "area (default) or speed",
+    "flow_control": "stall (default), or credit: the pipeline runs free, into a FIFO",
     "layout": "where the scale goes: tuser (default), or for memory, planes, inline or gguf",
     "bus_bits": "of a layout's elements: a power of two from 8 to 1024 (default: the least that "
     "keeps up)",

@@ -4,9 +4,11 @@ import time
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from mx_pymtl.errors import ToolError, UsageError
 from mx_pymtl.fields import masks_lanes
+from mx_pymtl.formal.claims.around import Around, as_stream
 from mx_pymtl.formal.claims.beats import (
     Block,
     any_beat,
@@ -17,12 +19,12 @@ from mx_pymtl.formal.claims.beats import (
 )
 from mx_pymtl.formal.claims.journey import Journey
 from mx_pymtl.formal.claims.judge import Judge
-from mx_pymtl.formal.claims.layout import Layout, core_as_stream
 from mx_pymtl.formal.claims.lemmas import Lemmas
 from mx_pymtl.formal.claims.numerics import Counterexample, NumericsProof
 from mx_pymtl.formal.claims.stream import Stream
 from mx_pymtl.formal.reading.apart import apart
 from mx_pymtl.formal.reading.circuit import Circuit, Cycle
+from mx_pymtl.formal.reading.drivers import Json
 from mx_pymtl.formal.reading.netlist import flatten
 from mx_pymtl.formal.reading.views import SYNTHESIS, Warn, read_views
 from mx_pymtl.formal.simulation import first_mismatch
@@ -31,7 +33,7 @@ from mx_pymtl.formal.solvers.sat import Solver
 from mx_pymtl.options import Design
 from mx_pymtl.rtl.diagram import schedule_of
 from mx_pymtl.tools import OutOfTimeError
-from mx_pymtl.verilog.emit import DEFAULT_NAME, VerilogSource, proof_points, to_verilog
+from mx_pymtl.verilog.emit import DEFAULT_NAME, Points, VerilogSource, proof_points, to_verilog
 from mx_pymtl.verilog.ports import top_ports
 from mx_pymtl.yowasp import YOSYS, require_extra
 
@@ -62,18 +64,9 @@ def prove(
     source = source or VerilogSource(to_verilog(design, name), name)
     # A combinational file is known by its ports alone.
     points = proof_points(design) if is_generated or design.latency else None
-    views = read_views(source, deadline, warn, keeps_modules=design.packs)
-    judge, lemmas, runs = Judge(design.core if design.packs else design), Lemmas(), {}
-    for view, modules in views.items():
-        if design.packs and points:
-            circuit, core = apart(modules, source.top, "core", points)
-            _check_ports(circuit, design, {f"core_{pin}" for pin in (*core.inputs, *core.outputs)})
-            inner = _claims(judge, core_as_stream(core, design.core), lemmas, deadline)
-            runs[view] = _layout_claims(design, circuit, inner, deadline)
-        else:
-            circuit = flatten(modules, source.top, points)
-            _check_ports(circuit, design, set())
-            runs[view] = _claims(judge, circuit, lemmas, deadline)
+    views = read_views(source, deadline, warn, keeps_modules=design.inner is not None)
+    proof = _Proof(Judge(design), Lemmas(), deadline)
+    runs = {view: proof.of(design, modules, source.top, points) for view, modules in views.items()}
     for verdict in runs.pop(SYNTHESIS):
         for view, run in runs.items():
             if verdict.holds and not (other := next(run)).holds:
@@ -99,29 +92,53 @@ def _simulated(
     return None if mismatch is None else Verdict(claim, False)
 
 
-def _layout_claims(
-    design: Design, circuit: Circuit, core: Iterator[Verdict], deadline: float
-) -> Iterator[Verdict]:
-    for verdict in core:
-        yield replace(verdict, claim=f"core {verdict.claim}")
-    has_x = Solver(circuit.logic, deadline).can_be(
-        circuit.logic.either(circuit.stores_x, circuit.shows_x)
-    )
-    yield Verdict("layout: from any state, no register or output is given an x", not has_x)
-    layout = Layout(design, circuit, deadline)
-    yield Verdict(
-        "layout: quiet during reset, and empty after it and at power-up", layout.starts_sound()
-    )
-    yield Verdict("layout: no input but reset reaches an output", layout.has_no_path_through())
-    yield Verdict(
-        f"layout: the core has whole blocks, and each byte of {design.layout} passes once, in "
-        "order, across any stalls",
-        layout.keeps("sound", "framed", "in_order", "shown", "lively"),
-    )
+@dataclass(frozen=True)
+class _Proof:
+    """What all the views share."""
+
+    judge: Judge
+    lemmas: Lemmas
+    deadline: float
+
+    def of(
+        self, design: Design, modules: Json, top: str, points: Points | None, is_inner: bool = False
+    ) -> Iterator[Verdict]:
+        """The Verilog is read, or refused, at once. Each claim is decided when it is asked for."""
+        name, pins = "core" if design.packs else "pipeline", set[str]()
+        if design.inner:
+            cut = apart(modules, top, name, points or {})
+            circuit, pins = flatten(cut.modules, top, cut.outside), cut.pins
+        else:
+            circuit = flatten(modules, top, points)
+        if is_inner:
+            circuit = as_stream(circuit, design)
+        else:
+            _check_ports(circuit, design, pins)
+        if not design.inner:
+            return _claims(design, circuit, self)
+        inner = self.of(design.inner, modules, cut.module, cut.inside, is_inner=True)
+        return chain(
+            (replace(verdict, claim=f"{name} {verdict.claim}") for verdict in inner),
+            self._around(design, circuit, name),
+        )
+
+    def _around(self, design: Design, circuit: Circuit, inner: str) -> Iterator[Verdict]:
+        around = Around(design, circuit, inner, self.deadline)
+        title, claim = "credit", "the FIFO never overflows, and each beat passes once"
+        if design.packs:
+            title = "layout"
+            claim = f"the core has whole blocks, and each byte of {design.layout} passes once"
+        for text, decide in (
+            ("from any state, no register or output is given an x", around.gives_no_x),
+            ("quiet during reset, and empty after it and at power-up", around.starts_sound),
+            ("no input but reset reaches an output", around.has_no_path_through),
+            (f"{claim}, in order, across any stalls", around.keeps_its_property),
+        ):
+            yield Verdict(f"{title}: {text}", decide())
 
 
-def _claims(judge: Judge, circuit: Circuit, lemmas: Lemmas, deadline: float) -> Iterator[Verdict]:
-    design, gates = judge.design, Gates()
+def _claims(design: Design, circuit: Circuit, shared: _Proof) -> Iterator[Verdict]:
+    gates, deadline = Gates(), shared.deadline
     if design.latency:
         stores_x = circuit.stores_x != FALSE and Solver(circuit.logic, deadline).can_be(
             circuit.stores_x
@@ -146,7 +163,7 @@ def _claims(judge: Judge, circuit: Circuit, lemmas: Lemmas, deadline: float) -> 
             "." not in taken and given == ("." * design.latency).ljust(len(taken), "1"),
         )
         blocks = journey.blocks[::-1]
-    proof = NumericsProof(gates, judge, lemmas, deadline)
+    proof = NumericsProof(gates, shared.judge, shared.lemmas, deadline)
     counterexample = next(filter(None, map(proof.refute, blocks)), None)
     yield Verdict(_numerics_claim(design), counterexample is None, counterexample)
 
@@ -155,14 +172,17 @@ def _handshake_claims(stream: Stream) -> Iterator[Verdict]:
     if not stream.design.latency:
         yield Verdict("stream: tvalid and tready pass straight through", stream.is_wires())
         return
-    yield Verdict(
-        "stream: tvalid and tready are low during reset, and no other input reaches an output",
-        stream.reset_is_quiet(),
-    )
-    yield Verdict(
-        "stream: a stalled output holds still, and no beat moves behind it",
-        stream.stalls_are_harmless(),
-    )
+    if stream.design.runs_free:
+        yield Verdict("stream: no input reaches an output", stream.reset_is_quiet())
+    else:
+        yield Verdict(
+            "stream: tvalid and tready are low during reset, and no other input reaches an output",
+            stream.reset_is_quiet(),
+        )
+        yield Verdict(
+            "stream: a stalled output holds still, and no beat moves behind it",
+            stream.stalls_are_harmless(),
+        )
     yield Verdict(
         "stream: idle after reset and at power-up; then beats come out only when due",
         stream.valid_follows_input(),
@@ -208,7 +228,7 @@ def _bare_blocks(design: Design, circuit: Circuit, gates: Gates) -> list[Block]:
 
 
 def _check_ports(circuit: Circuit, design: Design, cut: set[str]) -> None:
-    """The ports `cut` stand for the pins of a core."""
+    """The ports `cut` stand for the pins of an inner unit."""
     if circuit.next_state and not design.latency:
         raise UsageError("the top module has registers, so it is not a 0-stage design")
     ports = top_ports(design)

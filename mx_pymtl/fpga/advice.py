@@ -9,7 +9,7 @@ from mx_pymtl.options import Design, Numerics
 
 Row = dict[str, Any]
 
-_HOW = ("stages", "lanes", "optimize", "bus_bits")
+_HOW = ("stages", "lanes", "optimize", "bus_bits", "flow_control")
 _WHAT = [f.name for f in (*fields(Numerics), *fields(Design)[1:]) if f.name not in _HOW]
 _COSTS, _GAINS = ("luts", "flip_flops", "latency"), ("ecp5_mhz", "elements_per_second")
 
@@ -34,18 +34,33 @@ def cheapest(rows: list[Row], mhz: float) -> list[Row]:
     return [min(fast, key=cost_of) for fast in reaching if fast]
 
 
+def figures_of(row: Row) -> str:
+    ram = f" and {row['lut_ram']} as RAM" if row.get("lut_ram") else ""
+    return f"{row['ecp5_mhz']} MHz, {row['luts']} LUTs{ram}, {row['flip_flops']} flip-flops"
+
+
 def advice_lines(rows: list[Row], mhz: float) -> list[str]:
     """For each set of rivals: the cheapest that reaches `mhz`, or else how near the fastest is."""
     lines = []
     for rivals in _rivals(rows):
         found = cheapest(rivals, mhz)
         row = found[0] if found else max(rivals, key=lambda r: r["ecp5_mhz"])
-        figures = f"{row['ecp5_mhz']} MHz, {row['luts']} LUTs, {row['flip_flops']} flip-flops"
-        if found:
-            lines.append(f"cheapest {row['format']} at {mhz:g} MHz: {figures}\n  {row['command']}")
-        else:
-            lines.append(f"no {row['format']} design reaches {mhz:g} MHz; the fastest: {figures}")
+        verdict = f"cheapest {row['format']} at {mhz:g} MHz"
+        if not found:
+            verdict = f"no {row['format']} design reaches {mhz:g} MHz; the fastest"
+        lines.append(f"{verdict}: {figures_of(row)}\n  {row['command']}\n  {_margin(row, mhz)}")
     return lines
+
+
+def _margin(row: Row, mhz: float) -> str:
+    """How far the clock is from the target, beside how far another placement would move it."""
+    by_seed, over = row["ecp5_mhz_by_seed"], row["ecp5_mhz"] / mhz - 1
+    spread = "This is one seed, and another may move it by 10%: try --seeds 3."
+    if len(by_seed) > 1:
+        share = (max(by_seed) - min(by_seed)) / row["ecp5_mhz"]
+        spread = f"Its {len(by_seed)} seeds spread by {share:.0%}, from {min(by_seed)} MHz up."
+    side = "below" if over < 0 else "above"
+    return f"The clock is ECP5's, and {abs(over):.0%} {side} the target. {spread}"
 
 
 def _rivals(rows: list[Row]) -> list[list[Row]]:

@@ -91,6 +91,8 @@ def _scoreboard(design: Design, top: str) -> str:
     given, made = input_fields(design)[0], output_fields(design)[0]
     places = {place.signal: place for place in field_places(design)}
     side, random = places.get(f"recv_{design.numerics.side}"), places.get("recv_random_bits")
+    repeated = places.get(f"send_{design.numerics.side}")
+    keep = "m_axis_tkeep" if design.packets else "{OUT_BYTES{1'b1}}"
     got = [
         place.selection
         for name, place in places.items()
@@ -116,6 +118,8 @@ def _scoreboard(design: Design, top: str) -> str:
         out_bits=made.bits,
         dropped="1'(~s_axis_tkeep >> n)" if design.packets else "1'b0",
         side=side.selection if side else 0,
+        repeated="side" if repeated else "32'd0",
         predict=predict,
+        got_marks=f"{{m_axis_tlast, {keep}, 32'({repeated.selection if repeated else 0})}}",
         got=f"result_t'({{{', '.join(reversed(got))}}})",
     )

@@ -50,6 +50,8 @@ def _rules(design: Design) -> str:
     return fill(
         "checker_stream.sv",
         latency=design.latency,
+        capacity=design.credits if design.has_credit else design.latency + 1,
+        excuse="inside_now >= W'(CAPACITY - 1)" if design.has_credit else "was_refused",
         beats=design.beats if design.gathers else 1,
         pads=f"1'b{design.pads:d}",
         payload=", ".join([*(port.name for port in outputs), "m_axis_tlast"]),
@@ -74,7 +76,7 @@ def _layout_rules(design: Design) -> str:
     return fill(
         "checker_layout.sv",
         patience=design.latency + 2 * design.beats,
-        capacity=design.latency + design.gearing.scale_slots + 2,
+        capacity=design.latency + design.gearing.scale_slots + 4,
         outputs="".join(rules),
         held_up=" || ".join(held_up),
         owed=" || ".join(f"{stream.prefix}_owed != 0" for stream in outputs),

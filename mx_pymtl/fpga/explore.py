@@ -55,6 +55,7 @@ def _takes(options: Mapping[str, Any], name: str) -> bool:
         "input_type": converts,
         "output_type": not converts,
         "bus_bits": options.get("layout", TUSER) != TUSER,
+        "flow_control": options.get("interface") != "bare",
         "enable": options.get("interface") == "bare" and options.get("stages", 0) != 0,
     }.get(name, True)
 

@@ -84,6 +84,18 @@ def measure_ecp5_area(source: VerilogSource) -> int:
     return int(_cached(source.text, script, read))
 
 
+def measure_shift_area(source: VerilogSource) -> dict[str, int]:
+    """The UltraScale area when chains of flip-flops may become shift registers, each one LUT."""
+    synth = SYNTH_ULTRASCALE.replace(" -nosrl", "")
+    script = f"{_READ}; {synth} -top {source.top}; tee -o stat.json stat -json"
+    kinds = {"luts": r"LUT\d|INV", "shift_registers": "SRL.*", "flip_flops": "FD.*"}
+
+    def read(folder: Path) -> dict[str, int]:
+        return {name: _count(_cells(folder), pattern) for name, pattern in kinds.items()}
+
+    return dict(_cached(source.text, script, read))
+
+
 def measure_steps(design: Design, source: VerilogSource) -> dict[str, int]:
     """LUTs in each of the three steps, when nothing is merged across their borders."""
     modules = " ".join(f"{source.top}{SEPARATOR}{step}" for step in _STEPS)

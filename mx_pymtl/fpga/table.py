@@ -40,6 +40,7 @@ _NAMES = {
     "packets": "packets",
     "layout": "{}",
     "bus_bits": "bus {}",
+    "flow_control": "{}",
     "optimize": "{}",
     "stages": "stages {}",
 }

@@ -10,9 +10,10 @@ from mx_pymtl.rtl.stream.plan import Diagram, datapath_of, plan
 
 
 def schedule_of(design: Design) -> Schedule:
-    """That of one block. With a layout, it is the core's."""
-    core = design.core if design.packs else design
-    return plan(_diagram(design), core, design.interface == "axis")
+    """That of one block. Among stream parts, it is that of the unit inside."""
+    while design.inner:
+        design = design.inner
+    return plan(_diagram(design), design, design.interface == "axis")
 
 
 def hardware_of(design: Design) -> Component:

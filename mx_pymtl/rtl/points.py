@@ -9,7 +9,7 @@ from mx_pymtl.rtl.parts.wiring import listed
 from mx_pymtl.rtl.pipeline.schedule import Schedule
 
 # What each point is. A component lists its own in `_points`.
-LAYOUT_POINTS = {
+AROUND_POINTS = {
     "frame_beat": "how many beats of a block have left the framer",
     "frame_padding": "the flag that the framer is filling a short block",
     "frame_made": "the flag that the framer's block makes bytes",
@@ -22,6 +22,12 @@ LAYOUT_POINTS = {
     "flags": "which of them are kept",
     "fill": "how many of them there are",
     "closing": "the flag that they end a packet",
+    "used": "the count of credits that are in use",
+    "has_left": "the flag that a beat left a cycle ago",
+    "writes": "the flag that an entry rests before the FIFO, and each copy of it",
+    "entry": "that entry",
+    "held": "the count of the FIFO's entries",
+    "offers": "each copy of the flag that the FIFO has an entry",
     "head": "the FIFO's read pointer",
     "tail": "the FIFO's write pointer",
     "slots": "the FIFO's slots",
@@ -38,7 +44,7 @@ POINTS = {
     "pad_count": "how many beats of a block have entered the padder",
     "padding": "the flag that the padder is filling a short block",
     "pad_side": "each field that the padder repeats",
-    **LAYOUT_POINTS,
+    **AROUND_POINTS,
 }
 # All the others are registers.
 WIRES = ("largest", "completes")

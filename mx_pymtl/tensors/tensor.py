@@ -247,8 +247,19 @@ def side_words(tensor_scale: np.float32 | None, blocks: int) -> Words | None:
 
 
 def _pieces(tensor: MxTensor) -> Iterator[tuple[Bytes, Bytes, Words | None]]:
-    scales = tensor.blocking.split_scales(np.asarray(tensor.scales, np.uint8))
-    for rows, codes in tensor.blocking.pieces(np.asarray(tensor.codes, np.uint8)):
+    """A tensor may be made by hand, so it is checked here, and the C and `fl/` refuse it alike."""
+    numerics, blocking = tensor.numerics, tensor.blocking
+    if numerics.side and (numerics.side != "tensor_scale" or tensor.tensor_scale is None):
+        raise UsageError(f"each block needs its {numerics.side}")
+    scales = blocking.split_scales(np.asarray(tensor.scales, np.uint8))
+    count, values = math.prod(blocking.grid), math.prod(tensor.shape)
+    if len(scales) not in (1, count) or np.size(tensor.codes) != values:
+        raise UsageError(
+            f"shape {tensor.shape} needs {count} scales and {values} codes; got {len(scales)} "
+            f"and {np.size(tensor.codes)}"
+        )
+    scales = np.broadcast_to(scales, count)
+    for rows, codes in blocking.pieces(np.asarray(tensor.codes, np.uint8)):
         yield scales[rows], codes, side_words(tensor.tensor_scale, len(codes))
 
 

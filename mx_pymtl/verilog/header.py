@@ -14,7 +14,7 @@ _MASKS = "x & {n{c}} stands for c ? x : 0, from which synthesis would make a slo
 
 def header_lines(design: Design, name: str, command: str) -> list[str]:
     numerics = design.numerics
-    absent = {"layout": TUSER, "enable": False}
+    absent = {"layout": TUSER, "enable": False, "flow_control": "stall"}
     options = [f"{k}={x}" for k, x in design.options().items() if x not in (None, absent.get(k))]
     floats = f"{numerics.block_size} {design.float_type.name.upper()} values"
     elements = "NVFP4" if numerics.format == NVFP4 else f"MX {numerics.format.upper()}"

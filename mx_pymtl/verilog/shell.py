@@ -35,7 +35,7 @@ def _probes(design: Design, is_generated: bool) -> dict[str, list[str]]:
     if design.interface == "bare":
         valid = [f"tags[{(n + 1) * _tag_bits(design) - 1}]" for n in range(design.stages)]
         return {"valid": valid, "full": ["full"]} if valid else {}
-    points = proof_points(design) if is_generated and design.latency and not design.packs else {}
+    points = proof_points(design) if is_generated and design.latency and not design.inner else {}
     words = {name: points.get(name, [])[: 1 if name == "full" else None] for name in TRACED}
     return {
         name: [bit for word in found for part in word for bit in _bits_of(part)]

@@ -28,6 +28,7 @@ WIDE = small(block_size=2, stages=2)
 NARROW = next(d for n in range(9) if schedule_of(d := small(lanes=2, stages=n)).front == 1)
 PACKETS = small(lanes=1, stages=1, packets=True, format="e2m3+e2m1")
 DECODER = small(lanes=2, stages=2, decoder=True, packets=True)
+CREDIT = small(block_size=2, stages=1, flow_control="credit")
 PLANES = small(block_size=2, lanes=1, layout="planes", bus_bits=16)
 INLINE = small(
     block_size=2, decoder=True, layout="inline", bus_bits=8, output_type="bf16", input_type="fp32"
@@ -55,7 +56,9 @@ def sby(task):
     return subprocess.run(command, env=env, capture_output=True, text=True, check=False).stdout
 
 
-@pytest.mark.parametrize("design", [WIDE, NARROW, PACKETS, DECODER, PLANES, INLINE], ids=name_of)
+@pytest.mark.parametrize(
+    "design", [WIDE, NARROW, PACKETS, DECODER, CREDIT, PLANES, INLINE], ids=name_of
+)
 def test_abc_proves_the_rules_for_runs_of_any_length(translate, design):
     translate(design)
     assert "DONE (PASS" in sby("aiger")
@@ -114,6 +117,8 @@ def broken_rules(design):
         PLANES,
         PLANES.as_decoder(),
         small(lanes=8, layout="inline"),
+        small(lanes=1, stages=2, packets=True, flow_control="credit"),
+        small(lanes=2, layout="planes", flow_control="credit"),
     ],
     ids=name_of,
 )
@@ -137,6 +142,8 @@ def test_a_sound_design_breaks_no_rule_in_icarus_and_binds_in_verilator(translat
         (WIDE, "<= s_axis_tvalid", "<= s_axis_tvalid & ~s_axis_tlast", "no_beat_lost"),
         (WIDE, "tready = advance", "tready = advance & m_axis_tready", "ready_unless_stalled"),
         (WIDE, "<= s_axis_tlast", "<= s_axis_tvalid", "tlast_follows_its_beat"),
+        (CREDIT, "has_credit = ~used[4]", "has_credit = 1'b1", "within_capacity"),
+        (CREDIT, "has_credit = ~used[4]", "has_credit = ~used[2]", "ready_unless_stalled"),
         (NARROW, "is_last ? 8'd0 :", "", "blocks_stay_apart"),
         (PACKETS, "offered | padding", "offered", "no_beat_lost"),
         (PLANES, "closing & ~out_last", "closing", "no_packet_invented"),
@@ -145,8 +152,8 @@ def test_a_sound_design_breaks_no_rule_in_icarus_and_binds_in_verilator(translat
         (PLANES, "held[i*2]", "held[2 - i*2]", "low_bytes_kept"),
         (
             PLANES,
-            "if (out_valid & out_ready) head",
-            "if (out_valid) head",
+            "pops = out_valid & out_ready",
+            "pops = out_valid",
             "scales_refused_beat_holds",
         ),
         (INLINE, "{4{core_present}}", "{2'b0, {2{core_present}}}", "whole_blocks"),

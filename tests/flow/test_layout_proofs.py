@@ -30,7 +30,7 @@ def test_it_is_proved(cli, design):
         (INLINE, "is_open | padding", "is_open", "in order"),
         (INLINE, "fill <= 3'd0;", "fill <= fill;", "after it"),
         (INLINE, ".recv_last(framer_last)", ".recv_last(s_axis_tlast)", "in order"),
-        (PLANES, "!= 4'd8", "!= 4'd9", "in order"),
+        (PLANES, "in_ready = ~held[7]", "in_ready = 1'b1", "in order"),
         (PLANES, "scales_valid & ~reset", "scales_valid", "during reset"),
         (DECODER, "in_keep[i] ? in_data[i*8 +: 8] : 8'd0", "in_data[i*8 +: 8]", "in order"),
         (DECODER, "finished ? 3'd0 : rest", "rest", "in order"),

@@ -39,7 +39,14 @@ def scores(cli, design, *changes):
         "endmodule"
     )
     files = [f"mx_converter{end}" for end in ("_model_pkg.sv", "_scoreboard.sv", ".sv", "_model.c")]
-    build = ["verilator", "--binary", "-Wno-fatal", "-MAKEFLAGS", "OPT_FAST=-O0 OPT_GLOBAL=-O0"]
+    build = [
+        "verilator",
+        "--binary",
+        "-Wall",
+        "-Wno-fatal",
+        "-MAKEFLAGS",
+        "OPT_FAST=-O0 OPT_GLOBAL=-O0",
+    ]
     built = subprocess.run(
         [*build, "--top-module", "bench", *files, "bench.sv"],
         capture_output=True,
@@ -48,7 +55,9 @@ def scores(cli, design, *changes):
     )
     assert built.returncode == 0, built.stderr
     assert not [
-        line for line in built.stderr.splitlines() if "%Warning" in line and "mx_converter" in line
+        line
+        for line in built.stderr.splitlines()
+        if "%Warning" in line and ": mx_converter_" in line
     ]
     return subprocess.run(["obj_dir/Vbench"], capture_output=True, text=True, check=False)
 
@@ -60,7 +69,15 @@ def test_a_sound_design_passes(cli, design):
     assert int(done.stdout.split()[0]) > 500
 
 
-def test_a_fault_is_caught(cli):
-    done = scores(cli, NARROW, *literally("is_last ? 8'd0 :", ""))
+FAULTS = {
+    "element": literally("is_last ? 8'd0 :", ""),
+    "tlast": literally(".in_last(last_s3)", ".in_last(~last_s3)"),
+    "format code": literally("{sent_format_code,", "{~sent_format_code,"),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_fault_is_caught(cli, fault):
+    done = scores(cli, NARROW, *FAULTS[fault])
     assert done.returncode != 0
     assert ", not " in done.stdout

@@ -42,7 +42,7 @@ class Stream:
         state = {bit: gates.free() for bit in self.circuit.next_state}
         low, high, other = (self._cycle(given, state) for given in (_IN_RESET, _RUNNING, _RUNNING))
         return self.holds(
-            *(invert(low[port][0]) for port in _HANDSHAKE),
+            *(invert(low[port][0]) for port in _HANDSHAKE if not self.design.runs_free),
             *(gates.equal(high[port], other[port]) for port in self.circuit.outputs),
             gates.equal(self._payload(low), self._payload(high)),
         )

@@ -1,16 +1,25 @@
 """Taking one instance out of the top module, so that each can be proved without the other."""
 
+from typing import NamedTuple
+
 from mx_pymtl.errors import UsageError
-from mx_pymtl.formal.reading.circuit import Circuit
 from mx_pymtl.formal.reading.drivers import Json
-from mx_pymtl.formal.reading.netlist import flatten
 from mx_pymtl.verilog.emit import Points
 
 _TURNED = {"input": "output", "output": "input"}
 
 
-def apart(modules: Json, top: str, instance: str, points: Points) -> tuple[Circuit, Circuit]:
-    """The rest of `top`, with a port `instance_pin` for each pin; then the instance's module."""
+class Cut(NamedTuple):
+    """In `modules`, the top has the ports `pins` in place of its instance of `module`."""
+
+    modules: Json
+    pins: set[str]
+    module: str
+    outside: Points
+    inside: Points
+
+
+def apart(modules: Json, top: str, instance: str, points: Points) -> Cut:
     cells = dict(modules[top]["cells"])
     if (cell := cells.pop(instance, None)) is None or cell["type"] not in modules:
         raise UsageError(f"the proof needs the instance `{instance}` in {top}")
@@ -27,4 +36,4 @@ def apart(modules: Json, top: str, instance: str, points: Points) -> tuple[Circu
         for word in words:
             own = [point._replace(path=point.path.removeprefix(prefix)) for point in word]
             (outside if own == word else inside).setdefault(name, []).append(own)
-    return flatten({**modules, top: rest}, top, outside), flatten(modules, cell["type"], inside)
+    return Cut({**modules, top: rest}, set(pins), cell["type"], outside, inside)

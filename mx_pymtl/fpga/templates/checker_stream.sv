@@ -1,5 +1,5 @@
   // BEATS go in before any of them may come out. With PADS, a tlast ends them early.
-  localparam int LATENCY = @LATENCY@, BEATS = @BEATS@, CAPACITY = LATENCY + 1;
+  localparam int LATENCY = @LATENCY@, BEATS = @BEATS@, CAPACITY = @CAPACITY@;
   localparam bit PADS = @PADS@;
   localparam int W = $clog2(CAPACITY + 2);
 
@@ -21,6 +21,7 @@
 
   wire ends_block = unfinished == W'(BEATS - 1) || (PADS && s_axis_tlast);
   wire is_owed = inside_now > unfinished;
+  wire is_stalled = @EXCUSE@;
   wire still_zeros = only_zeros && s_axis_tdata == 0;
   wire [W-1:0] oldest = inside_now - 1'b1;
 
@@ -34,7 +35,7 @@
       was_refused <= m_axis_tvalid && !m_axis_tready;
       inside_now <= inside_now + W'(takes) - W'(gives);
       waited <= is_owed && !m_axis_tvalid ? waited + 1'b1 : '0;
-      held_up <= s_axis_tready ? '0 : held_up + W'(!was_refused);
+      held_up <= s_axis_tready ? '0 : held_up + W'(!is_stalled);
       if (takes) begin
         unfinished <= ends_block ? '0 : unfinished + 1'b1;
         only_zeros <= ends_block || still_zeros;

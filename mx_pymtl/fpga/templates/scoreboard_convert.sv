@@ -1,8 +1,9 @@
 
-  // The beats of a block wait here. A result is {scales, elements}.
+  // The beats of a block wait here.
   localparam int BEATS = @BEATS@;
   values_t values[BLOCKS];
   random_t random[BLOCKS];
+  marks_t marked[BEATS];
   int beats = 0;
 
   function automatic void forget();
@@ -17,6 +18,7 @@
       values[place/BLOCK_SIZE][place%BLOCK_SIZE] = i < LANES ? lane(i) : 0;
       random[place/BLOCK_SIZE][place%BLOCK_SIZE] = i < LANES ? 16'(@RANDOM@) : 0;
     end
+    marked[beats] = marks();
     beats++;
     if (beats < BEATS && !@ENDS@) return;
     for (int block = 0; block < BLOCKS; block++) begin
@@ -28,6 +30,6 @@
         results[i/LANES][LANES*OUT_BITS+8*block+:8] = scale;
       end
     end
-    for (int beat = 0; beat < beats; beat++) expected.push_back(results[beat]);
+    for (int beat = 0; beat < beats; beat++) expected.push_back({marked[beat], results[beat]});
     beats = 0;
   endfunction

@@ -15,5 +15,5 @@
       for (int i = 0; i < PART; i++)
         result[(block*PART+i)*OUT_BITS+:OUT_BITS] = OUT_BITS'(values[i]);
     end
-    expected.push_back(result);
+    expected.push_back({marks(), result});
   endfunction

@@ -38,7 +38,7 @@ def pack_after(s: Component, design: Design, core: Component) -> None:
     s.scale_can_go = Wire()
     s.ends_packet = Wire()
     s.packer.in_last //= s.ends_packet
-    _name_ports(s, "framer", "core", "chunker", "packer")
+    name_ports(s, "framer", "core", "chunker", "packer")
 
     @update
     def pass_on() -> None:
@@ -56,7 +56,7 @@ def pack_after(s: Component, design: Design, core: Component) -> None:
     why = "A block's scale leaves before its elements, and may wait here for their word to fill."
     s.scales = Fifo(design.blocks * (SCALE_BITS + 1) + 1, design.gearing.scale_slots)
     printed(s.scales, summary=why)
-    _name_ports(s, "scales")
+    name_ports(s, "scales")
     drive(s.scales.in_data, word([core.send.last, s.chunker.plane]))
     drive([s.send_scale.last, *s.send_scale.keep, *s.send_scale.data], word(s.scales.out_data))
     s.scales.out_ready //= s.send_scale.rdy
@@ -85,7 +85,7 @@ def unpack_before(s: Component, design: Design, core: Component) -> None:
     s.pops = Wire()
     s.ends_packet = Wire()
     connect_all([s.unpacker.finished, core.recv.last], s.ends_packet)
-    _name_ports(s, "unpacker", "dechunker", "core")
+    name_ports(s, "unpacker", "dechunker", "core")
 
     @update
     def find_the_end() -> None:
@@ -117,7 +117,7 @@ def unpack_before(s: Component, design: Design, core: Component) -> None:
 
     why = "The scales wait here for their blocks. A beat with no kept byte is skipped."
     s.scales = printed(Fifo(design.blocks * SCALE_BITS, design.gearing.scale_slots), summary=why)
-    _name_ports(s, "scales")
+    name_ports(s, "scales")
     drive(s.scales.in_data, word(s.recv_scale.data))
     drive(s.dechunker.plane, word(s.scales.out_data))
 
@@ -159,7 +159,7 @@ class _FirstOfPacket(Component):
                 s.held <<= s.given
 
 
-def _name_ports(s: Component, *parts: str) -> None:
+def name_ports(s: Component, *parts: str) -> None:
     """In the Verilog, the framer's `out_valid` is `framer_valid`, and what its `in_valid` takes is
     `to_framer_valid`.
     """

@@ -72,7 +72,14 @@ class Packer(Component):
             s.has_room @= ~s.has_more if s.closing else s.rest <= limit if may_be_full else 1
             s.moves @= s.out_ready | ~s.out_valid
             s.in_ready @= s.has_room & s.moves
-            s.pushes @= s.has_room & s.in_valid
+
+        if cells == in_word:
+            s.pushes //= s.in_valid
+        else:
+
+            @update
+            def admit() -> None:
+                s.pushes @= s.has_room & s.in_valid
 
         @update_ff
         def count() -> None:

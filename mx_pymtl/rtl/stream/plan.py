@@ -111,13 +111,17 @@ def _schedule(
         design.lanes // design.blocks,
         beats=design.beats if design.gathers else 1,
         is_fast=design.optimize == "speed",
-        stalls=design.interface == "axis",
+        stalls=design.interface == "axis" and not design.runs_free,
     )
     finds_kept_outside = masks_lanes(design) and (design.blocks > 1 or not design.packets)
-    before, after = _LUT_DELAY * finds_kept_outside, _LUT_DELAY * skids
+    before, after = _LUT_DELAY * finds_kept_outside, _LUT_DELAY * (skids and not design.runs_free)
     if isinstance(design, Core) and design.shifter_levels:
         shifter = _SHIFT_DELAY * (design.shifter_levels + 2)
-        before, after = (shifter, after) if design.decoder else (before, after + shifter)
+        before, after = (
+            (shifter, after)
+            if design.decoder
+            else (before, after + shifter * (not design.runs_free))
+        )
     return schedule(shape, join(inputs, steps, outputs, shape.lanes, after, before))
 
 

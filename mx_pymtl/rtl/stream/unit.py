@@ -10,6 +10,7 @@ from mx_pymtl.rtl.parts.wiring import connect_all
 from mx_pymtl.rtl.pipeline.schedule import Schedule
 from mx_pymtl.rtl.points import TRACED, full_stages, points_of
 from mx_pymtl.rtl.printing import Printed, printed
+from mx_pymtl.rtl.stream.credit import admit_by_credit
 from mx_pymtl.rtl.stream.memory import pack_after, unpack_before
 from mx_pymtl.rtl.stream.packets import Padder
 from mx_pymtl.rtl.stream.plan import Diagram, datapath_of, plan
@@ -36,6 +37,10 @@ class StreamUnit(Component):
             summary = "The core does the arithmetic, a beat of lanes at a time."
             core = printed(_Core(diagram, design.core), module="core", summary=summary)
             (unpack_before if design.decoder else pack_after)(s, design, core)
+        elif design.has_credit:
+            summary = "The pipeline never stalls. Each result is valid for one cycle."
+            pipeline = _Pipeline(diagram, design.pipeline)
+            admit_by_credit(s, design, printed(pipeline, module="pipeline", summary=summary))
         else:
             s._compute(diagram, design)
 
@@ -48,7 +53,11 @@ class StreamUnit(Component):
         made = {field.name: getattr(s.datapath, f"out_{field.name}") for field in outputs}
 
         if design.latency:
-            made = s._buffer(outputs, made, planned)
+            s.moves, s.accepts, s.is_real = Wire(), Wire(), Wire()
+            if design.runs_free:
+                s._run_free()
+            else:
+                made = s._buffer(outputs, made, planned)
             given |= s._pad(design) if design.pads else s._never_pad()
         else:
             printed(s, comment="With no register, the handshake passes straight through.")
@@ -63,12 +72,16 @@ class StreamUnit(Component):
         s._traced = {name: [word[0] for word in points[name]] for name in TRACED}
         s._traced["full"] = s._traced["full"][:1]
 
+    def _run_free(s) -> None:
+        printed(s, comment="")
+        connect_all([s.moves, s.datapath.advance], 1)
+        connect_all([s.recv.rdy, s.send.val], [s.accepts, s.is_real])
+
     def _buffer(s, fields: list[Field], made: dict[str, Any], planned: Schedule) -> dict[str, Any]:
-        s.accepts = Wire()
         copies = len(getattr(s.datapath, "lane_advance", []))
         names = {"advance": "advance"} | {f"out_{name}": f"sent_{name}" for name in made}
         s.skid = printed(SkidBuffer(fields, copies), stage=planned.shape.cuts, names=names)
-        s.skid.taken //= s.send.rdy
+        connect_all([s.skid.taken, s.skid.valid, s.moves], [s.send.rdy, s.is_real, s.skid.advance])
         if copies:
             connect_all([s.datapath.advance, *s.datapath.lane_advance], s.skid.advances)
         else:
@@ -84,23 +97,21 @@ class StreamUnit(Component):
         return {name: getattr(s.skid, f"out_{name}") for name in made}
 
     def _never_pad(s) -> dict[str, Any]:
-        s.accepts //= s.skid.advance
-        s.skid.valid //= s.datapath.out_valid
+        connect_all([s.accepts, s.is_real], [s.moves, s.datapath.out_valid])
         return {}
 
     def _pad(s, design: Design) -> dict[str, Any]:
         repeated = [field for field in input_fields(design) if field.per_block]
         s.padder = printed(Padder(design.beats, len(s.recv.keep), repeated), stage=-1)
-        s.padder.advance //= s.skid.advance
+        s.padder.advance //= s.moves
         s.padder.offered //= s.recv.val
         s.padder.last //= s.recv.last
-        printed(s, comment="The handshake. Nothing moves during reset, and no filler comes out.")
-        s.is_real = Wire()
-        s.skid.valid //= s.is_real
+        resets = "" if design.runs_free else "Nothing moves during reset, and "
+        printed(s, comment=f"The handshake. {f'{resets}no filler comes out.'.capitalize()}")
 
         @update
         def hide_fillers() -> None:
-            s.accepts @= s.skid.advance & ~s.padder.padding
+            s.accepts @= s.moves & ~s.padder.padding
             s.is_real @= s.datapath.out_valid & ~s.datapath.out_filler
 
         padded = {"valid": s.padder.valid, "filler": s.padder.padding}
@@ -121,3 +132,7 @@ class StreamUnit(Component):
 class _Core(StreamUnit):
     def construct(s, diagram: Diagram, design: Design) -> None:
         s.build(diagram, design)
+
+
+class _Pipeline(_Core):
+    """A core may hold one, and PyMTL3 cannot type a component inside one of its own class."""

@@ -2,7 +2,7 @@
 //
 // The bits inside are read as one number, `queue`. If each cycle only takes words from its low end
 // and adds chunks at its high end, then every byte comes out once and in order, in any run.
-// layout.py puts the design's parameters in front, and the ports after them.
+// around_properties.py puts the design's parameters and signals in front.
 
   // ---- Before the core: whole blocks, with what belongs to their packet.
   logic [LANES-1:0] lane_kept;
@@ -96,12 +96,12 @@
   wire [9*BLOCKS:0] oldest_scales;
   wire [BLOCKS-1:0] present = ~({BLOCKS{1'b1}} << core_send_blocks);
   ring #(9 * BLOCKS + 1, SLOTS) fifo (
-      head, tail, slots, next_head, next_tail, next_slots,
+      held, next_held, head, next_head, tail, next_tail, slots, next_slots,
       moves && beat == 0, {scales, present, core_send_last}, has_scales && m_axis_scale_tready,
       has_scales, has_slot, oldest_scales, scales_sound, scales_move
   );
 
-  assign idle = {frame_beat, frame_padding, is_open, beat, fill, closing, head, tail} == 0;
+  assign idle = {frame_beat, frame_padding, is_open, beat, fill, closing, held, head, tail} == 0;
   assign sound = length <= CAPACITY && queue >> length == 0 && (closing || length % STRIDE == 0) &&
       (!PLANES || scales_sound);
   assign quiet = !m_axis_tvalid && !m_axis_scale_tvalid && (core_recv_rdy || !s_axis_tready);

@@ -2,7 +2,7 @@
 //
 // The unread bits, `queue`, are the top of the buffer. If each cycle only takes chunks from their
 // low end, and adds words above them that push none out, then every byte is used once and in order.
-// layout.py puts the design's parameters in front, and the ports after them.
+// around_properties.py puts the design's parameters and signals in front.
 
   localparam PART = LANES / BLOCKS, HALF = BEATS / 2, ROOM = CAPACITY + CHUNK + BUS;
   wire [15:0] length = fill * STRIDE, next_length = next_fill * STRIDE;
@@ -75,7 +75,7 @@
   wire [15:0] left = finishes ? 0 : pops ? rest : length;
 
   ring #(8 * BLOCKS, SLOTS) fifo (
-      head, tail, slots, next_head, next_tail, next_slots,
+      held, next_held, head, next_head, tail, next_tail, slots, next_slots,
       s_axis_scale_tvalid && s_axis_scale_tready && s_axis_scale_tkeep[0], s_axis_scale_tdata,
       moves && is_final, has_scales, has_slot, oldest_scales, scales_sound, scales_move
   );
@@ -87,7 +87,7 @@
   end
 
   assign assumed = 1;
-  assign idle = {is_open, beat, fill, closing, head, tail} == 0;
+  assign idle = {is_open, beat, fill, closing, held, head, tail} == 0;
   // Until its last word, all of a packet is marked. Nothing is left of a packet that has ended.
   assign sound = length <= CAPACITY && (!PLANES || scales_sound) &&
       (closing || marks == ~({ROOM / CELL + 1{1'b1}} << length / CELL)) &&

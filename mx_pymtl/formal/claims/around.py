@@ -1,0 +1,91 @@
+"""The stream parts around an inner unit, alone, for runs of any length: a layout's, or credit's.
+
+The unit is cut out, so what it gives is free. A file of properties/ says what one cycle must do.
+The proof is by induction: a reset leaves a sound state, and so does every cycle.
+"""
+
+from dataclasses import replace
+
+from mx_pymtl.formal.claims.around_properties import RULINGS, known_as, property_source
+from mx_pymtl.formal.claims.judge import property_circuit
+from mx_pymtl.formal.reading.circuit import Circuit, Cycle, Signals
+from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, invert, join
+from mx_pymtl.formal.solvers.sat import Solver
+from mx_pymtl.options import Design
+from mx_pymtl.rtl.points import AROUND_POINTS
+from mx_pymtl.verilog.ports import field_places, handshakes, top_ports
+
+
+def as_stream(circuit: Circuit, design: Design) -> Circuit:
+    """An inner unit's module, under the names that its ports would have in a top module."""
+    inputs, outputs = dict(circuit.inputs), dict(circuit.outputs)
+    inputs |= {"aresetn": [invert(*inputs.pop("reset"))], "aclk": inputs.pop("clk")}
+    if design.runs_free:
+        inputs["send_rdy"] = [circuit.logic.free()]
+    ports = [(place.signal, place.port) for place in field_places(design)]
+    for name, port in (*ports, *handshakes(design).items()):
+        own = inputs if port.is_input else outputs
+        own[port.name] = own.get(port.name, []) + own.pop(name)
+    return replace(circuit, inputs=inputs, outputs=outputs)
+
+
+class Around:
+    def __init__(self, design: Design, circuit: Circuit, inner: str, deadline: float) -> None:
+        """`circuit` has the pins of the instance `inner` among its ports, each after that name."""
+        self.design, self.circuit, self.inner = design, circuit, inner
+        self.deadline, self.gates = deadline, Gates()
+        widths = {name: len(word) for name, word in self._signals(self._cycle(TRUE, {})).items()}
+        self.property = property_circuit(property_source(design, widths))
+
+    def gives_no_x(self) -> bool:
+        logic = self.circuit.logic
+        has_x = logic.either(self.circuit.stores_x, self.circuit.shows_x)
+        return not Solver(logic, self.deadline).can_be(has_x)
+
+    def starts_sound(self) -> bool:
+        """After a reset, which is quiet and reaches the unit, and with every register at zero."""
+        gates, reset = self.gates, self._cycle(FALSE, {})
+        after = self._ruling(Cycle(self.circuit, gates, {}, before=reset))
+        zeros = self._ruling(self._cycle(TRUE, dict.fromkeys(self.circuit.next_state, FALSE)))
+        now = Cycle(self.circuit, gates, {})
+        given = now.word(self.circuit.inputs["aclk"] + self.circuit.inputs["aresetn"])
+        wired = gates.equal([*now[f"{self.inner}_clk"], invert(*now[f"{self.inner}_reset"])], given)
+        states = [ruling[name][0] for ruling in (after, zeros) for name in ("idle", "sound")]
+        claims = [wired, *states, *self._ruling(reset)["quiet"]]
+        return not self.circuit.starts_high and self._holds(claims)
+
+    def has_no_path_through(self) -> bool:
+        """Whether only registers and the unit's outputs, which come from its own, reach ours."""
+        gates, circuit, own = self.gates, self.circuit, top_ports(self.design)
+        inner = set(circuit.inputs) - {port.name for port in own}
+        known = [*circuit.next_state, *join(circuit.inputs[name] for name in sorted(inner))]
+        state = {bit: gates.free() for bit in known}
+        outputs = join(circuit.outputs[port.name] for port in own if not port.is_input)
+        one, other = (self._cycle(TRUE, state).word(outputs) for _ in range(2))
+        return self._holds([gates.equal(one, other)])
+
+    def keeps_its_property(self) -> bool:
+        """Whether every cycle from a sound state does what it must, and leaves a sound state."""
+        gates, cycle = self.gates, self._cycle(TRUE, {})
+        now, then = self._ruling(cycle), self._ruling(Cycle(self.circuit, gates, {}, before=cycle))
+        given = gates.all(now["sound"] + now["assumed"])
+        claims = join(now[name] for name in RULINGS) + then["sound"]
+        return self._holds([gates.implies(given, claim) for claim in claims])
+
+    def _cycle(self, running: int, forced: dict[int, int]) -> Cycle:
+        return Cycle(self.circuit, self.gates, {"aresetn": [running]}, forced)
+
+    def _signals(self, cycle: Cycle) -> Signals:
+        ports = {**self.circuit.inputs, **self.circuit.outputs}
+        signals = {known_as(self.design, name): cycle.word(word) for name, word in ports.items()}
+        for name in AROUND_POINTS:
+            registers = self.circuit.point(name)
+            signals |= {name: cycle.word(registers), f"next_{name}": cycle.after(registers)}
+        return {name: word for name, word in signals.items() if word}
+
+    def _ruling(self, cycle: Cycle) -> Cycle:
+        return Cycle(self.property, self.gates, self._signals(cycle))
+
+    def _holds(self, claims: list[int]) -> bool:
+        left = [claim for claim in claims if claim != TRUE]
+        return not left or all(map(Solver(self.gates, self.deadline).proves, left))

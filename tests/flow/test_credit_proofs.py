@@ -1,0 +1,37 @@
+"""The proof of flow control by credit holds, and can fail."""
+
+import pytest
+from designs import WITH_CREDIT, name_of, small
+from faults import edited, literally
+
+from mx_pymtl.formal.prove import prove
+from mx_pymtl.harness import VerilogSource
+
+pytestmark = pytest.mark.flow
+
+DESIGN = small("e2m1", 2, stages=2, flow_control="credit")
+
+
+@pytest.mark.parametrize("design", WITH_CREDIT, ids=name_of)
+def test_it_is_proved(cli, design):
+    status, output, errors = cli(f"prove {design.flags()}")
+    assert (status, errors) == (0, "")
+    assert "overflow" in output
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "claim"),
+    [
+        ("has_credit = ~used[5]", "has_credit = 1'b1", "overflow"),
+        ("has_credit = ~used[5]", "has_credit = ~used[4]", "overflow"),
+        ("has_left <= results_valid & m_axis_tready", "has_left <= results_valid", "overflow"),
+        ("writes | has_more |", "writes |", "overflow"),
+        ("if (writes) slots", "if (pushes) slots", "overflow"),
+        ("offers <= 1'b0;", "offers <= offers;", "after it"),
+        ("& {8{results_valid}}", "", "overflow"),
+    ],
+)
+def test_a_fault_is_refuted(old, new, claim):
+    *_, verdict = prove(DESIGN, VerilogSource(edited(DESIGN, *literally(old, new)), "mx_converter"))
+    assert not verdict.holds
+    assert claim in verdict.claim
