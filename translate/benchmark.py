@@ -8,7 +8,7 @@ import argparse
 import json
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -38,7 +38,7 @@ class Study:
 
     designs: list[Design]
     seeds: int = 0
-    more: dict[str, Callable[[VerilogSource], object]] = field(default_factory=dict)
+    more: Mapping[str, Callable[[VerilogSource], object]] = field(default_factory=dict)
 
 
 def bare(name: str, **options: object) -> Design:
@@ -58,7 +58,7 @@ def studies() -> dict[str, Study]:
     depths = [Design(Numerics(name), stages=n) for name in SWEPT for n in (0, 3, MAX_STAGES)]
     depths += [fast("e4m3", n) for n in (1, 4, 5, 6, 7, 8)]
     depths += [fast("e2m1", n) for n in (4, 8)]
-    deepest = [fast("e4m3"), fast("e2m1", 14), fast("all"), fast("nvfp4")]
+    deepest = [fast("e4m3"), fast("e2m1", 14), fast("nvfp4")]
     deepest += [fast(name, decoder=True) for name in ("e5m2", *SWEPT)]
     units = [
         bare("all"),
@@ -80,8 +80,8 @@ def studies() -> dict[str, Study]:
         Design(Numerics("e2m1"), lanes=8, stages=4, layout="gguf", decoder=way)
         for way in (False, True)
     ]
-    credit = [fast(name, flow_control="credit") for name in (*SWEPT, "all")]
-    ecp5, shifting = {"ecp5_luts": measure_ecp5_area}, {"shifting": measure_shift_area}
+    credit = [fast(name, flow_control="credit") for name in SWEPT]
+    ecp5 = {"ecp5_luts": measure_ecp5_area}
     return {
         "exact": Study([bare(name) for name in FORMATS], more=ecp5),
         "flushed": Study([bare(name, **flush) for name in FORMATS], more=ecp5),
@@ -91,8 +91,10 @@ def studies() -> dict[str, Study]:
         "lanes": Study([Design(Numerics("e4m3"), lanes=n) for n in (1, 4, 16, 32)]),
         "speed": Study(trees, seeds=1),
         "depth": Study(depths, seeds=1),
-        "deepest": Study(deepest, seeds=3, more=shifting),
-        "credit": Study(credit, seeds=3, more=shifting),
+        "deepest": Study(deepest, seeds=3),
+        "all": Study([fast("all"), fast("all", flow_control="credit")], seeds=3),
+        "credit": Study(credit, seeds=3),
+        "shifting": Study([*deepest[:3], credit[0]], more={"shifting": measure_shift_area}),
         "layouts": Study(layouts, seeds=3),
     }
 

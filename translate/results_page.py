@@ -88,8 +88,8 @@ def results_page(results: dict[str, list[Row]]) -> str:
     units = [[flags(r), cells(r), r["flip_flops"], r["ecp5_luts"]] for r in results["units"]]
     peer_units = [[*row, ""] for row in PEER_UNITS]
     heading = ["design", "MHz", "ns", "LUTs", "flip-flops"]
-    deep = results["deepest"] + results["credit"]
-    shifting = [[flags(row, SPEED), *row["shifting"].values()] for row in deep]
+    deep = results["deepest"] + results["all"] + results["credit"]
+    shifting = [[flags(row, SPEED), *row["shifting"].values()] for row in results["shifting"]]
     trees = [whole(row, SPEED) for row in results["speed"]]
     peer_clocks = [[name, mhz, "", *size] for name, mhz, *size in PEER_CLOCK]
     by_goal = sorted(results["depth"], key=lambda row: row["optimize"])

@@ -27,7 +27,7 @@ AROUND_POINTS = {
     "writes": "the flag that an entry rests before the FIFO, and each copy of it",
     "entry": "that entry",
     "held": "the count of the FIFO's entries",
-    "offers": "each copy of the flag that the FIFO has an entry",
+    "fifo_valid": "each copy of the flag that the FIFO has an entry",
     "head": "the FIFO's read pointer",
     "tail": "the FIFO's write pointer",
     "slots": "the FIFO's slots",

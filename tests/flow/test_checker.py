@@ -146,9 +146,9 @@ def test_a_sound_design_breaks_no_rule_in_icarus_and_binds_in_verilator(translat
         (CREDIT, "has_credit = ~used[4]", "has_credit = ~used[2]", "ready_unless_stalled"),
         (NARROW, "is_last ? 8'd0 :", "", "blocks_stay_apart"),
         (PACKETS, "offered | padding", "offered", "no_beat_lost"),
-        (PLANES, "closing & ~out_last", "closing", "no_packet_invented"),
-        (PLANES, "has_word | closing", "has_word", "no_packet_lost"),
-        (PLANES, "has_word | closing", "fill != 0 || closing", "full_until_last"),
+        (PLANES, "in_last : 1'b0", "in_last : out_last", "no_packet_invented"),
+        (PLANES, "has_word | out_last", "has_word", "no_packet_lost"),
+        (PLANES, "has_word | out_last", "fill != 0 || out_last", "full_until_last"),
         (PLANES, "held[i*2]", "held[2 - i*2]", "low_bytes_kept"),
         (
             PLANES,

@@ -25,7 +25,7 @@ def test_it_is_proved(cli, design):
 @pytest.mark.parametrize(
     ("design", "old", "new", "claim"),
     [
-        (INLINE, "closing & ~out_last", "1'b0", "in order"),
+        (INLINE, "closing & has_more", "1'b0", "in order"),
         (INLINE, "pushes ? placed", "in_valid ? placed", "in order"),
         (INLINE, "is_open | padding", "is_open", "in order"),
         (INLINE, "fill <= 3'd0;", "fill <= fill;", "after it"),

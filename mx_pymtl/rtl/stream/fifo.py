@@ -64,7 +64,7 @@ class Pointers(Component):
             s._printed = Printed(attribute=KEEP)
             s.has_more = InPort()
             s.offers = Wire()
-            s._points |= {"writes": s.writes, "offers": s.offers}
+            s._points |= {"writes": s.writes, "fifo_valid": s.offers}
 
             @update
             def give() -> None:

@@ -88,7 +88,7 @@ class Packer(Component):
                 s.closing <<= 0
             elif s.moves:
                 s.fill <<= s.level + (s.in_size if s.pushes else 0)
-                s.closing <<= s.in_last if s.pushes else s.closing & ~s.out_last
+                s.closing <<= s.in_last if s.pushes else s.closing & s.has_more
 
         skipped, used = (gearing.stride // cell - 1).bit_length(), limit.bit_length()
         why = f"The chunk goes above the cells that stay: at a multiple of {gearing.stride} bits."

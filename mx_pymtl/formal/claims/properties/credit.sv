@@ -19,9 +19,9 @@
 
   // The pipeline's own proof gives this: only a beat that went in comes out.
   assign assumed = !pipeline_send_val || flying != 0;
-  assign idle = {used, has_left, writes, held, offers, head, tail} == 0;
+  assign idle = {used, has_left, writes, held, fifo_valid, head, tail} == 0;
   assign sound = used == ~({CREDITS{1'b1}} << credits) && outside <= credits && results_sound &&
-      writes == {SLICES + 1{rests}} && offers == {SLICES{has_result}};
+      writes == {SLICES + 1{rests}} && fifo_valid == {SLICES{has_result}};
   assign quiet = !s_axis_tready && !m_axis_tvalid;
   assign framed = takes == (pipeline_recv_val && pipeline_recv_rdy) && `INNER_GIVEN == `GIVEN;
   assign in_order = results_move && next_flying == flying + takes - pipeline_send_val &&
