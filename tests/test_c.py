@@ -6,6 +6,7 @@ import pickle
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -130,15 +131,16 @@ def test_a_tensor_made_by_hand_is_checked_alike(monkeypatch, is_compiled):
         monkeypatch.setattr(engine, "installed", lambda: None)
     ones = np.ones((4, 64), np.float32)
     tensor = quantize(ones, "e4m3")
-    assert (replace(tensor, scales=tensor.scales[:1, :1]).dequantize() == ones).all()
+    assert (replace(tensor, scales=tensor.scales[0, 0]).dequantize() == ones).all()
     for cause, wrong in {
         "needs its tensor_scale": replace(quantize(ones, "nvfp4"), tensor_scale=None),
         "needs its format_code": replace(tensor, numerics=Numerics("all")),
         "needs 8 scales and 256 codes; got 4 and 256": replace(tensor, scales=tensor.scales[:2]),
         "got 8 and 128": replace(tensor, codes=tensor.codes[:2]),
     }.items():
-        with pytest.raises(UsageError, match=cause):
-            wrong.dequantize()
+        for use in (wrong.dequantize, partial(wrong.to_packet, "planes")):
+            with pytest.raises(UsageError, match=cause):
+                use()
 
 
 def test_a_tensor_that_an_earlier_release_pickled_loads():

@@ -36,6 +36,21 @@ def test_it_is_within_a_tenth_of_a_full_sweep_in_ten_routings(mhz):
         assert least_cost(rows, mhz) <= 1.1 * best
 
 
+def test_designs_too_large_for_the_tools_send_it_shallower():
+    def failing(design):
+        lost = {"ecp5_mhz": None, "luts": None} if design.stages >= 7 else {}
+        return measured(design) | lost
+
+    wanted = measured(LADDERS[0][3])
+    assert wanted in search(LADDERS, wanted["ecp5_mhz"], failing, failing)
+
+
+def test_credit_is_left_off_a_bare_design_beside_a_stream():
+    options = {"interface": ["axis", "bare"], "flow_control": ["credit"]}
+    found = [{rungs[0].flow_control for rungs in each} for each in ladders_for(options, 100, None)]
+    assert found == [{"credit"}, {"stall"}]
+
+
 def test_given_options_hold_and_narrow_the_kinds():
     options = {"format": ["e2m1", "nvfp4"], "optimize": ["area"], "interface": ["bare"]}
     for name, (ladder,) in zip(options["format"], ladders_for(options, 100, None), strict=True):
@@ -64,6 +79,8 @@ def test_the_fewest_lanes_that_carry_a_rate_at_200_mhz(options, gelems, lanes):
         ("--search", "needs --target-mhz"),
         ("--target-mhz 100 --target-gelems 1", "needs --search"),
         ("--search --target-mhz 100 --target-gelems nan", "above 0"),
+        ("--search --target-mhz 100 --optimize speed,fast", "fast"),
+        ("--search --target-mhz 100 --flow-control credt", "credt"),
         ("--search --target-mhz 100 --stages 2", "chooses --stages"),
         ("--search --target-mhz 100 --target-gelems 1 --lanes 2", "chooses --lanes"),
         ("--search --target-mhz 100 --target-gelems 13", "carries 12.8 Gelem/s"),

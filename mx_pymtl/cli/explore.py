@@ -12,9 +12,9 @@ from typing import Any
 
 from mx_pymtl.cli import flags, input_flags
 from mx_pymtl.cli.console import printable, progress_bar, table_lines
-from mx_pymtl.errors import MxError, UsageError
+from mx_pymtl.errors import UsageError
 from mx_pymtl.files.atomic import make_folder, refuse_to_overwrite, write_texts
-from mx_pymtl.fpga.advice import Row, advice_lines, figures_of, mark_pareto
+from mx_pymtl.fpga.advice import Row, advice_lines, cost_of, figures_of, mark_pareto
 from mx_pymtl.fpga.explore import SYNTHETIC, explore, signal_to_noise, sweep, synthetic_tensor
 from mx_pymtl.fpga.search import Ladder, ladders_for, search
 from mx_pymtl.fpga.table import GROUPS, cells, labels
@@ -138,9 +138,9 @@ def _search(
     searches: list[list[Ladder]], mhz: float, measure: Callable[..., list[Row]]
 ) -> list[Row]:
     def size(design: Design) -> Row:
+        print(f"sizing {design.flags()}:", end=" ", file=sys.stderr, flush=True)
         (row,) = measure([design], seeds=0, by_step=False)
-        if row["error"]:
-            raise MxError(f"{row['command']}: {row['error']}")
+        print(printable(row["error"] or f"{cost_of(row)} LUTs and flip-flops"), file=sys.stderr)
         return row
 
     def route(design: Design) -> Row:

@@ -4,6 +4,7 @@ A *ladder* is one kind of design at each depth. Cost and clock are both taken to
 so each is bisected, below the rung that costs as much as the best design so far.
 """
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -11,12 +12,12 @@ from typing import Any
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fpga.advice import Row, cost_of
 from mx_pymtl.fpga.explore import sweep
-from mx_pymtl.options import LANES, Design
+from mx_pymtl.options import FLOW_CONTROLS, GOALS, LANES, Design, require
 
 MOST_ROUTINGS = 10
 # The kind that most often wins is first, as its cost prunes the others.
 _KINDS = (("speed", "stall"), ("area", "stall"), ("speed", "credit"), ("area", "credit"))
-_CHOSEN = ("optimize", "flow_control")
+_CHOSEN = {"optimize": GOALS, "flow_control": FLOW_CONTROLS}
 
 Ladder = list[Design]
 Measure = Callable[[Design], Row]
@@ -29,6 +30,9 @@ def ladders_for(
     for name in ("stages", *["lanes"] * bool(gelems)):
         if name in given:
             raise UsageError(f"--search chooses --{name}, so leave it out")
+    for name, known in _CHOSEN.items():
+        for value in given.get(name, []):
+            require(name.replace("_", " "), value, known)
     # Any depth above 0 will do here, as --enable needs one.
     bases = sweep({name: x for name, x in given.items() if name not in _CHOSEN} | {"stages": [1]})
     if gelems:
@@ -40,20 +44,25 @@ def search(ladders: list[Ladder], mhz: float, size: Measure, route: Measure) -> 
     """The rows that were routed. `size` only synthesises, which is far quicker."""
     routed: dict[Design, Row] = {}
 
-    def reaches(design: Design) -> bool:
+    def is_deep_enough(design: Design) -> bool:
+        """So is one that fails to route, as a deeper one would fare no better."""
         if design not in routed and len(routed) < MOST_ROUTINGS:
             routed[design] = route(design)
-        return design in routed and (routed[design]["ecp5_mhz"] or 0) >= mhz
+        return design in routed and (routed[design]["ecp5_mhz"] or math.inf) >= mhz
+
+    def cost(design: Design) -> float:
+        return math.inf if (row := size(design))["luts"] is None else cost_of(row)
 
     for number, ladder in enumerate(ladders):
-        if costs := [cost_of(row) for design, row in routed.items() if reaches(design)]:
-            ladder = ladder[: bisect_left(ladder, min(costs), key=lambda d: cost_of(size(d)))]
+        if costs := [cost_of(row) for row in routed.values() if (row["ecp5_mhz"] or 0) >= mhz]:
+            if cost(ladder[0]) >= min(costs):
+                continue
+            ladder = ladder[: bisect_left(ladder, float(min(costs)), lo=1, key=cost)]
         elif number and ladder[0].optimize == "area" and ladders[0][0].optimize == "speed":
             continue  # It is no faster than the deepest one built for speed.
         # A later kind seldom wins, and one routing of its top shows that.
-        if number and ladder and not reaches(ladder[-1]):
-            continue
-        bisect_left(ladder, True, key=reaches)
+        if not number or is_deep_enough(ladder[-1]):
+            bisect_left(ladder, True, key=is_deep_enough)
     return list(routed.values())
 
 
@@ -62,7 +71,10 @@ def _with(design: Design, **changes: Any) -> Design:
 
 
 def _ladders(base: Design, given: Mapping[str, Sequence[Any]]) -> list[Ladder]:
-    flow_controls = given.get("flow_control", ["stall", *["credit"] * (base.interface == "axis")])
+    flow_controls = given.get("flow_control", FLOW_CONTROLS)
+    # As in a sweep, an option is left off the designs that cannot take it, unless none can.
+    if base.interface == "bare" and ("flow_control" not in given or "axis" in given["interface"]):
+        flow_controls = ["stall"]
     ladders = []
     for optimize, flow_control in _KINDS:
         if optimize in given.get("optimize", [optimize]) and flow_control in flow_controls:

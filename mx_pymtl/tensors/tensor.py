@@ -52,7 +52,7 @@ class MxTensor:
         """The bytes of `planes`, `inline` or `gguf`: each row's whole blocks, row after row."""
         numerics, blocking = self.numerics, self.blocking
         layout = numerics.checked_layout(layout, MEMORY_LAYOUTS)
-        scales = blocking.split_scales(np.asarray(self.scales, np.uint8))
+        scales = _checked_scales(self)
         codes = blocking.split(np.asarray(self.codes, np.uint8))
         side = side_words(self.tensor_scale, 1)
         packet = to_packet(layout, numerics.element.bits, scales, codes)
@@ -247,20 +247,25 @@ def side_words(tensor_scale: np.float32 | None, blocks: int) -> Words | None:
 
 
 def _pieces(tensor: MxTensor) -> Iterator[tuple[Bytes, Bytes, Words | None]]:
-    """A tensor may be made by hand, so it is checked here, and the C and `fl/` refuse it alike."""
-    numerics, blocking = tensor.numerics, tensor.blocking
+    scales = _checked_scales(tensor)
+    for rows, codes in tensor.blocking.pieces(np.asarray(tensor.codes, np.uint8)):
+        yield scales[rows], codes, side_words(tensor.tensor_scale, len(codes))
+
+
+def _checked_scales(tensor: MxTensor) -> Bytes:
+    """One for each block. A tensor may be made by hand, and every path must refuse it alike."""
+    numerics, scales = tensor.numerics, np.asarray(tensor.scales, np.uint8)
     if numerics.side and (numerics.side != "tensor_scale" or tensor.tensor_scale is None):
         raise UsageError(f"each block needs its {numerics.side}")
-    scales = blocking.split_scales(np.asarray(tensor.scales, np.uint8))
-    count, values = math.prod(blocking.grid), math.prod(tensor.shape)
-    if len(scales) not in (1, count) or np.size(tensor.codes) != values:
+    count, values = math.prod(tensor.blocking.grid), math.prod(tensor.shape)
+    if scales.size not in (1, count) or np.size(tensor.codes) != values:
         raise UsageError(
-            f"shape {tensor.shape} needs {count} scales and {values} codes; got {len(scales)} "
+            f"shape {tensor.shape} needs {count} scales and {values} codes; got {scales.size} "
             f"and {np.size(tensor.codes)}"
         )
-    scales = np.broadcast_to(scales, count)
-    for rows, codes in blocking.pieces(np.asarray(tensor.codes, np.uint8)):
-        yield scales[rows], codes, side_words(tensor.tensor_scale, len(codes))
+    if scales.size == 1:
+        return np.full(count, scales.item(), np.uint8)
+    return tensor.blocking.split_scales(scales)
 
 
 def _checked_shape(shape: Any) -> tuple[int, ...]:

@@ -4,6 +4,7 @@ import pytest
 from designs import WITH_CREDIT, name_of, small
 from faults import edited, literally
 
+from mx_pymtl import Design
 from mx_pymtl.formal.prove import prove
 from mx_pymtl.harness import VerilogSource
 
@@ -35,3 +36,10 @@ def test_a_fault_is_refuted(old, new, claim):
     *_, verdict = prove(DESIGN, VerilogSource(edited(DESIGN, *literally(old, new)), "mx_converter"))
     assert not verdict.holds
     assert claim in verdict.claim
+
+
+def test_one_credit_too_few_for_full_rate_is_refuted(monkeypatch):
+    monkeypatch.setattr(Design, "credits", property(lambda design: design.latency + 1))
+    *_, verdict = prove(small("e3m2", 2, stages=1, input_type="fp16", flow_control="credit"))
+    assert not verdict.holds
+    assert "overflow" in verdict.claim

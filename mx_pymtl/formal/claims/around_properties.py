@@ -87,6 +87,7 @@ def _credit(design: Design, widths: dict[str, int]) -> list[str]:
     }
     parameters = {
         "CREDITS": design.credits,
+        "PIPELINE_LATENCY": design.pipeline.latency,
         "DATA": data,
         "PAYLOAD": payload,
         "SLICE": size,

@@ -28,5 +28,8 @@
       next_writes[0] == pipeline_send_val && next_entry == `INNER_MADE && next_has_left == gives;
   assign shown = m_axis_tvalid == has_result && m_axis_tdata >> DATA == 0 &&
       (has_result ? `MADE == oldest[PAYLOAD-1:0] : `USER == 0);
-  assign lively = s_axis_tready == (credits < CREDITS && pipeline_recv_rdy);
+  // While the output is taken, a beat is flying for the pipeline's latency, and then rests, is held
+  // and has left for a cycle each. So with one credit more than that, there is always one to spare.
+  assign lively = s_axis_tready == (credits < CREDITS && pipeline_recv_rdy) &&
+      CREDITS > PIPELINE_LATENCY + 3;
 endmodule
