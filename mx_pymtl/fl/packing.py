@@ -29,12 +29,23 @@ def _regroup(rows: Bytes, old: int, new: int) -> Bytes:
     if padding := -rows.shape[1] % (group // old):
         rows = np.pad(rows, [(0, 0), (0, padding)])
     result = np.empty((len(rows), rows.shape[1] * old // new), np.uint8)
-    word = np.min_scalar_type((1 << group) - 1)
     for chunk in chunks(rows):
-        fields, out = rows[chunk].reshape(-1, group // old), result[chunk].reshape(-1, group // new)
-        joined = fields[:, 0].astype(word)
-        for i in range(1, group // old):
-            joined |= fields[:, i].astype(word) * (1 << i * old)
-        for i in range(group // new):
-            out[:, i] = joined >> (i * new) & (1 << new) - 1
+        fields = np.ascontiguousarray(rows[chunk])
+        # Most files hold FP4, and two codes at a time are four times as quick.
+        if (old, new) == (4, 8):
+            result[chunk] = (pairs := fields.view("<u2")) | pairs >> 4
+        elif (old, new) == (8, 4):
+            result[chunk].view("<u2")[:] = ((pairs := fields.astype("<u2")) | pairs << 4) & 0x0F0F
+        else:
+            _regroup_into(result[chunk].reshape(-1, group // new), fields, old, new)
     return result
+
+
+def _regroup_into(groups: Bytes, rows: Bytes, old: int, new: int) -> None:
+    bits = math.lcm(old, new)
+    fields, word = rows.reshape(-1, bits // old), np.min_scalar_type((1 << bits) - 1)
+    joined = np.zeros(len(groups), word)
+    for i, column in enumerate(fields.T):
+        joined |= column.astype(word) * (1 << i * old)
+    for i in range(groups.shape[1]):
+        groups[:, i] = joined >> (i * new) & (1 << new) - 1
