@@ -7,6 +7,7 @@ or catches under 98% of those for which the proof gives a wrong block.
 import argparse
 import json
 import os
+import re
 import sys
 import tempfile
 from collections import Counter
@@ -97,9 +98,14 @@ def mutants(design: Design, count: int, seed: int) -> dict[str, VerilogSource]:
         (folder / "script.ys").write_text("\n".join(script))
         yosys("script script.ys", folder)
         return {
-            command: VerilogSource((folder / f"{i}.v").read_text(), source.top)
+            command: VerilogSource(_readable(design, (folder / f"{i}.v").read_text()), source.top)
             for i, command in enumerate(commands)
         }
+
+
+def _readable(design: Design, text: str) -> str:
+    """Where a proof keeps modules apart, slang's reader cannot take an escaped instance name."""
+    return re.sub(r"\\(\w+)\[(\d+)\]\.unit ", r"\1_\2 ", text) if design.inner else text
 
 
 def proof_of(design: Design, mutant: VerilogSource) -> str:
