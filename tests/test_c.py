@@ -113,7 +113,8 @@ def test_every_16_bit_value_under_every_scale(name, kind):
     for rule in SCALE_RULES * is_ocp:
         assert_converts_alike(leaders, replace(plain, scale_rule=rule), g)
     variants = [replace(plain, rounding=each) for each in ROUNDINGS] if is_ocp else [plain]
-    variants += [replace(plain, flush_subnormals=True)] * (not plain.is_paper)
+    other = {"nonfinite": "skip"} if plain.is_paper else {"flush_subnormals": True}
+    variants.append(replace(plain, **other))
     (scales, _), _ = assert_converts_alike(leaders, plain, g)
     draw = np.random.default_rng(0).integers
     for scale in np.unique(scales):
