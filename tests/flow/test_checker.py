@@ -147,7 +147,7 @@ def test_a_sound_design_breaks_no_rule_in_icarus_and_binds_in_verilator(translat
         (NARROW, "is_last ? 8'd0 :", "", "blocks_stay_apart"),
         (PACKETS, "offered | padding", "offered", "no_beat_lost"),
         (PLANES, "in_last : 1'b0", "in_last : out_last", "no_packet_invented"),
-        (PLANES, "has_word | out_last", "has_word", "no_packet_lost"),
+        (PLANES, "in_ready = out_ready | ~out_valid", "in_ready = 1'b0", "no_packet_lost"),
         (PLANES, "has_word | out_last", "fill != 0 || out_last", "full_until_last"),
         (PLANES, "held[i*2]", "held[2 - i*2]", "low_bytes_kept"),
         (

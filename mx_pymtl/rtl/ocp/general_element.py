@@ -157,7 +157,7 @@ class JoinField(Component):
         s.joined = OutPort(bits)
 
         @update
-        def join() -> None:
+        def assemble() -> None:
             s.joined @= s.others | ((s.field << low) & s.places)
 
 

@@ -100,7 +100,7 @@ class Framer(Component):
         s._points |= {"is_open": s.is_open, "side": s.held}
 
         @update
-        def repeat() -> None:
+        def hold_side() -> None:
             s.holds @= s.is_open | s.padding
             s.out_side @= s.held if s.holds else s.in_side
 

@@ -62,7 +62,7 @@ def pack_after(s: Component, design: Design, core: Component) -> None:
     s.scales.out_ready //= s.send_scale.rdy
 
     @update
-    def fork() -> None:
+    def give_scales() -> None:
         s.scale_can_go @= s.scales.in_ready | ~s.chunker.is_first
         s.scales.in_valid @= s.core.send.val & s.packer.in_ready & s.chunker.is_first
         s.send_scale.val @= s.scales.out_valid & ~s.reset
@@ -122,13 +122,13 @@ def unpack_before(s: Component, design: Design, core: Component) -> None:
     drive(s.dechunker.plane, word(s.scales.out_data))
 
     @update
-    def join() -> None:
+    def take_scales() -> None:
         s.scales.in_valid @= s.recv_scale.val & s.recv_scale.keep[0]
         s.recv_scale.rdy @= s.scales.in_ready & ~s.reset
         s.has_scale @= s.scales.out_valid | s.is_empty
 
     @update
-    def release() -> None:
+    def drop_scale() -> None:
         s.scales.out_ready @= s.dechunker.moves & s.dechunker.is_final
 
 
