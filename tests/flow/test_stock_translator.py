@@ -19,6 +19,8 @@ pytestmark = pytest.mark.flow
         small("all", 2, input_type="fp16", rounding="stochastic", lanes=1, packets=True),
         small("nvfp4", 2, stages=2),
         small("all", 2, decoder=True, output_type="bf16", stages=1),
+        small("e4m3+e2m1", input_type="bf16", lanes=2, layout="planes", flow_control="credit"),
+        small("e3m2", decoder=True, output_type="bf16", lanes=2, layout="planes"),
     ],
     ids=name_of,
 )

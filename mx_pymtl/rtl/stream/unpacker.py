@@ -104,7 +104,10 @@ class Unpacker(Component):
             why = f"Each word pushes the {name} down."
             setattr(s, f"{name}_", printed(register, names={"q": name}, comment=why))
             register.advance[0] //= s.pushes
-            drive(register.d, word(register.q)[len(given) :] + given)
+            # PyMTL3's translator cannot join two ports of one child, so they meet on a wire.
+            setattr(s, name, parts)
+            drive(parts, word(register.q))
+            drive(register.d, word(parts)[len(given) :] + given)
             why, wanted = f"What is unread of the {name}.", range(size, size + len(word(port)))
             stored, amount = word(register.q), word(s.fill)
             drive(
