@@ -33,17 +33,18 @@ _FIGURES = (
 def sweep(choices: Mapping[str, Sequence[Any]]) -> list[Design]:
     """Every combination of `choices`. An option that only some can take is left off the others."""
     combinations = [dict(zip(choices, row, strict=True)) for row in product(*choices.values())]
-    taken = {name for name in choices if any(_takes(each, name) for each in combinations)}
+    taken = {name for name in choices if any(takes(each, name) for each in combinations)}
     designs = [
         Design.from_flags(
-            {name: x for name, x in each.items() if name not in taken or _takes(each, name)}
+            {name: x for name, x in each.items() if name not in taken or takes(each, name)}
         )
         for each in combinations
     ]
     return list(dict.fromkeys(designs))
 
 
-def _takes(options: Mapping[str, Any], name: str) -> bool:
+def takes(options: Mapping[str, Any], name: str) -> bool:
+    """Whether the option `name` means anything to a design with `options`."""
     family = Numerics(options.get("format", "e4m3"), profile=options.get("profile", "ocp")).family
     converts = not options.get("decoder")
     return {

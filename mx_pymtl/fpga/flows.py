@@ -25,6 +25,7 @@ _LUTS_IN_RAM = {
     "RAM32M": 4, "RAM64M": 4, "RAM32M16": 8, "RAM64M8": 8, "RAM32X16DR8": 8, "RAM64X8SW": 8,
     "RAM32X1D": 2, "RAM64X1D": 2, "RAM128X1D": 4, "RAM256X1D": 8,
 }  # fmt: skip
+_LUT, _FLIP_FLOP = r"LUT\d|INV", "FD.*"
 _STEPS = ("largest_exponent", "shared_scale", "unpack", "element")
 
 
@@ -61,9 +62,7 @@ def measure_area(source: VerilogSource) -> Area:
 
     def read(folder: Path) -> dict[str, int]:
         cells = _cells(folder)
-        luts, carries, flip_flops = (
-            _count(cells, kind) for kind in (r"LUT\d|INV", "CARRY4", "FD.*")
-        )
+        luts, carries, flip_flops = (_count(cells, kind) for kind in (_LUT, "CARRY4", _FLIP_FLOP))
         rams = {kind: count for kind, count in cells.items() if kind in _LUTS_IN_RAM}
         others = _count(cells, r"[^$].*") - luts - carries - flip_flops - sum(rams.values())
         in_rams = sum(_LUTS_IN_RAM[kind] * count for kind, count in rams.items())
@@ -88,10 +87,11 @@ def measure_shift_area(source: VerilogSource) -> dict[str, int]:
     """The UltraScale area when chains of flip-flops may become shift registers, each one LUT."""
     synth = SYNTH_ULTRASCALE.replace(" -nosrl", "")
     script = f"{_READ}; {synth} -top {source.top}; tee -o stat.json stat -json"
-    kinds = {"luts": r"LUT\d|INV", "shift_registers": "SRL.*", "flip_flops": "FD.*"}
+    kinds = {"luts": _LUT, "shift_registers": "SRL.*", "flip_flops": _FLIP_FLOP}
 
     def read(folder: Path) -> dict[str, int]:
-        return {name: _count(_cells(folder), pattern) for name, pattern in kinds.items()}
+        cells = _cells(folder)
+        return {name: _count(cells, pattern) for name, pattern in kinds.items()}
 
     return dict(_cached(source.text, script, read))
 
@@ -107,16 +107,9 @@ def measure_steps(design: Design, source: VerilogSource) -> dict[str, int]:
     def read(folder: Path) -> dict[str, int]:
         sections = re.split(r"=== (.*) ===", (folder / "stat.txt").read_text())
         texts = dict(zip(sections[1::2], sections[2::2], strict=True))
+        own = (texts.get(f"{source.top}{SEPARATOR}{step}", "") for step in _STEPS)
         largest, scale, unpack, element = (
-            sum(
-                map(
-                    int,
-                    re.findall(
-                        r"(\d+) +(?:LUT\d|INV)\b", texts.get(f"{source.top}{SEPARATOR}{step}", "")
-                    ),
-                )
-            )
-            for step in _STEPS
+            sum(map(int, re.findall(rf"(\d+) +(?:{_LUT})\b", text))) for text in own
         )
         shared = {"largest": design.blocks * largest, "scale": design.blocks * scale}
         return {**shared, "elements": design.lanes * (unpack + element)}

@@ -11,13 +11,13 @@ from typing import Any
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fpga.advice import Row, cost_of
-from mx_pymtl.fpga.explore import sweep
-from mx_pymtl.options import FLOW_CONTROLS, GOALS, LANES, Design, require
+from mx_pymtl.fpga.explore import sweep, takes
+from mx_pymtl.options import FLOW_CONTROLS, LANES, Design
 
 MOST_ROUTINGS = 10
 # The kind that most often wins is first, as its cost prunes the others.
 _KINDS = (("speed", "stall"), ("area", "stall"), ("speed", "credit"), ("area", "credit"))
-_CHOSEN = {"optimize": GOALS, "flow_control": FLOW_CONTROLS}
+_CHOSEN = ("optimize", "flow_control")
 
 Ladder = list[Design]
 Measure = Callable[[Design], Row]
@@ -30,11 +30,10 @@ def ladders_for(
     for name in ("stages", *["lanes"] * bool(gelems)):
         if name in given:
             raise UsageError(f"--search chooses --{name}, so leave it out")
-    for name, known in _CHOSEN.items():
-        for value in given.get(name, []):
-            require(name.replace("_", " "), value, known)
     # Any depth above 0 will do here, as --enable needs one.
-    bases = sweep({name: x for name, x in given.items() if name not in _CHOSEN} | {"stages": [1]})
+    pipelined = {**given, "stages": [1]}
+    sweep(pipelined)  # What a sweep would refuse is refused.
+    bases = sweep({name: values for name, values in pipelined.items() if name not in _CHOSEN})
     if gelems:
         bases = [_narrowest(base, given, mhz, gelems) for base in bases]
     return [_ladders(base, given) for base in bases]
@@ -72,9 +71,8 @@ def _with(design: Design, **changes: Any) -> Design:
 
 def _ladders(base: Design, given: Mapping[str, Sequence[Any]]) -> list[Ladder]:
     flow_controls = given.get("flow_control", FLOW_CONTROLS)
-    # As in a sweep, an option is left off the designs that cannot take it, unless none can.
-    if base.interface == "bare" and ("flow_control" not in given or "axis" in given["interface"]):
-        flow_controls = ["stall"]
+    if not takes(base.options(), "flow_control"):
+        flow_controls = [base.flow_control]
     ladders = []
     for optimize, flow_control in _KINDS:
         if optimize in given.get("optimize", [optimize]) and flow_control in flow_controls:
