@@ -68,12 +68,15 @@ class _Wires:
         self.signals: dict[Tap, list[Signal]] = {}
         self.sinks: list[tuple[Tap, list[Signal]]] = []
         self.gatherer: Any = None
+        self.first_copies: dict[Tap, Net] = {}
+        self.same_as: dict[Net, Net] = {}
 
     def source(self, net: Net, signals: list[Signal]) -> None:
         self.signals[net, self.schedule.made_at(net)] = signals
 
     def sink(self, tap: Tap, signals: list[Signal]) -> None:
-        self.sinks.append((tap, signals))
+        net, stage = tap
+        self.sinks.append(((self.same_as.get(net, net), stage), signals))
 
     def place(self, node: Node) -> Component:
         phase, stage = node.phase, self.schedule.stages[node]
@@ -115,8 +118,11 @@ class _Wires:
             self.source(net, _ports_of(units, port))
 
     def pass_on(self, node: Node) -> None:
+        """A lane's copies of a net that arrive in one stage share their registers."""
         (shared,), (copy,) = node.reads.values(), node.makes.values()
-        self.source(copy, self.signals[shared, self.schedule.stages[node]])
+        tap = shared, self.schedule.stages[node]
+        self.same_as[copy] = self.first_copies.setdefault(tap, copy)
+        self.source(copy, self.signals[tap])
 
     def connect(self) -> None:
         """In the order of the stages, so that the registers are too."""
@@ -132,7 +138,8 @@ class _Wires:
         unit, advance = self._register_for(net, len(given), cut)
         name = f"{net.name}_s{cut + 1}"
         names = {"q": name, "slots": f"{net.name}_queue"}
-        printed(unit, stage=cut, names=names, ends_stage=True, attribute=KEEP * net.maker.fans_out)
+        attribute = KEEP * self.schedule.is_copied(net, cut)
+        printed(unit, stage=cut, names=names, ends_stage=True, attribute=attribute)
         _add(self.host, self._fresh(f"{name}_"), unit)
         connect_all(unit.advance, advance)
         connect_all(unit.d, given)

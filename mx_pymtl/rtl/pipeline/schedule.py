@@ -49,6 +49,17 @@ class Schedule:
     def made_at(self, net: Net) -> int:
         return self.stages[net.maker] + net.maker.gathers
 
+    def is_copied(self, net: Net, cut: int) -> bool:
+        """Whether every lane has a register for `net` at `cut`. Synthesis must then keep the shared
+        one too, or one lane's would take its place, and be drawn away from that lane.
+        """
+        copies = (copy for node in net.readers if node.fans_out for copy in node.makes.values())
+        return net.maker.fans_out or any(
+            self.made_at(copy) <= cut < self.stages[reader]
+            for copy in copies
+            for reader in copy.readers
+        )
+
     @property
     def gather_cut(self) -> int | None:
         """The stage that ends at the gatherer."""
