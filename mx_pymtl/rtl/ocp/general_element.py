@@ -11,9 +11,10 @@ from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, reduce_and, 
 
 from mx_pymtl.formats import Format
 from mx_pymtl.options import Numerics
-from mx_pymtl.rtl.ocp.by_format import constant_by_format, format_table
+from mx_pymtl.rtl.ocp.by_format import Rule, constant_by_format, format_table
 from mx_pymtl.rtl.ocp.layout import Layout
-from mx_pymtl.rtl.parts.fixed_point import IsFull, hide_flushed
+from mx_pymtl.rtl.ocp.traits import add_trait, mantissa_lengths
+from mx_pymtl.rtl.parts.fixed_point import HasBits, IsFull, hide_flushed
 from mx_pymtl.rtl.parts.mask import zero_unless
 from mx_pymtl.rtl.parts.rounding import RoundStochastic, round_nearest
 from mx_pymtl.rtl.parts.shift import shift_right
@@ -35,6 +36,7 @@ def general_element(numerics: Numerics) -> Phases:
     return [
         *([] if layout.normalise_by else hide_flushed(width)),
         Phase(ChooseShift(numerics), 1.6),
+        Phase(InReach(layout.distance_bits, bits), 1.2),
         Phase(PlaceField(numerics), 1.6),
         *_is_full(layout),
         *shift,
@@ -48,17 +50,20 @@ def general_element(numerics: Numerics) -> Phases:
 
 
 def _is_full(layout: Layout) -> Phases:
-    numerics, logic = layout.numerics, IsFull(layout.significand_bits, layout.distance_bits)
+    """Among several formats it takes two phases, of which the first need not wait for the scale."""
+    numerics, width, low = layout.numerics, layout.significand_bits, layout.distance_bits
     if not numerics.side:
-        return [Phase(logic, 1.6, needed=layout.largest_bits(numerics.element))]
-    bits, meaning = (
-        layout.distance_bits + layout.significand_bits,
-        "the bits of its largest element",
-    )
-    needed = format_table(numerics, bits, layout.largest_bits, meaning)
+        return [Phase(IsFull(width, low), 1.6, needed=layout.largest_bits(numerics.element))]
+
+    def needed(name: str, bits: int, rule: Rule) -> Phase:
+        bits_of = format_table(numerics, bits, rule, f"the {name} of its largest element")
+        return Phase(bits_of, 0.2, f"largest_{name}", index="format_code", entry=f"full_{name}")
+
     return [
-        Phase(needed, 0.2, "largest_bits", index="format_code", entry="needed"),
-        Phase(logic, 1.6),
+        needed("significand", width, layout.largest_bits),
+        Phase(HasBits(width), 1.6, needed="full_significand"),
+        needed("closeness", low, lambda f: layout.largest_bits(f) >> width),
+        Phase(IsFull(1, low), 1.6, significand="has_bits", needed=("full_closeness", Bits1(1))),
     ]
 
 
@@ -68,13 +73,11 @@ class ChooseShift(Component):
     def construct(s, numerics: Numerics) -> None:
         layout = Layout(numerics)
         bits, low = layout.shift_bits, layout.distance_bits
-        normal, ones = low - 1, (1 << bits) - 1
-        lacking = sorted({layout.mantissa_bits - f.mantissa_bits for f in numerics.formats})
+        normal = low - 1
+        lacking = [layout.mantissa_bits - length for length in mantissa_lengths(numerics)]
         s.closeness = InPort(low)
-        s.visible = InPort()
         s.stay = OutPort(bits)
-        s.in_reach = OutPort()
-        s.below = Wire(normal)
+        s.fits = OutPort()
 
         def fits_and_stay(index: int) -> int:
             kind, closeness = divmod(index, 2 << bits)
@@ -92,22 +95,27 @@ class ChooseShift(Component):
         s.shifts.index[0:bits] //= s.closeness[0:bits]
         s.shifts.index[bits] //= s.closeness[normal]
         if kind_bits:
-            s.shifts.index[bits + 1 : bits + 1 + kind_bits] //= constant_by_format(
-                s,
-                "kinds",
-                numerics,
-                kind_bits,
-                lambda f: lacking.index(layout.mantissa_bits - f.mantissa_bits),
-                "its kind, counted from the longest mantissa",
-            )
+            add_trait(s, "kind", numerics)
+            s.shifts.index[bits + 1 : bits + 1 + kind_bits] //= s.kind
         s.stay //= s.shifts.entry[0:bits]
+        s.fits //= s.shifts.entry[bits]
+
+
+class InReach(Component):
+    """Whether the input can show: that shift fits, and the low closeness was all that it needed."""
+
+    def construct(s, low: int, bits: int) -> None:
+        normal, ones = low - 1, (1 << bits) - 1
+        s.closeness = InPort(low)
+        s.visible = InPort()
+        s.fits = InPort()
+        s.in_reach = OutPort()
+        s.below = Wire(normal)
 
         @update
         def reach() -> None:
             s.below @= s.closeness[0:normal] | ones
-            s.in_reach @= (
-                s.visible & s.shifts.entry[bits] & (s.closeness[normal] | reduce_and(s.below))
-            )
+            s.in_reach @= s.visible & s.fits & (s.closeness[normal] | reduce_and(s.below))
 
 
 class PlaceField(Component):
@@ -175,17 +183,11 @@ class AddSteps(Component):
         s.up = InPort()
         s.full = InPort()
         s.code = OutPort(bits)
-        s.is_integer = Wire()
-        s.ends_even = Wire()
+        add_trait(s, "is_integer", numerics)
+        add_trait(s, "ends_even", numerics)
         s.negates = Wire()
         s.steps = Wire(step_bits)
         s.sum = Wire(sum_bits)
-        s.is_integer //= constant_by_format(
-            s, "integers", numerics, 1, lambda f: f.is_integer, "whether it is an integer"
-        )
-        s.ends_even //= constant_by_format(
-            s, "evens", numerics, 1, lambda f: ~f.largest_code, "whether its largest code is even"
-        )
         s.code //= s.sum[1:sum_bits]
 
         # As a subtraction with the head on the left, the shifter's last step shares its LUTs.

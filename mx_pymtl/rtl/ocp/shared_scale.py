@@ -9,6 +9,7 @@ from mx_pymtl.formats import SCALE_BITS
 from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.ocp.by_format import constant_by_format
 from mx_pymtl.rtl.ocp.layout import Layout
+from mx_pymtl.rtl.ocp.traits import format_traits
 from mx_pymtl.rtl.parts.clamp import AtLeast
 from mx_pymtl.rtl.parts.distance import SplitTop
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
@@ -21,6 +22,7 @@ def scale(numerics: Numerics) -> Phases:
     if numerics.side:
         clamp = [
             Phase(FormatConstants(numerics), 0.7),
+            *format_traits(numerics),
             Phase(ClampToAnyEmax(layout.emax_bits), 1.8),
         ]
         split = Phase(SplitTop(layout.distance_bits, None), 1.6)

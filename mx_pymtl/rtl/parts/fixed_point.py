@@ -1,6 +1,6 @@
 """A significand as a fixed-point `magnitude`, shifted by its distance from the top exponent."""
 
-from pymtl3 import Bits1, Component, InPort, OutPort, concat, update
+from pymtl3 import Bits1, Component, InPort, OutPort, concat, reduce_and, update
 
 from mx_pymtl.rtl.parts.mask import zero_unless
 from mx_pymtl.rtl.parts.rounding import round_nearest
@@ -60,3 +60,16 @@ class IsFull(Component):
         @update
         def detect() -> None:
             s.full @= (concat(s.closeness, s.significand) | ~s.needed) == ones
+
+
+class HasBits(Component):
+    """Whether the significand has every bit that the largest element's has."""
+
+    def construct(s, width: int) -> None:
+        s.significand = InPort(width)
+        s.needed = InPort(width)
+        s.has_bits = OutPort()
+
+        @update
+        def detect() -> None:
+            s.has_bits @= reduce_and(s.significand | ~s.needed)

@@ -1,0 +1,46 @@
+"""What the general unit needs to know of a format. It is looked up once, for all lanes."""
+
+from pymtl3 import Component, InPort, Wire
+
+from mx_pymtl.options import Numerics
+from mx_pymtl.rtl.ocp.by_format import Rule, format_table
+from mx_pymtl.rtl.pipeline.phase import Phase, Phases
+
+
+def format_traits(numerics: Numerics) -> Phases:
+    """For the block: a table for each trait in which its formats differ."""
+    return [
+        Phase(format_table(numerics, *trait), 0.7, name, index="format_code", entry=name)
+        for name, trait in _traits(numerics).items()
+        if len(_values(numerics, name)) > 1
+    ]
+
+
+def _traits(numerics: Numerics) -> dict[str, tuple[int, Rule, str]]:
+    lengths = mantissa_lengths(numerics)
+    return {
+        "kind": (
+            (len(lengths) - 1).bit_length(),
+            lambda f: lengths.index(f.mantissa_bits),
+            "its kind, counted from the longest mantissa",
+        ),
+        "is_integer": (1, lambda f: f.is_integer, "whether it is an integer"),
+        "ends_even": (1, lambda f: ~f.largest_code, "whether its largest code is even"),
+    }
+
+
+def _values(numerics: Numerics, name: str) -> set[int]:
+    bits, rule, _ = _traits(numerics)[name]
+    return {rule(element) % (1 << bits) for element in numerics.formats}
+
+
+def add_trait(s: Component, name: str, numerics: Numerics) -> None:
+    """An input, or a constant if every format has the same."""
+    (bits, _, _), (value, *others) = _traits(numerics)[name], _values(numerics, name)
+    setattr(s, name, trait := (InPort if others else Wire)(bits))
+    if not others:
+        trait //= value
+
+
+def mantissa_lengths(numerics: Numerics) -> list[int]:
+    return sorted({f.mantissa_bits for f in numerics.formats}, reverse=True)
