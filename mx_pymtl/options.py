@@ -367,7 +367,7 @@ class Design:
         if self.packs:
             return self.core.latency + 1
         if self.has_credit:
-            return self.pipeline.latency + 2
+            return self.pipeline.latency + 3
         return self.stages + (self.beats if self.gathers else 0)
 
     @property

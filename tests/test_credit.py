@@ -15,17 +15,17 @@ def run(level, count, **delays):
 
 
 @pytest.mark.parametrize("level", ["cl", "rtl"])
-def test_a_beat_is_taken_every_cycle_and_leaves_two_cycles_after_the_pipeline(level):
+def test_a_beat_is_taken_every_cycle_and_leaves_three_cycles_after_the_pipeline(level):
     trace = run(level, 40)
     assert trace.accepted.tolist() == list(range(40))
-    assert trace.delivered.tolist() == list(range(5, 45))
+    assert trace.delivered.tolist() == list(range(6, 46))
 
 
 @pytest.mark.parametrize("level", ["cl", "rtl"])
 def test_a_long_stall_admits_latency_plus_two_beats_and_leaves_no_gap_after_it(level):
     trace = run(level, 30, sink_delays=(20, *[0] * 29))
     first = trace.delivered[0]
-    assert trace.accepted.tolist() == [*range(7), *range(first + 2, first + 25)]
+    assert trace.accepted.tolist() == [*range(8), *range(first + 2, first + 24)]
     assert trace.delivered.tolist() == list(range(first, first + 30))
 
 

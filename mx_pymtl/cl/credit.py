@@ -10,7 +10,7 @@ from mx_pymtl.transactions import Transaction
 
 
 class CreditTimeline:
-    """A `Timeline` that is never refused, then a register, then a FIFO."""
+    """A `Timeline` that is never refused, then a FIFO that takes two cycles to fill."""
 
     def __init__(self, design: Design, compute: Callable[[list], list] | None = None) -> None:
         self.pipeline, self.credits = Timeline(design.pipeline, compute), design.credits
@@ -18,7 +18,7 @@ class CreditTimeline:
 
     def clear(self) -> None:
         self.pipeline.clear()
-        self.resting: Any = None
+        self.arriving: deque[Any] = deque([None, None])
         self.results: deque[Any] = deque()
         self.used, self.has_left = 0, False
 
@@ -33,9 +33,9 @@ class CreditTimeline:
         self.has_left = bool(self.results) and "send" in taken
         if self.has_left:
             self.results.popleft()
-        if self.resting is not None:
-            self.results.append(self.resting)
-        self.resting = self.pipeline.due()
+        if (arrived := self.arriving.popleft()) is not None:
+            self.results.append(arrived)
+        self.arriving.append(self.pipeline.due())
         self.pipeline.tick(given, ["send"])
 
 

@@ -24,12 +24,15 @@ AROUND_POINTS = {
     "closing": "the flag that they end a packet",
     "used": "the count of credits that are in use",
     "has_left": "the flag that a beat left a cycle ago",
+    "clears": "each slice's late reset",
     "writes": "the flag that an entry rests before the FIFO, and each copy of it",
+    "fetches": "the flag that an entry has just reached a slot, and each copy of it",
     "entry": "that entry",
     "held": "the count of the FIFO's entries",
-    "fifo_valid": "each copy of the flag that the FIFO has an entry",
+    "offers": "each copy of the flag that the FIFO has an entry",
     "head": "the FIFO's read pointer",
     "tail": "the FIFO's write pointer",
+    "even_head": "the read pointer of each slice's even slots",
     "slots": "the FIFO's slots",
 }
 POINTS = {

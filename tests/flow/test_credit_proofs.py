@@ -23,12 +23,17 @@ def test_it_is_proved(cli, design):
 @pytest.mark.parametrize(
     ("old", "new", "claim"),
     [
-        ("has_credit = ~used[5]", "has_credit = 1'b1", "overflow"),
-        ("has_credit = ~used[5]", "has_credit = ~used[4]", "overflow"),
+        ("has_credit = ~used[6]", "has_credit = 1'b1", "overflow"),
+        ("has_credit = ~used[6]", "has_credit = ~used[5]", "overflow"),
         ("has_left <= results_valid & m_axis_tready", "has_left <= results_valid", "overflow"),
-        ("writes | has_more |", "writes |", "overflow"),
-        ("if (writes) slots", "if (pushes) slots", "overflow"),
-        ("offers <= 1'b0;", "offers <= offers;", "after it"),
+        ("fetches | has_more |", "fetches |", "overflow"),
+        ("fetches | has_more |", "writes | has_more |", "overflow"),
+        ("if (writes_odd) odd_slots", "if (writes) odd_slots", "overflow"),
+        ("even_slots[even_head]", "even_slots[head[2:1]]", "overflow"),
+        ("odd_oldest <= odd_read", "if (taken) odd_oldest <= odd_read", "overflow"),
+        ("offers <= 1'b0;", "offers <= offers;", "overflow"),
+        ("clears <= reset", "clears <= clears", "after it"),
+        ("fetches <= writes & ~reset", "fetches <= writes", "after it"),
         ("& {8{results_valid}}", "", "overflow"),
     ],
 )

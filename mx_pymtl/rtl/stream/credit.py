@@ -8,8 +8,9 @@ from mx_pymtl.rtl.parts.mask import ZeroUnless
 from mx_pymtl.rtl.parts.wiring import connect_all
 from mx_pymtl.rtl.parts.words import add, drive, word
 from mx_pymtl.rtl.printing import printed
-from mx_pymtl.rtl.stream.fifo import Fifo, Tally
+from mx_pymtl.rtl.stream.fifo import Fifo
 from mx_pymtl.rtl.stream.memory import name_ports
+from mx_pymtl.rtl.stream.ring import Tally
 
 
 def admit_by_credit(s: Component, design: Design, pipeline: Component) -> None:

@@ -14,7 +14,7 @@ from pymtl3.passes.backends.generic.structural.StructuralTranslatorL1 import gen
 from mx_pymtl.rtl.parts.table import Table
 from mx_pymtl.rtl.parts.wiring import listed, signals_of
 from mx_pymtl.rtl.printing import printing_of
-from mx_pymtl.rtl.stream.fifo import Ram
+from mx_pymtl.rtl.stream.ring import Ram
 from mx_pymtl.verilog.printer import expressions as ex
 from mx_pymtl.verilog.printer.blocks import Node, Unroller, is_clocked, typed_blocks
 from mx_pymtl.verilog.printer.expressions import Op, Slice, Tree, Var, const

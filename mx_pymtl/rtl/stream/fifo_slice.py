@@ -1,0 +1,127 @@
+"""One slice of a FIFO that is built for speed."""
+
+from pymtl3 import Component, InPort, OutPort, Wire, update, update_ff
+from pymtl3.dsl import Signal
+
+from mx_pymtl.rtl.parts.wiring import connect_all
+from mx_pymtl.rtl.parts.words import Word, add, choose, constant, drive, word
+from mx_pymtl.rtl.pipeline.registers import KEEP, Register
+from mx_pymtl.rtl.printing import Printed, printed
+from mx_pymtl.rtl.stream.ring import Pointers, Ram
+
+_RESTS = "An entry rests for a cycle, so that the RAM may lie far from the logic that made it."
+
+
+class Flags(Component):
+    """A slice's own flags. Its reset comes a cycle late, when nothing can have arrived yet."""
+
+    _printed = Printed(attribute=KEEP)
+
+    def construct(s) -> None:
+        s.pushes = InPort()
+        s.has_more = InPort()
+        s.taken = InPort()
+        s.clears = OutPort()
+        s.writes = OutPort()
+        s.pops = OutPort()
+        s.fetches = Wire()
+        s.offers = Wire()
+        s._points = {name: getattr(s, name) for name in ("clears", "writes", "fetches", "offers")}
+
+        @update
+        def give() -> None:
+            s.pops @= s.offers & s.taken
+
+        @update_ff
+        def repeat_reset() -> None:
+            s.clears <<= s.reset
+
+        @update_ff
+        def follow() -> None:
+            if s.clears:
+                s.writes <<= 0
+                s.fetches <<= 0
+                s.offers <<= 0
+            else:
+                s.writes <<= s.pushes
+                s.fetches <<= s.writes
+                s.offers <<= s.fetches | s.has_more | (s.offers & ~s.taken)
+
+
+class Turns(Component):
+    """Entries go to the even and the odd RAM in turn. Each RAM's oldest is read ahead into a
+    register. After it has left, the other's is shown, so there is a cycle to read the next.
+    """
+
+    _printed = Printed(attribute=KEEP)
+
+    def construct(s, bits: int) -> None:
+        s.clears = InPort()
+        s.writes = InPort()
+        s.pops = InPort()
+        s.head = InPort(bits)
+        s.tail = InPort(bits)
+        s.writes_even = OutPort()
+        s.writes_odd = OutPort()
+        s.even_head = OutPort(bits - 1)
+        s._points = {"even_head": s.even_head}
+
+        @update
+        def alternate() -> None:
+            s.writes_even @= s.writes & ~s.tail[0]
+            s.writes_odd @= s.writes & s.tail[0]
+
+        @update_ff
+        def move() -> None:
+            if s.clears:
+                s.even_head <<= 0
+            elif s.pops:
+                s.even_head <<= s.head[1:bits] + 1
+
+
+class Slice(Component):
+    """Some bits of every slot, with pointers and flags of their own: no logic is far off."""
+
+    _printed = Printed(module="slice")
+
+    def construct(s, width: int, bits: int) -> None:
+        s.pushes = InPort()
+        s.d = InPort(width)
+        s.has_more = InPort()
+        s.taken = InPort()
+        s.q = OutPort(width)
+
+        s.flags = flags = Flags()
+        connect_all([flags.pushes, flags.has_more, flags.taken], [s.pushes, s.has_more, s.taken])
+        s.at = printed(Pointers(bits), attribute=KEEP)
+        s.turns = turns = Turns(bits)
+        for part in (s.at, turns):
+            given = [flags.clears, flags.writes, flags.pops]
+            connect_all([part.clears, part.writes, part.pops], given)
+        connect_all([turns.head, turns.tail], [s.at.head, s.at.tail])
+
+        def register(name: str, d: Signal, comment: str) -> Word:
+            given = {"advance": constant(1, 1), "d": word(d)}
+            return add(s, name, Register(width, 1, 1), "q", comment, **given)
+
+        entry, slots, oldest = register("entry", s.d, _RESTS), [], []
+        sides = {
+            "even": (turns.writes_even, turns.even_head),
+            "odd": (turns.writes_odd, s.at.head[1:bits]),
+        }
+        for side, (writes, read_at) in sides.items():
+            names = {"slots": f"{side}_slots", "q": f"{side}_read"}
+            ram = printed(Ram(width, 1 << bits - 1), names=names, comment=f"The {side} slots.")
+            setattr(s, side, ram)
+            connect_all(
+                [ram.writes, ram.write_at, ram.read_at], [writes, s.at.tail[1:bits], read_at]
+            )
+            drive(ram.d, entry)
+            slots.append(ram.slots)
+            oldest.append(register(f"{side}_oldest", ram.q, ""))
+        even, odd = oldest
+        drive(s.q, choose(s, "oldest", word(s.at.head)[:1], odd, even, "The older of the two."))
+        s._points = {
+            "entry": s.entry_.q,
+            "slots": [slot for pair in zip(*slots, strict=True) for slot in pair],
+        }
