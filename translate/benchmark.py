@@ -80,7 +80,9 @@ def studies() -> dict[str, Study]:
         Design(Numerics("e2m1"), lanes=8, stages=4, layout="gguf", decoder=way)
         for way in (False, True)
     ]
-    credit = [fast(name, flow_control="credit") for name in SWEPT]
+    credit = [fast(name, flow_control="credit") for name in (*SWEPT, "nvfp4")]
+    narrow = [Design(Numerics("e4m3"), lanes=n) for n in (1, 4, 16, 32)]
+    narrow += [fast("e4m3", 8, lanes=n) for n in (1, 4)]
     ecp5 = {"ecp5_luts": measure_ecp5_area}
     return {
         "exact": Study([bare(name) for name in FORMATS], more=ecp5),
@@ -88,7 +90,7 @@ def studies() -> dict[str, Study]:
         "paper": Study([bare(name, **skip) for name in FORMATS], more=ecp5),
         "formats": Study([bare(name) for name in ELEMENTS if name not in FORMATS]),
         "units": Study(units, more=ecp5),
-        "lanes": Study([Design(Numerics("e4m3"), lanes=n) for n in (1, 4, 16, 32)]),
+        "lanes": Study(narrow, seeds=1),
         "speed": Study(trees, seeds=1),
         "depth": Study(depths, seeds=1),
         "deepest": Study(deepest, seeds=3),

@@ -84,7 +84,6 @@ def depth_rows(results: dict[str, list[Row]]) -> list[Row]:
 def results_page(results: dict[str, list[Row]]) -> str:
     area = [[title, *map(cells, results[study])] for study, title in OURS.items()]
     ecp5 = [[title, *(r["ecp5_luts"] for r in results[study])] for study, title in OURS.items()]
-    lanes = [[r["lanes"], r["latency"], r["luts"], r["flip_flops"]] for r in results["lanes"]]
     units = [[flags(r), cells(r), r["flip_flops"], r["ecp5_luts"]] for r in results["units"]]
     peer_units = [[*row, ""] for row in PEER_UNITS]
     heading = ["design", "MHz", "ns", "LUTs", "flip-flops"]
@@ -126,10 +125,6 @@ simulated:
 
 {markdown(["design", "LUTs", "flip-flops", "ECP5 LUTs"], [*units, *peer_units])}
 
-Narrow buses, for `e4m3` with `axis` and 0 stages:
-
-{markdown(["lanes", "latency", "LUTs", "flip-flops"], lanes)}
-
 ## Clock: nextpnr, ECP5
 
 `synth_ecp5`, then nextpnr-ecp5 0.11 `{ROUTE_ECP5}`, with a register on every
@@ -158,6 +153,10 @@ The other clocks are for seed 1 alone. Combinational designs with `{SPEED}`, and
 The depths between:
 
 {markdown(heading, map(whole, by_goal))}
+
+Narrow buses, with `axis`:
+
+{markdown(heading, map(whole, results["lanes"]))}
 
 ## As printed in the paper: Vivado, UltraScale
 
