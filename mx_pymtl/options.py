@@ -26,7 +26,7 @@ _FREE = "free"
 GOALS = ("area", "speed")
 MAX_STAGES = 8
 # A design built for speed has finer phases, and so can use more: a converter, then a decoder.
-MAX_SPEED_STAGES = {"ocp": (16, 8), "paper": (12, 8), NVFP4: (16, 12)}
+MAX_SPEED_STAGES = {"ocp": (16, 8), "paper": (12, 8), NVFP4: (26, 12)}
 
 _Kind = TypeVar("_Kind", bound="Design")
 

@@ -25,7 +25,7 @@ WITH_PORTS = [
     small("e4m3+e2m1", stages=2, interface="bare", rounding="stochastic", input_type="bf16"),
     small("e3m2", lanes=1, packets=True, rounding="stochastic", random_bits=3),
     small("e2m3", profile="paper", packets=True),
-    small("nvfp4", stages="max", optimize="speed", interface="bare"),
+    small("nvfp4", stages=23, optimize="speed", interface="bare"),
     small("nvfp4", 8, lanes=2, stages=3, packets=True, input_type="fp16"),
     small("e5m2", decoder=True, interface="bare"),
     small("e2m1", decoder=True, lanes=1, output_type="bf16", flush_subnormals=True),

@@ -8,6 +8,7 @@ searches, a level starts on its high bits while the one before is still at its l
 from pymtl3 import Component, InPort, OutPort, Wire, concat, sext, update
 
 from mx_pymtl.options import Design
+from mx_pymtl.rtl.long_keys import compare_then_choose
 from mx_pymtl.rtl.parts.wiring import connect_all
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
 from mx_pymtl.rtl.printing import Printed, printed
@@ -27,17 +28,20 @@ def find_largest(design: Design, width: int) -> Phases:
     if counts and design.optimize == "area" and not design.latency:
         return _bit_by_bit(Round, counts[:1], width)
     # With a phase for each bit, a cut can pass one level's low bits and the next one's high bits.
-    if counts and design.optimize == "speed" and design.stages and width <= _LONGEST_SEARCH:
+    is_fast = design.optimize == "speed" and design.stages > 0
+    if counts and is_fast and width <= _LONGEST_SEARCH:
         return _bit_by_bit(PairedRound, counts, width)
 
     phases, keys = Phases(), "key"
     for level, count in enumerate(counts, 1):
         winners = f"last_{count // 2}" if count > 2 else "largest"
-        phase = Phase(
-            Pairs(count, width), pair_delay(width), f"level_{level}", key=keys, winners=winners
-        )
-        starts_early = width <= _LONGEST_SEARCH and count > 2
-        phases.append(phase.starts_early("winners", _LEVEL_DELAY) if starts_early else phase)
+        label = f"level_{level}"
+        if is_fast:
+            phases += compare_then_choose(count, width, label, keys, winners)
+        else:
+            phase = Phase(Pairs(count, width), pair_delay(width), label, key=keys, winners=winners)
+            starts_early = width <= _LONGEST_SEARCH and count > 2
+            phases.append(phase.starts_early("winners", _LEVEL_DELAY) if starts_early else phase)
         keys = winners
     return [*phases, Let(largest=keys)]
 

@@ -8,7 +8,7 @@ the remainder, then subtracts the divisor from it, or adds it if it is negative:
 from pymtl3 import Bits1, Bits3, Component, InPort, OutPort, Wire, concat, sext, update, zext
 
 from mx_pymtl.rtl.nvfp4.product import ADDER_DELAY, TRIPLE_BITS
-from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
+from mx_pymtl.rtl.pipeline.phase import Phase, Phases
 
 QUOTIENT_BITS = 6
 _REMAINDER_BITS = TRIPLE_BITS + 1
@@ -26,8 +26,8 @@ def divide(fraction_bits: int) -> Phases:
             for name in _CARRIED
         }
         phases.append(Phase(DivideStep(), ADDER_DELAY + 1.4, f"divide_{n}", **wiring))
-    last = Phase(LastRemainder(), 1.6, remainder=f"remainder_{n}", exact_in=f"exact_{n}")
-    return [*phases, last, Let(quotient=f"quotient_{n}")]
+    wiring = {f"{name}_in": f"{name}_{QUOTIENT_BITS}" for name in _CARRIED}
+    return [*phases, Phase(LastRemainder(), 2.2, **wiring)]
 
 
 class Dividend(Component):
@@ -51,7 +51,8 @@ class Dividend(Component):
 
 class DivideStep(Component):
     """One more bit of (largest significand) / (3 * g). It doubles the remainder, and subtracts the
-    divisor, or adds it if the remainder is negative. It is exact once a remainder is zero.
+    divisor, or adds it if the remainder is negative. That sign is the bit of the step before. The
+    quotient is exact once a remainder is zero.
     """
 
     def construct(s) -> None:
@@ -77,18 +78,22 @@ class DivideStep(Component):
 
         @update
         def record() -> None:
-            s.quotient @= concat(s.quotient_in[0:earlier], ~s.remainder[_SIGN])
+            s.quotient @= concat(s.quotient_in[0:earlier], ~s.adds)
             s.exact @= s.exact_in | (s.remainder_in == 0)
 
 
 class LastRemainder(Component):
-    """Whether the quotient is all of it."""
+    """The last bit of the quotient, and whether no more would follow."""
 
     def construct(s) -> None:
-        s.remainder = InPort(_REMAINDER_BITS)
+        earlier = QUOTIENT_BITS - 1
+        s.remainder_in = InPort(_REMAINDER_BITS)
+        s.quotient_in = InPort(QUOTIENT_BITS)
         s.exact_in = InPort()
+        s.quotient = OutPort(QUOTIENT_BITS)
         s.exact = OutPort()
 
         @update
         def record() -> None:
-            s.exact @= s.exact_in | (s.remainder == 0)
+            s.quotient @= concat(s.quotient_in[0:earlier], ~s.remainder_in[_SIGN])
+            s.exact @= s.exact_in | (s.remainder_in == 0)

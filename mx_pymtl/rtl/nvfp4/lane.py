@@ -46,36 +46,36 @@ def thresholds(fraction_bits: int) -> Phases:
             f"times_{times}",
             {"fraction": f"threshold_{times}", "is_high": f"is_high_{times}"},
         )
-        phases += [
-            multiple_of(times, just_under=times != 5),
-            Phase(top, 1.4, f"top_of_{times}", multiple=multiple, **made),
-        ]
+        lined_up = Phase(top, 1.4, f"top_of_{times}", multiple=multiple, **made)
+        phases += [multiple_of(times, just_under=times != 5), lined_up.starts_early("is_high", 0)]
     return phases
 
 
 def element(numerics: Numerics) -> Phases:
-    comparisons = [
-        Phase(
-            Under(numerics.input.fraction_bits),
-            4.8,
-            f"compare_{low}_or_{high}",
-            meets_low=f"meets_{low}",
-            low=f"threshold_{low}",
-            high=f"threshold_{high}",
-            under=under,
-        ).saying(f"Whether a fraction is at or under threshold {low} or {high}, by its binade.")
-        for low, high, under in ((1, 5, "under_down"), (3, 7, "under_up"))
-    ]
+    width = numerics.input.fraction_bits
+    place = Phase(SubtractWithin(3), 2.8, "place_in_window", origin="window", result="binade")
     return [
-        Phase(SubtractWithin(3), 2.8, "place_in_window", origin="window", result="binade").saying(
-            "The input's binade in a window of eight around s * g. The window's ends "
-            "are past every midpoint, "
-            "so an input outside it counts as at one."
+        place.starts_early("wrapped", 1.8).saying(
+            "The input's binade in a window of eight around s * g. The window's ends are past "
+            "every midpoint, so an input outside it counts as at one."
         ),
-        *zero_unless("binade", 3, "finite", 0.3, "In a NaN block every element is zero."),
+        *zero_unless("binade", 3, "finite", 0.7, "In a NaN block every element is zero."),
         Phase(ChooseThresholds(), 0.7, binade="wrapped"),
-        *comparisons,
-        Phase(CountMidpoints(), 2.4),
+        *_compare(width, 1, 5, "down"),
+        *_compare(width, 3, 7, "up"),
+        Phase(PassMidpoints(), 1.7),
+        Phase(CountMidpoints(), 1.7),
+    ]
+
+
+def _compare(width: int, low: int, high: int, way: str) -> Phases:
+    """Makes `under_down` or `under_up`, for the two multiples whose ties go that `way`."""
+    name = f"threshold_{way}"
+    given = {"meets_low": f"meets_{low}", "low": f"threshold_{low}", "high": f"threshold_{high}"}
+    pick = Phase(PickThreshold(width), 1.2, name, threshold=name, **given)
+    return [
+        pick.saying(f"Threshold {low} or {high}, by the input's binade. A tie goes {way}."),
+        Phase(Under(width), 3.4, f"compare_{way}", threshold=name, under=f"under_{way}"),
     ]
 
 
@@ -96,35 +96,43 @@ class ChooseThresholds(Component):
             s.meets_3 @= ~s.binade[2] & (~s.binade[0] | s.is_high_7)
 
 
+class PickThreshold(Component):
+    def construct(s, width: int) -> None:
+        s.low = InPort(width)
+        s.high = InPort(width)
+        s.meets_low = InPort()
+        s.threshold = OutPort(width)
+
+        @update
+        def pick() -> None:
+            s.threshold @= s.low if s.meets_low else s.high
+
+
 class Under(Component):
-    """Whether a fraction is at or under that of the threshold in its binade."""
+    """Whether the fraction is at or under that threshold."""
 
     def construct(s, width: int) -> None:
         borrow = width + 1
         s.fraction = InPort(width)
-        s.low = InPort(width)
-        s.high = InPort(width)
-        s.meets_low = InPort()
+        s.threshold = InPort(width)
         s.under = OutPort()
         s.difference = Wire(borrow + 1)
 
-        # On the right of a subtraction, the choice shares the carry chain's LUTs.
+        # On the right of a subtraction, the threshold's choice shares the carry chain's LUTs.
         @update
         def compare() -> None:
             s.difference @= concat(Bits1(0), s.fraction, Bits1(0)) - concat(
-                Bits1(0), s.low if s.meets_low else s.high, Bits1(1)
+                Bits1(0), s.threshold, Bits1(1)
             )
             s.under @= s.difference[borrow]
 
 
-class CountMidpoints(Component):
-    """The code is the number of midpoints passed."""
+class PassMidpoints(Component):
+    """Which of the midpoints the input has passed."""
 
     def construct(s) -> None:
-        s.sign = InPort()
         s.binade = InPort(3)
-        s.code = OutPort(4)
-        s.passed = Wire(len(_MIDPOINTS))
+        s.passed = OutPort(len(_MIDPOINTS))
         s.is_high_1 = Wire()
         s.is_high_1 //= 0
         s.under_down = InPort()
@@ -139,7 +147,15 @@ class CountMidpoints(Component):
             passes.index[4] //= getattr(s, f"is_high_{times}")
             s.passed[i] //= passes.entry
 
-        # To pass one is to pass all below it.
+
+class CountMidpoints(Component):
+    """The code is the number of midpoints passed. To pass one is to pass all below it."""
+
+    def construct(s) -> None:
+        s.sign = InPort()
+        s.passed = InPort(len(_MIDPOINTS))
+        s.code = OutPort(4)
+
         @update
         def count() -> None:
             s.code @= concat(

@@ -46,7 +46,8 @@ def scale(numerics: Numerics) -> Phases:
         *divide(fraction_bits),
         Phase(NormaliseQuotient(), 1.4),
         Phase(RoundScale(), 2.6),
-        Phase(ScaleCode(), 3.0),
+        Phase(ScaleOrder(), 1.8),
+        Phase(ScaleCode(), 2.0),
         *multiply(),
         Phase(WindowStart(), 2.4),
         *thresholds(fraction_bits),
@@ -145,15 +146,26 @@ class RoundScale(Component):
         s.carried //= s.rounded.entry[3]
 
 
-class ScaleCode(Component):
-    """The order of s, and its E4M3 code, which is 0x7f for a NaN."""
+class ScaleOrder(Component):
+    """The order of s."""
 
     def construct(s) -> None:
         s.unrounded_order = InPort(ORDER_BITS)
         s.carried = InPort()
+        s.s_order = OutPort(ORDER_BITS)
+
+        @update
+        def carry() -> None:
+            s.s_order @= s.unrounded_order + zext(s.carried, ORDER_BITS)
+
+
+class ScaleCode(Component):
+    """The E4M3 code of s, which is 0x7f for a NaN."""
+
+    def construct(s) -> None:
+        s.s_order = InPort(ORDER_BITS)
         s.s_fraction = InPort(3)
         s.finite = InPort()
-        s.s_order = OutPort(ORDER_BITS)
         s.scale = OutPort(SCALE_BITS)
         s.codes = table(
             ORDER_BITS + 3,
@@ -163,10 +175,6 @@ class ScaleCode(Component):
         )
         s.codes.index[0:3] //= s.s_fraction
         s.codes.index[3 : ORDER_BITS + 3] //= s.s_order
-
-        @update
-        def carry() -> None:
-            s.s_order @= s.unrounded_order + zext(s.carried, ORDER_BITS)
 
         @update
         def mark_nan() -> None:

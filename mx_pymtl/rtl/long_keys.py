@@ -1,0 +1,63 @@
+"""A level of the maximum's tree in two phases, for keys too long to pass it in a short cycle."""
+
+from pymtl3 import Component, InPort, OutPort, Wire, update, zext
+
+from mx_pymtl.rtl.parts.wiring import connect_all
+from mx_pymtl.rtl.pipeline.phase import Phase, Phases
+from mx_pymtl.rtl.printing import Printed
+
+
+def compare_then_choose(count: int, width: int, label: str, keys: str, winners: str) -> Phases:
+    wiring = {"key": keys, "upper_wins": f"{label}_upper_wins"}
+    return [
+        Phase(ComparePairs(count, width), 3.0, f"{label}_compare", **wiring),
+        Phase(ChooseWinners(count, width), 2.2, label, winners=winners, **wiring),
+    ]
+
+
+class ComparePairs(Component):
+    """Each key of the lower half meets one of the upper half."""
+
+    def construct(s, count: int, width: int) -> None:
+        half = count // 2
+        s.key = [InPort(width) for _ in range(count)]
+        s.upper_wins = [OutPort() for _ in range(half)]
+        setattr(s, f"pair_of_{count}", pairs := [IsBelow(width) for _ in range(half)])
+        connect_all([pair.a for pair in pairs], s.key[:half])
+        connect_all([pair.b for pair in pairs], s.key[half:])
+        connect_all(s.upper_wins, [pair.is_below for pair in pairs])
+
+
+class IsBelow(Component):
+    """A subtraction's borrow. For `<`, Yosys may follow the carry chain with a test of equality."""
+
+    _printed = Printed(
+        module="is_below", comment="Whether a is below b: the borrow of a subtraction."
+    )
+
+    def construct(s, width: int) -> None:
+        with_borrow = width + 1
+        s.a = InPort(width)
+        s.b = InPort(width)
+        s.is_below = OutPort()
+        s.difference = Wire(with_borrow)
+
+        @update
+        def subtract() -> None:
+            s.difference @= zext(s.a, with_borrow) - zext(s.b, with_borrow)
+            s.is_below @= s.difference[width]
+
+
+class ChooseWinners(Component):
+    """The larger key of each pair."""
+
+    def construct(s, count: int, width: int) -> None:
+        half = count // 2
+        s.key = [InPort(width) for _ in range(count)]
+        s.upper_wins = [InPort() for _ in range(half)]
+        s.winners = [OutPort(width) for _ in range(half)]
+
+        @update
+        def choose() -> None:
+            for n in range(half):
+                s.winners[n] @= s.key[half + n] if s.upper_wins[n] else s.key[n]
