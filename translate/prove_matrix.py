@@ -8,17 +8,16 @@ import random
 import re
 import sys
 import tempfile
+import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stderr, redirect_stdout
 from itertools import combinations, product
 from pathlib import Path
-from typing import Any
 
 from pairs import covering_designs
 
 from mx_pymtl import Design
 from mx_pymtl.cli.main import main as command
-from mx_pymtl.files.atomic import write_texts
 from mx_pymtl.formats import ELEMENTS, FORMATS, INPUT_TYPES, NVFP4
 from mx_pymtl.options import every_numerics
 
@@ -64,38 +63,33 @@ def failure_of(flags: str) -> str | None:
     return failure
 
 
-def prove_group(group: list[str], sample: int | None, jobs: int) -> dict[str, Any]:
-    tried = random.Random(0).sample(group, min(sample or len(group), len(group)))
-    start = sum(os.times()[:4])
-    with ProcessPoolExecutor(jobs) as pool:
-        results = zip(tried, pool.map(failure_of, tried), strict=True)
-        failures = {flags: failure for flags, failure in results if failure}
-    return {
-        "designs": len(group),
-        "tried": len(tried),
-        "not_proved": failures,
-        "processor_minutes": round((sum(os.times()[:4]) - start) / 60, 1),
-    }
-
-
 def main() -> int:
     groups = matrix()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
-    parser.add_argument(
-        "--only", nargs="+", choices=groups, default=groups, help="the others keep their record"
-    )
+    parser.add_argument("--only", nargs="+", choices=groups, help="these groups, with no record")
     parser.add_argument("--sample", type=int, metavar="N", help="at most N designs of each group")
     args = parser.parse_args()
-    tried, failures = 0, []
-    for name in args.only:
-        result = prove_group(groups[name], args.sample, args.jobs)
-        record = json.loads(RECORD.read_text()) | {name: result}
-        kept = {name: record[name] for name in groups if name in record}
-        write_texts(RECORD.parent, {RECORD.name: json.dumps(kept, indent=2) + "\n"})
-        tried += result["tried"]
-        failures += result["not_proved"].values()
-    print(*failures, f"{tried - len(failures)} of {tried} proved", sep="\n")
+    tried = {
+        name: random.Random(0).sample(group, min(args.sample or len(group), len(group)))
+        for name, group in groups.items()
+        if name in (args.only or groups)
+    }
+    designs, start = [flags for group in tried.values() for flags in group], time.monotonic()
+    with ProcessPoolExecutor(args.jobs) as pool:
+        results = zip(designs, pool.map(failure_of, designs), strict=True)
+        failures = {flags: failure for flags, failure in results if failure}
+    record = {
+        "designs": {name: len(group) for name, group in groups.items()},
+        "tried": {name: len(group) for name, group in tried.items()},
+        "not_proved": failures,
+        "jobs": args.jobs,
+        "minutes": round((time.monotonic() - start) / 60, 1),
+        "processor_minutes": round(sum(os.times()[:4]) / 60, 1),
+    }
+    if not args.only:
+        RECORD.write_text(json.dumps(record, indent=2) + "\n")
+    print(*failures.values(), f"{len(designs) - len(failures)} of {len(designs)} proved", sep="\n")
     return 1 if failures else 0
 
 
