@@ -73,9 +73,10 @@ def _compare(width: int, low: int, high: int, way: str) -> Phases:
     name = f"threshold_{way}"
     given = {"meets_low": f"meets_{low}", "low": f"threshold_{low}", "high": f"threshold_{high}"}
     pick = Phase(PickThreshold(width), 1.2, name, threshold=name, **given)
+    compare = Phase(Under(width), 3.4, f"compare_{way}", threshold=name, under=f"under_{way}")
     return [
         pick.saying(f"Threshold {low} or {high}, by the input's binade. A tie goes {way}."),
-        Phase(Under(width), 3.4, f"compare_{way}", threshold=name, under=f"under_{way}"),
+        compare.saying(f"Whether the fraction is at or under {name}."),
     ]
 
 
@@ -109,8 +110,6 @@ class PickThreshold(Component):
 
 
 class Under(Component):
-    """Whether the fraction is at or under that threshold."""
-
     def construct(s, width: int) -> None:
         borrow = width + 1
         s.fraction = InPort(width)

@@ -36,10 +36,12 @@ def _values(numerics: Numerics, name: str) -> set[int]:
 
 def add_trait(s: Component, name: str, numerics: Numerics) -> None:
     """An input, or a constant if every format has the same."""
-    (bits, _, _), (value, *others) = _traits(numerics)[name], _values(numerics, name)
-    setattr(s, name, trait := (InPort if others else Wire)(bits))
-    if not others:
-        trait //= value
+    bits, values = _traits(numerics)[name][0], _values(numerics, name)
+    if len(values) > 1:
+        setattr(s, name, InPort(bits))
+    else:
+        setattr(s, name, constant := Wire(bits))
+        constant //= values.pop()
 
 
 def mantissa_lengths(numerics: Numerics) -> list[int]:

@@ -8,7 +8,7 @@ from mx_pymtl.rtl.parts.mask import ZeroUnless
 from mx_pymtl.rtl.parts.wiring import connect_all
 from mx_pymtl.rtl.parts.words import add, drive, word
 from mx_pymtl.rtl.printing import printed
-from mx_pymtl.rtl.stream.fifo import Fifo
+from mx_pymtl.rtl.stream.fifo import FastFifo
 from mx_pymtl.rtl.stream.memory import name_ports
 from mx_pymtl.rtl.stream.ring import Tally
 
@@ -30,7 +30,7 @@ def admit_by_credit(s: Component, design: Design, pipeline: Component) -> None:
         connect_all(getattr(pipeline.recv, field.name), getattr(s.recv, field.name))
 
     made = word([getattr(pipeline.send, field.name) for field in outputs])
-    s.results = printed(Fifo(len(made), design.credits, True), summary="The results wait here.")
+    s.results = FastFifo(len(made), design.credits)
     name_ports(s, "pipeline", "results")
     connect_all([s.results.in_valid, s.results.out_ready], [pipeline.send.val, s.send.rdy])
     drive(s.results.in_data, made)

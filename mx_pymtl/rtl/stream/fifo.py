@@ -22,11 +22,9 @@ SLICE_BITS = 24
 class Fifo(Component):
     """A FIFO. Both sides of its handshake come from registers."""
 
-    def construct(s, width: int, depth: int, is_fast: bool = False) -> None:
-        """One that `is_fast` is cut into slices, and takes two cycles more. It has no `in_ready`:
-        its writer must know that there is room.
-        """
-        s._printed = Printed(module="fast_fifo" if is_fast else "fifo")
+    _printed = Printed(module="fifo")
+
+    def construct(s, width: int, depth: int) -> None:
         s.in_valid = InPort()
         s.in_data = wide(InPort, width)
         s.out_valid = OutPort()
@@ -38,13 +36,13 @@ class Fifo(Component):
         s.held.down //= s.pops
         s.out_valid //= s.held.count[0]
         s._points = {"held": s.held.count}
-        (s._store_in_slices if is_fast else s._store_whole)(width, depth)
+        s._store(width, depth)
 
         @update
         def give() -> None:
             s.pops @= s.out_valid & s.out_ready
 
-    def _store_whole(s, width: int, depth: int) -> None:
+    def _store(s, width: int, depth: int) -> None:
         top = depth - 1
         s.in_ready = OutPort()
         s.pushes = Wire()
@@ -62,7 +60,16 @@ class Fifo(Component):
             s.in_ready @= ~s.held.count[top]
             s.pushes @= s.in_valid & s.in_ready
 
-    def _store_in_slices(s, width: int, depth: int) -> None:
+
+class FastFifo(Fifo):
+    """A FIFO in slices. It has no ready signal: its writer must know that there is room."""
+
+    _printed = Printed(
+        module="fast_fifo",
+        closing="An entry is held, and so offered, after a cycle to write it and one to fetch it.",
+    )
+
+    def _store(s, width: int, depth: int) -> None:
         size = min(SLICE_BITS, width)
         count = -(-width // size)
         s.slice = [Slice(size, clog2(depth)) for _ in range(count)]

@@ -13,7 +13,9 @@ _RESTS = "An entry rests for a cycle, so that the RAM may lie far from the logic
 
 
 class Flags(Component):
-    """A slice's own flags. Its reset comes a cycle late, when nothing can have arrived yet."""
+    """The slice writes an entry, fetches it, then offers it; has_more says that another is held.
+    Its reset comes a cycle late. Nothing is pushed in that cycle, as the writer was reset on time.
+    """
 
     _printed = Printed(attribute=KEEP)
 
