@@ -70,6 +70,7 @@ def studies() -> dict[str, Study]:
             for kind in INTERFACES
         ),
         *(bare("nvfp4", input_type=kind) for kind in ("fp32", "bf16")),
+        fast("nvfp4", 16),
         *(bare(name, rounding="stochastic", **flush) for name in SWEPT),
     ]
     layouts = [

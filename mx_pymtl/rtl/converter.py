@@ -7,11 +7,14 @@ from mx_pymtl.rtl.pipeline.phase import Step
 from mx_pymtl.rtl.stream.gather import gather_steps
 from mx_pymtl.rtl.stream.unit import StreamUnit
 
+# Up to this depth, nvfp4's other phases keep the cycle too long for finer ones to pay.
+_COARSE_STAGES = 16
+
 
 def converter_steps(design: Design) -> list[Step]:
     numerics, family = design.numerics, family_of(design.numerics)
     key_bits = family.key_bits(numerics)
-    return [
+    steps = [
         Step(
             "unpack",
             "Unpacks one input into the bits that rounding needs, and a key, which sorts as the "
@@ -38,6 +41,7 @@ def converter_steps(design: Design) -> list[Step]:
             per_lane=True,
         ),
     ]
+    return [step.finer() for step in steps] if design.stages > _COARSE_STAGES else steps
 
 
 class ConverterRTL(StreamUnit):

@@ -28,20 +28,20 @@ def find_largest(design: Design, width: int) -> Phases:
     if counts and design.optimize == "area" and not design.latency:
         return _bit_by_bit(Round, counts[:1], width)
     # With a phase for each bit, a cut can pass one level's low bits and the next one's high bits.
-    is_fast = design.optimize == "speed" and design.stages > 0
-    if counts and is_fast and width <= _LONGEST_SEARCH:
+    if counts and design.optimize == "speed" and design.stages and width <= _LONGEST_SEARCH:
         return _bit_by_bit(PairedRound, counts, width)
 
     phases, keys = Phases(), "key"
     for level, count in enumerate(counts, 1):
         winners = f"last_{count // 2}" if count > 2 else "largest"
-        label = f"level_{level}"
-        if is_fast:
-            phases += compare_then_choose(count, width, label, keys, winners)
-        else:
-            phase = Phase(Pairs(count, width), pair_delay(width), label, key=keys, winners=winners)
-            starts_early = width <= _LONGEST_SEARCH and count > 2
-            phases.append(phase.starts_early("winners", _LEVEL_DELAY) if starts_early else phase)
+        phase = Phase(
+            Pairs(count, width), pair_delay(width), f"level_{level}", key=keys, winners=winners
+        )
+        if width > _LONGEST_SEARCH:
+            phase.or_finer(compare_then_choose(count, width, phase.label, keys, winners))
+        elif count > 2:
+            phase.starts_early("winners", _LEVEL_DELAY)
+        phases.append(phase)
         keys = winners
     return [*phases, Let(largest=keys)]
 

@@ -61,23 +61,27 @@ def element(numerics: Numerics) -> Phases:
         ),
         *zero_unless("binade", 3, "finite", 0.7, "In a NaN block every element is zero."),
         Phase(ChooseThresholds(), 0.7, binade="wrapped"),
-        *_compare(width, 1, 5, "down"),
-        *_compare(width, 3, 7, "up"),
+        _compare(width, 1, 5, "down"),
+        _compare(width, 3, 7, "up"),
         Phase(PassMidpoints(), 1.7),
         Phase(CountMidpoints(), 1.7),
     ]
 
 
-def _compare(width: int, low: int, high: int, way: str) -> Phases:
+def _compare(width: int, low: int, high: int, way: str) -> Phase:
     """Makes `under_down` or `under_up`, for the two multiples whose ties go that `way`."""
-    name = f"threshold_{way}"
+    picked, under, label = f"threshold_{way}", f"under_{way}", f"compare_{low}_or_{high}"
     given = {"meets_low": f"meets_{low}", "low": f"threshold_{low}", "high": f"threshold_{high}"}
-    pick = Phase(PickThreshold(width), 1.2, name, threshold=name, **given)
-    compare = Phase(Under(width), 3.4, f"compare_{way}", threshold=name, under=f"under_{way}")
-    return [
+    pick = Phase(PickThreshold(width), 1.2, picked, threshold=picked, **given)
+    compare = Phase(Under(width), 3.4, label, meets_low=1, low=picked, high=0, under=under)
+    finer: Phases = [
         pick.saying(f"Threshold {low} or {high}, by the input's binade. A tie goes {way}."),
-        compare.saying(f"Whether the fraction is at or under {name}."),
+        compare.saying(f"Whether the fraction is at or under {picked}."),
     ]
+    whole = Phase(Under(width), 4.8, label, under=under, **given).or_finer(finer)
+    return whole.saying(
+        f"Whether a fraction is at or under threshold {low} or {high}, by its binade."
+    )
 
 
 class ChooseThresholds(Component):
@@ -110,18 +114,22 @@ class PickThreshold(Component):
 
 
 class Under(Component):
+    """Whether a fraction is at or under that of the threshold in its binade."""
+
     def construct(s, width: int) -> None:
         borrow = width + 1
         s.fraction = InPort(width)
-        s.threshold = InPort(width)
+        s.low = InPort(width)
+        s.high = InPort(width)
+        s.meets_low = InPort()
         s.under = OutPort()
         s.difference = Wire(borrow + 1)
 
-        # On the right of a subtraction, the threshold's choice shares the carry chain's LUTs.
+        # On the right of a subtraction, the choice shares the carry chain's LUTs.
         @update
         def compare() -> None:
             s.difference @= concat(Bits1(0), s.fraction, Bits1(0)) - concat(
-                Bits1(0), s.threshold, Bits1(1)
+                Bits1(0), s.low if s.meets_low else s.high, Bits1(1)
             )
             s.under @= s.difference[borrow]
 

@@ -6,8 +6,9 @@ tuple of those, which joins them with the first on top.
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple, cast
 
 from pymtl3 import Component, InPort, OutPort
@@ -60,6 +61,7 @@ class Phase:
         self.leads: dict[str, float] = {}
         self.comment: str | None = None
         self.is_nameless = False
+        self.finer: Phases = [self]
         for name, given in wiring.items():
             if not (self._port(name).is_input or isinstance(given, str)):
                 raise WiringError(f"{self.label}: the output `{name}` takes a name, not {given!r}")
@@ -72,6 +74,11 @@ class Phase:
     def saying(self, comment: str) -> "Phase":
         """What it does in this place, for the Verilog. By default that is its docstring."""
         self.comment = comment
+        return self
+
+    def or_finer(self, phases: "Phases") -> "Phase":
+        """The same in shorter phases that take more LUTs, for the deepest pipelines alone."""
+        self.finer = phases
         return self
 
     def component(self) -> Component:
@@ -110,6 +117,10 @@ class Step:
     per_lane: bool = False
     gathers: bool = False
     meeting: str | None = None
+
+    def finer(self) -> "Step":
+        parts = (each.finer if isinstance(each, Phase) else [each] for each in self.phases)
+        return replace(self, phases=list(chain.from_iterable(parts)))
 
 
 def snake_case(name: str) -> str:
