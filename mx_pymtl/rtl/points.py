@@ -29,7 +29,7 @@ AROUND_POINTS = {
     "fetches": "the flag that an entry has just reached a slot, and each copy of it",
     "entry": "that entry",
     "held": "the count of the FIFO's entries",
-    "offers": "each copy of the flag that the FIFO has an entry",
+    "fifo_valid": "each copy of the flag that the FIFO has an entry",
     "head": "the FIFO's read pointer",
     "tail": "the FIFO's write pointer",
     "even_head": "the read pointer of each slice's even slots",

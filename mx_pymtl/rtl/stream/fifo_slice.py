@@ -28,7 +28,8 @@ class Flags(Component):
         s.pops = OutPort()
         s.fetches = Wire()
         s.offers = Wire()
-        s._points = {name: getattr(s, name) for name in ("clears", "writes", "fetches", "offers")}
+        s._points = {name: getattr(s, name) for name in ("clears", "writes", "fetches")}
+        s._points["fifo_valid"] = s.offers
 
         @update
         def give() -> None:

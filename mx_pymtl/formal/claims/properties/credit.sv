@@ -22,7 +22,7 @@
   );
   wire [$clog2(CREDITS)-1:0] second = head + 1;
   wire slices_sound = results_sound && held == stored >> is_fetched &&
-      offers == {SLICES{has_result}} && even_head == {SLICES{second[$clog2(CREDITS)-1:1]}} &&
+      fifo_valid == {SLICES{has_result}} && even_head == {SLICES{second[$clog2(CREDITS)-1:1]}} &&
       writes == {SLICES + 1{rests}} && fetches == {SLICES + 1{is_fetched}} &&
       (!has_result || `MADE == oldest[PAYLOAD-1:0]);
 
