@@ -1,5 +1,6 @@
 """Prove a design's Verilog right for every input."""
 
+import gc
 import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -39,6 +40,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    # A large design is millions of small objects, and collecting them often takes a quarter longer.
+    gc.set_threshold(200_000)
     if not 0 < args.timeout < 1e6:
         raise UsageError(
             f"--timeout must be above 0 and below a million seconds; got {args.timeout:g}"
