@@ -45,7 +45,7 @@ def test_the_cheapest_design_that_reaches_a_clock():
         "no e2m1 design reaches 100 MHz; the fastest: 80 MHz, 9 LUTs, 9 flip-flops\n"
         "  --format e2m1 --block-size 4 --stages 1\n"
         "  The clock is ECP5's, and 20% below the target. This is one seed, and another may move "
-        "it by 10%: try --seeds 3.",
+        "it by 10% or more: try --seeds 3.",
     ]
 
 

@@ -55,7 +55,7 @@ def advice_lines(rows: list[Row], mhz: float) -> list[str]:
 def _margin(row: Row, mhz: float) -> str:
     """How far the clock is from the target, beside how far another placement would move it."""
     by_seed, over = row["ecp5_mhz_by_seed"], row["ecp5_mhz"] / mhz - 1
-    spread = "This is one seed, and another may move it by 10%: try --seeds 3."
+    spread = "This is one seed, and another may move it by 10% or more: try --seeds 3."
     if len(by_seed) > 1:
         share = (max(by_seed) - min(by_seed)) / row["ecp5_mhz"]
         spread = f"Its {len(by_seed)} seeds spread by {share:.0%}, from {min(by_seed)} MHz up."
