@@ -1,6 +1,6 @@
 """A significand as a fixed-point `magnitude`, shifted by its distance from the top exponent."""
 
-from pymtl3 import Bits1, Component, InPort, OutPort, concat, reduce_and, update
+from pymtl3 import Bits1, Component, InPort, OutPort, concat, update
 
 from mx_pymtl.rtl.parts.mask import zero_unless
 from mx_pymtl.rtl.parts.rounding import round_nearest
@@ -69,7 +69,8 @@ class HasBits(Component):
         s.significand = InPort(width)
         s.needed = InPort(width)
         s.has_bits = OutPort()
+        ones = (1 << width) - 1
 
         @update
         def detect() -> None:
-            s.has_bits @= reduce_and(s.significand | ~s.needed)
+            s.has_bits @= (s.significand | ~s.needed) == ones
