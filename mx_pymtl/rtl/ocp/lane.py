@@ -104,8 +104,31 @@ def float_element(numerics: Numerics) -> Phases:
         Phase(Denormalise(width, layout.distance_bits, int(layout.is_sticky)), 1.8),
         Phase(ChooseSignificand(width), 1.2),
         *round_nearest(width, layout.rounding_bits, 0.9, significand="aligned"),
+        *_stop_at_largest(numerics.element),
         Phase(FloatCode(numerics), 1.9),
     ]
+
+
+def _stop_at_largest(element: Format) -> Phases:
+    """Only E4M3 has a mantissa above its largest, and then by one: 0x7f is its NaN."""
+    lead = 1 << element.mantissa_bits
+    if element.largest_mantissa == lead - 1:
+        return []
+    stop = StopAtLargest(element.mantissa_bits + 1, lead | element.largest_mantissa)
+    return [Phase(stop, 0.3), Let(magnitude="stopped")]
+
+
+class StopAtLargest(Component):
+    """A full magnitude becomes the largest one, as the code above that is a NaN."""
+
+    def construct(s, width: int, largest: int) -> None:
+        s.magnitude = InPort(width)
+        s.full = InPort()
+        s.stopped = OutPort(width)
+
+        @update
+        def saturate() -> None:
+            s.stopped @= s.magnitude & largest if s.full else s.magnitude
 
 
 class NonzeroHalves(Component):
@@ -258,30 +281,23 @@ class ChooseSignificand(Component):
 
 class FloatCode(Component):
     """One adder rounds, and completes the exponent field with the significand's lead bit. Its extra
-    low bit turns `up` into a carry, which costs no LUT. The largest mantissa stays as it is.
+    low bit turns `up` into a carry, which costs no LUT.
     """
 
     def construct(s, numerics: Numerics) -> None:
         element = numerics.element
-        lead, largest = element.mantissa_bits, element.largest_mantissa
+        lead = element.mantissa_bits
         sum_bits, above = element.magnitude_bits + 1, lead + 1
         s.sign = InPort()
         s.field = InPort(element.exponent_bits)
         s.magnitude = InPort(above)
         s.up = InPort()
-        s.full = InPort()
         s.code = OutPort(element.bits)
-        s.mantissa = Wire(lead)
         s.sum = Wire(sum_bits)
-
-        # Only E4M3 has a mantissa above its largest, and then by one: 0x7f is its NaN.
-        @update
-        def saturate() -> None:
-            s.mantissa @= s.magnitude[0:lead] & largest if s.full else s.magnitude[0:lead]
 
         @update
         def add() -> None:
-            s.sum @= concat(s.field, s.mantissa, s.up) + zext(
+            s.sum @= concat(s.field, s.magnitude[0:lead], s.up) + zext(
                 concat(s.magnitude[lead], zext(Bits1(1), above)), sum_bits
             )
             s.code @= concat(s.sign, s.sum[1:sum_bits])
