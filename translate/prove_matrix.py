@@ -77,7 +77,7 @@ def attempt(flags: str, deadline: float) -> tuple[str | None, float] | None:
 def prove_all(
     designs: list[str], jobs: int, deadline: float
 ) -> tuple[dict[str, float], dict[str, str]]:
-    """The seconds of each design that was proved, and what each of the others printed.
+    """The seconds of each design proved so far, and what each one that failed now printed.
 
     A proof is remembered until any file of the package changes, so a run can be resumed.
     """
@@ -98,7 +98,7 @@ def prove_all(
                         failures[left[future]] = failure
         finally:
             pool.shutdown(cancel_futures=True)
-    return {flags: proved[flags] for flags in designs if flags in proved}, failures
+    return proved, failures
 
 
 def main() -> int:
@@ -123,7 +123,8 @@ def main() -> int:
     }
     if not args.only:
         RECORD.write_text(json.dumps(record, indent=2) + "\n")
-    print(*failures.values(), f"{len(proved)} of {len(set(designs))} proved", sep="\n")
+    asked = set(designs)
+    print(*failures.values(), f"{len(asked & set(proved))} of {len(asked)} proved", sep="\n")
     return 1 if failures else 0
 
 

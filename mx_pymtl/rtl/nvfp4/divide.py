@@ -52,7 +52,7 @@ class Dividend(Component):
 class DivideStep(Component):
     """One more bit of (largest significand) / (3 * g). It doubles the remainder, and subtracts the
     divisor, or adds it if the remainder is negative. That sign, inverted, is shifted into the
-    quotient, where the first falls off in the end. It is exact once a remainder is zero.
+    quotient; the last step shifts out the first's. The quotient is exact once a remainder is 0.
     """
 
     def construct(s) -> None:

@@ -73,6 +73,7 @@ def _compare(width: int, low: int, high: int, way: str) -> Phase:
     picked, under, label = f"threshold_{way}", f"under_{way}", f"compare_{low}_or_{high}"
     given = {"meets_low": f"meets_{low}", "low": f"threshold_{low}", "high": f"threshold_{high}"}
     pick = Phase(PickThreshold(width), 1.2, picked, threshold=picked, **given)
+    # The threshold is already picked, so the comparison's own choice is tied off.
     compare = Phase(Under(width), 3.4, label, meets_low=1, low=picked, high=0, under=under)
     finer: Phases = [
         pick.saying(f"Threshold {low} or {high}, by the input's binade. A tie goes {way}."),
