@@ -50,7 +50,7 @@ def _rules(design: Design) -> str:
     return fill(
         "checker_stream.sv",
         latency=design.latency,
-        capacity=design.credits if design.has_credit else design.latency + 1,
+        capacity=_capacity(design),
         excuse="inside_now >= W'(CAPACITY - 1)" if design.has_credit else "was_refused",
         beats=design.beats if design.gathers else 1,
         pads=f"1'b{design.pads:d}",
@@ -59,6 +59,11 @@ def _rules(design: Design) -> str:
         zeros_scale=_zeros_scale(design),
         data=data,
     )
+
+
+def _capacity(design: Design) -> int:
+    """The most beats inside a design with no layout."""
+    return design.credits if design.has_credit else design.latency + 1
 
 
 def _layout_rules(design: Design) -> str:
@@ -76,7 +81,7 @@ def _layout_rules(design: Design) -> str:
     return fill(
         "checker_layout.sv",
         patience=design.latency + 2 * design.beats,
-        capacity=design.latency + design.gearing.scale_slots + 4,
+        capacity=_capacity(design.core) + design.gearing.scale_slots + 2,
         outputs="".join(rules),
         held_up=" || ".join(held_up),
         owed=" || ".join(f"{stream.prefix}_owed != 0" for stream in outputs),
