@@ -1,5 +1,6 @@
 """The checker of `translate --assertions`, in standard model checkers and simulators."""
 
+import json
 import os
 import re
 import subprocess
@@ -33,6 +34,8 @@ PLANES = small(block_size=2, lanes=1, layout="planes", bus_bits=16)
 INLINE = small(
     block_size=2, decoder=True, layout="inline", bus_bits=8, output_type="bf16", input_type="fp32"
 )
+HARD_FOR_PDR = {"no_packet_lost", "scales_no_packet_invented", "scales_within_capacity"}
+PACKER_NEVER_READY = ("in_ready = out_ready | ~out_valid", "in_ready = 1'b0")
 
 
 @pytest.fixture
@@ -56,16 +59,42 @@ def sby(task):
     return subprocess.run(command, env=env, capture_output=True, text=True, check=False).stdout
 
 
-@pytest.mark.parametrize(
-    "design", [WIDE, NARROW, PACKETS, DECODER, CREDIT, PLANES, INLINE], ids=name_of
-)
+def abc(script):
+    return subprocess.check_output(["berkeley-abc", "-c", script], text=True, timeout=300)
+
+
+@pytest.mark.parametrize("design", [WIDE, NARROW, PACKETS, DECODER, CREDIT, INLINE], ids=name_of)
 def test_abc_proves_the_rules_for_runs_of_any_length(translate, design):
     translate(design)
     assert "DONE (PASS" in sby("aiger")
     script = re.search("berkeley-abc -c '(.*)'", Path("mx_converter.sby").read_text())[1]
-    assert "Property proved" in subprocess.check_output(
-        ["berkeley-abc", "-c", f"{script} -T 300"], text=True
-    )
+    assert "Property proved" in abc(script)
+
+
+def unproved_rules():
+    """A rule at a time, as docs/proofs.md has it for a converter with planes."""
+    assert "DONE (PASS" in sby("aiger")
+    model = Path("mx_converter_aiger/model/design_aiger")
+    rules = json.loads(model.with_suffix(".ywa").read_text())["asserts"]
+    assert rules
+    unproved = set()
+    for number, (_, name) in enumerate(rules):
+        rule = name.lstrip("\\")
+        engine = "&get; &reachy" if rule in HARD_FOR_PDR else "pdr"
+        output = abc(f"read {model}.aig; fold; strash; cone -s -O {number}; scleanup; {engine}")
+        if not re.search("Property proved|proved unreachable", output):
+            unproved.add(rule)
+    return unproved
+
+
+def test_abc_proves_a_converter_with_planes_a_rule_at_a_time(translate):
+    translate(PLANES)
+    assert unproved_rules() == set()
+
+
+def test_a_rule_at_a_time_finds_a_lost_packet(translate):
+    translate(PLANES, literally(*PACKER_NEVER_READY))
+    assert unproved_rules() == {"no_packet_lost"}
 
 
 @pytest.mark.parametrize("task", ["bmc", "cover"])
@@ -147,7 +176,7 @@ def test_a_sound_design_breaks_no_rule_in_icarus_and_binds_in_verilator(translat
         (NARROW, "is_last ? 8'd0 :", "", "blocks_stay_apart"),
         (PACKETS, "offered | padding", "offered", "no_beat_lost"),
         (PLANES, "in_last : 1'b0", "in_last : out_last", "no_packet_invented"),
-        (PLANES, "in_ready = out_ready | ~out_valid", "in_ready = 1'b0", "no_packet_lost"),
+        (PLANES, *PACKER_NEVER_READY, "no_packet_lost"),
         (PLANES, "has_word | out_last", "fill != 0 || out_last", "full_until_last"),
         (PLANES, "held[i*2]", "held[2 - i*2]", "low_bytes_kept"),
         (
