@@ -90,8 +90,8 @@ def _extended(start: Options, pair: Pair, missing: set[Pair]) -> Design:
     """Give each option in turn the value that meets the most pairs that are still missing."""
 
     def gain(given: Options) -> int:
-        design = _design(given)
-        return len(pairs_in(design) & missing) if design and pair in pairs_in(design) else -1
+        met = pairs_in(design) if (design := _design(given)) else set()
+        return len(met & missing) if pair in met else -1
 
     for name, values in [*CHOICES.items()] * 2:
         start = max([start, *({**start, name: value} for value in values)], key=gain)
