@@ -1,7 +1,7 @@
 """What is computed (`Numerics`) and how it is built (`Design`), validated once."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import KW_ONLY, asdict, dataclass, fields, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from itertools import product
 from numbers import Integral
 from typing import Any, TypeVar
@@ -384,8 +384,9 @@ class Design:
 
     def options(self) -> dict[str, Any]:
         """Every option by its keyword."""
-        values = asdict(self)
-        return {**values.pop("numerics"), **values}
+        values = {f.name: getattr(x, f.name) for x in (self.numerics, self) for f in fields(x)}
+        del values["numerics"]
+        return values
 
     def flags(self) -> str:
         """The command-line flags that select this design; defaults are left out."""
