@@ -117,11 +117,10 @@ def _schedule(
     before, after = _LUT_DELAY * finds_kept_outside, _LUT_DELAY * (skids and not design.runs_free)
     if isinstance(design, Core) and design.shifter_levels:
         shifter = _SHIFT_DELAY * (design.shifter_levels + 2)
-        before, after = (
-            (shifter, after)
-            if design.decoder
-            else (before, after + shifter * (not design.runs_free))
-        )
+        if design.decoder:
+            before = shifter
+        elif not design.runs_free:
+            after += shifter
     return schedule(shape, join(inputs, steps, outputs, shape.lanes, after, before))
 
 

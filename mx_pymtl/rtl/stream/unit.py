@@ -106,8 +106,12 @@ class StreamUnit(Component):
         s.padder.advance //= s.moves
         s.padder.offered //= s.recv.val
         s.padder.last //= s.recv.last
-        resets = "" if design.runs_free else "Nothing moves during reset, and "
-        printed(s, comment=f"The handshake. {f'{resets}no filler comes out.'.capitalize()}")
+        if design.runs_free:
+            printed(s, comment="The handshake. No filler comes out.")
+        else:
+            printed(
+                s, comment="The handshake. Nothing moves during reset, and no filler comes out."
+            )
 
         @update
         def hide_fillers() -> None:
