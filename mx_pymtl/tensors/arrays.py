@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import ml_dtypes
 import numpy as np
 from numpy.typing import NDArray
 
@@ -59,10 +60,12 @@ def _exact(array: NDArray) -> NDArray[np.float64]:
 def _from_torch(tensor: Any) -> NDArray:
     try:
         tensor = tensor.detach().cpu()
-        if str(tensor.dtype) != "torch.bfloat16":
+        kind = getattr(ml_dtypes, str(tensor.dtype).removeprefix("torch."), None)
+        if kind is None:
             return tensor.numpy(force=True)
-        # numpy has no BF16 of its own, so the bits cross as a type of the same width.
-        bits = tensor.resolve_neg().view(tensor.new_empty(0).short().dtype)
-        return bits.numpy().view(INPUT_TYPES["bf16"].dtype)
+        # numpy has no BF16 or FP8 of its own, so the bits cross as integers of the same width.
+        empty = tensor.new_empty(0)
+        integers = empty.short() if kind is ml_dtypes.bfloat16 else empty.byte()
+        return tensor.resolve_neg().view(integers.dtype).numpy().view(kind)
     except (TypeError, RuntimeError) as error:
         raise UsageError(f"cannot take this tensor of {tensor.dtype}: {error}") from None

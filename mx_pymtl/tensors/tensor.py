@@ -22,12 +22,17 @@ from mx_pymtl.tensors import engine
 from mx_pymtl.tensors.accuracy import Accuracy
 from mx_pymtl.tensors.arrays import TYPES_BY_DTYPE, as_array, input_type_of, is_float64, round_to
 from mx_pymtl.tensors.blocking import Blocking
+from mx_pymtl.tensors.parts import checked_parts
 from mx_pymtl.transactions import Packet
 
 
 @dataclass(frozen=True, eq=False)
 class MxTensor:
-    """A converted array: a scale for each block along `axis`, and a code for each value."""
+    """A converted array: a scale for each block along `axis`, and a code for each value.
+
+    `scales` and `codes` hold bit patterns. An array in the format's own type, such as
+    `ml_dtypes.float8_e4m3fn`, is read as its bits. `numerics` may be a format's name.
+    """
 
     scales: Bytes
     codes: Bytes
@@ -35,6 +40,10 @@ class MxTensor:
     axis: int | None
     shape: tuple[int, ...]
     tensor_scale: np.float32 | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.numerics, Numerics):
+            object.__setattr__(self, "numerics", Numerics(self.numerics))
 
     @property
     def blocking(self) -> Blocking:
@@ -52,10 +61,10 @@ class MxTensor:
         """The bytes of `planes`, `inline` or `gguf`: each row's whole blocks, row after row."""
         numerics, blocking = self.numerics, self.blocking
         layout = numerics.checked_layout(layout, MEMORY_LAYOUTS)
-        scales = _checked_scales(self)
-        codes = blocking.split(np.asarray(self.codes, np.uint8))
-        side = side_words(self.tensor_scale, 1)
-        packet = to_packet(layout, numerics.element.bits, scales, codes)
+        scales, codes = _checked(self)
+        bits, side = numerics.element.bits, side_words(self.tensor_scale, 1)
+        # A bit above a code, such as an int8's extended sign, would spill into its neighbour.
+        packet = to_packet(layout, bits, scales, blocking.split(codes) & (1 << bits) - 1)
         return packet._replace(tensor_scale=None if side is None else int(side[0]))
 
     @classmethod
@@ -247,25 +256,19 @@ def side_words(tensor_scale: np.float32 | None, blocks: int) -> Words | None:
 
 
 def _pieces(tensor: MxTensor) -> Iterator[tuple[Bytes, Bytes, Words | None]]:
-    scales = _checked_scales(tensor)
-    for rows, codes in tensor.blocking.pieces(np.asarray(tensor.codes, np.uint8)):
-        yield scales[rows], codes, side_words(tensor.tensor_scale, len(codes))
+    scales, codes = _checked(tensor)
+    for rows, blocks in tensor.blocking.pieces(codes):
+        yield scales[rows], blocks, side_words(tensor.tensor_scale, len(blocks))
 
 
-def _checked_scales(tensor: MxTensor) -> Bytes:
-    """One for each block. A tensor may be made by hand, and every path must refuse it alike."""
-    numerics, scales = tensor.numerics, np.asarray(tensor.scales, np.uint8)
+def _checked(tensor: MxTensor) -> tuple[Bytes, Bytes]:
+    """Return the scales and codes. A tensor may be made by hand, so every use checks it here."""
+    numerics = tensor.numerics
     if numerics.side and (numerics.side != "tensor_scale" or tensor.tensor_scale is None):
         raise UsageError(f"each block needs its {numerics.side}")
-    count, values = math.prod(tensor.blocking.grid), math.prod(tensor.shape)
-    if scales.size not in (1, count) or np.size(tensor.codes) != values:
-        raise UsageError(
-            f"shape {tensor.shape} needs {count} scales and {values} codes; got {scales.size} "
-            f"and {np.size(tensor.codes)}"
-        )
-    if scales.size == 1:
-        return np.full(count, scales.item(), np.uint8)
-    return tensor.blocking.split_scales(scales)
+    if tensor.tensor_scale not in (None, 1) and not numerics.side:
+        raise UsageError(f"a tensor scale needs format nvfp4, not {numerics.format}")
+    return checked_parts(tensor.scales, tensor.codes, numerics, tensor.blocking)
 
 
 def _checked_shape(shape: Any) -> tuple[int, ...]:
