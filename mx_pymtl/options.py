@@ -274,8 +274,13 @@ class Design:
         return cls.from_options(**given)
 
     def as_decoder(self) -> "Design":
-        """This design if it is a decoder, and otherwise the decoder that its output fits."""
-        return self.from_options(**{**self.options(), "decoder": True})
+        """This design if it is a decoder, and otherwise the decoder that its output fits.
+
+        A converter may have more stages than any decoder. Its decoder then has the most it can.
+        """
+        options = {**self.options(), "decoder": True}
+        deepest = self.from_options(**{**options, "stages": "max"}).stages
+        return self.from_options(**{**options, "stages": min(self.stages, deepest)})
 
     def as_converter(self) -> "Design":
         """This design, which must be a converter: a decoder does not say how to round."""

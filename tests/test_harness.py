@@ -22,6 +22,7 @@ from mx_pymtl import (
     Numerics,
     to_verilog,
 )
+from mx_pymtl.fl import ocp
 from mx_pymtl.formats import FORMATS
 from mx_pymtl.harness import (
     MismatchError,
@@ -237,3 +238,29 @@ def test_a_silent_or_a_babbling_design_fails_and_does_not_hang(valid, report, tr
 def test_a_stimulus_that_does_not_fit_is_refused(stimulus):
     with pytest.raises(MxError, match="must be"):
         simulate(SMALL, stimulus, "cl")
+
+
+def test_a_stimulus_that_is_filled_again_gives_new_bytes():
+    design = small("e2m1", 2, layout="inline")
+    stimulus = Stimulus(np.float32([[6, 1]]))
+    assert simulate(design, stimulus, "fl").data[0, :2].tolist() == [127, 0x27]
+    stimulus.blocks[:] = 1, 12
+    assert simulate(design, stimulus, "fl").data[0, :2].tolist() == [128, 0x71]
+
+
+@pytest.mark.parametrize("layout", ["tuser", "inline"])
+@pytest.mark.parametrize("direction", ["encode", "decode"])
+def test_a_fault_in_the_functional_rule_is_found(monkeypatch, layout, direction):
+    design = small("e4m3+e2m1", layout=layout, decoder=direction == "decode")
+    stimulus = corner_stimulus(design, 20)
+    check(design, stimulus, ["fl", "cl"])
+    monkeypatch.setattr(ocp, "FACTORS", 2 * ocp.FACTORS)
+    with pytest.raises(MismatchError):
+        check(design, stimulus, ["fl", "cl"])
+
+
+@pytest.mark.parametrize(
+    ("name", "stages", "wanted"), [("e4m3", 16, 8), ("nvfp4", 26, 12), ("e2m1", 3, 3)]
+)
+def test_the_decoder_of_a_deep_converter_is_as_deep_as_it_can_be(name, stages, wanted):
+    assert Design(Numerics(name), stages=stages, optimize="speed").as_decoder().stages == wanted

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pymtl3 import Component, blocking, update_ff
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.fl.blocks import decode_words, encode_blocks
+from mx_pymtl.fl.blocks import Decoder, Encoder, decode_words, encode_blocks
 from mx_pymtl.fl.floats import Bytes
 from mx_pymtl.fl.packets import from_packet, to_packet
 from mx_pymtl.options import Design
@@ -33,7 +33,7 @@ def convert_block(block: AnyValues, design: Design) -> AnyElements:
         raise UsageError(
             f"a {'beat' if design.blocks > 1 else 'block'} has {size} values; got {count}"
         )
-    scales, codes = _encoded(block, design, design.blocks)
+    scales, codes = _encoded(block, design, design.blocks, encode_blocks)
     return transaction(
         scale=tuple(scales.tolist()) if design.blocks > 1 else int(scales[0]),
         codes=tuple(codes.ravel()[:count].tolist()),
@@ -51,25 +51,25 @@ def decode_block(block: AnyElements, design: Design) -> AnyValues:
         raise UsageError(f"a beat has {design.blocks} scales; got {len(scales)}")
     codes = _data(block, design, np.dtype(np.uint8)).reshape(len(scales), -1)
     kept = kept_flags(block) if design.packets else None
-    values = _decoded(scales, codes, block, design)
+    values = _decoded(scales, codes, block, design, decode_words)
     return transaction(values=values, last=block.last, kept=kept, **other_sidebands(block))
 
 
-def convert_packet(given: AnyValues, design: Design) -> Packet:
+def convert_packet(given: AnyValues, design: Design, encode: Encoder = encode_blocks) -> Packet:
     """Any number of values, in the layout. If they are the `last`, blocks that begin on their last
     beat make no bytes, back to the last lane that is kept.
     """
     numerics, size, kept = design.numerics, design.numerics.block_size, kept_flags(given)
     certain = max(len(kept) - 1, 0) // design.lanes * design.lanes if given.last else len(kept)
     length = max(certain, int(np.flatnonzero(kept).max(initial=-1)) + 1)
-    scales, codes = _encoded(given, design, -(-length // size))
+    scales, codes = _encoded(given, design, -(-length // size), encode)
     codes *= _rows(np.array(kept, np.uint8), codes.shape)
     side = {numerics.side: getattr(given, numerics.side)} if numerics.side else {}
     packet = to_packet(design.layout, numerics.bits_of(side.get("format_code")), scales, codes)
     return packet._replace(trails=given.last and codes.size == certain, **side)
 
 
-def decode_packet(packet: Packet, design: Design) -> TaggedValues:
+def decode_packet(packet: Packet, design: Design, decode: Decoder = decode_words) -> TaggedValues:
     """Whole beats, in which every lane of a block that has begun is kept."""
     numerics, size = design.numerics, design.numerics.block_size
     scales, codes = from_packet(design.layout, numerics.bits_of(packet.format_code), size, packet)
@@ -80,22 +80,24 @@ def decode_packet(packet: Packet, design: Design) -> TaggedValues:
     if 8 * len(packet.data) == bits and (packet.trails or not bits):
         lanes += design.lanes
     rows = -(-lanes // size)
-    values = _decoded(_rows(scales, (rows,)), _rows(codes, (rows, size)), packet, design)
+    values = _decoded(_rows(scales, (rows,)), _rows(codes, (rows, size)), packet, design, decode)
     return TaggedValues(values[:lanes], True, tuple(lane < codes.size for lane in range(lanes)))
 
 
-def _encoded(given: AnyValues, design: Design, blocks: int) -> tuple[Bytes, Bytes]:
+def _encoded(given: AnyValues, design: Design, blocks: int, encode: Encoder) -> tuple[Bytes, Bytes]:
     numerics, random = design.numerics, None
     shape = blocks, numerics.block_size
     if numerics.random_bits:
         random = _rows(_field(given, "random_bits", np.uint16), shape)
     words = _rows(_data(given, design, numerics.input.word), shape)
-    return encode_blocks(words, numerics, _side(given, design, blocks), random)
+    return encode(words, numerics, _side(given, design, blocks), random)
 
 
-def _decoded(scales: Bytes, codes: Bytes, given: Any, design: Design) -> tuple[int, ...]:
+def _decoded(
+    scales: Bytes, codes: Bytes, given: Any, design: Design, decode: Decoder
+) -> tuple[int, ...]:
     side = _side(given, design, len(scales))
-    words = decode_words(scales, codes, design.numerics, design.float_type.name, side)
+    words = decode(scales, codes, design.numerics, design.float_type.name, side)
     return tuple(words.ravel().tolist())
 
 

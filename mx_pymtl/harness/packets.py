@@ -11,6 +11,7 @@ from mx_pymtl.errors import UsageError
 from mx_pymtl.fields import input_fields, streams
 from mx_pymtl.fl.converter import convert_packet, decode_packet
 from mx_pymtl.fl.packets import to_packet
+from mx_pymtl.harness import golden
 from mx_pymtl.harness.endpoints import Beat, beat_of, stacked, transaction_of
 from mx_pymtl.harness.rows import whole_blocks
 from mx_pymtl.harness.stimulus import Beats, Stimulus
@@ -74,8 +75,10 @@ def packet_beats(design: Design, result: Any) -> Flow:
 
 
 def results_of_packet(design: Design, flow: Flow) -> Flow:
-    compute = decode_packet if design.decoder else convert_packet
-    return packet_beats(design, compute(joined_packet(design, flow), design))
+    packet = joined_packet(design, flow)
+    if design.decoder:
+        return packet_beats(design, decode_packet(packet, design, golden.decode))
+    return packet_beats(design, convert_packet(packet, design, golden.encode))
 
 
 def traffic_of_packets(design: Design, stimulus: Stimulus) -> Traffic:

@@ -1,11 +1,11 @@
-"""The rows of a stimulus as beats of lanes, and what the functional arithmetic makes of them."""
+"""The rows of a stimulus as beats of lanes, and the beats that should come out."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fields import Field, input_fields, output_fields
-from mx_pymtl.fl.blocks import decode_words, encode_blocks
+from mx_pymtl.harness import golden
 from mx_pymtl.harness.keep import kept_bytes, kept_lanes
 from mx_pymtl.harness.stimulus import PLURALS, Beats, Stimulus
 from mx_pymtl.options import Design
@@ -32,10 +32,10 @@ def results_of(design: Design, given: Beats) -> Beats:
     )
     if design.decoder:
         scales = given["scale"][:: design.beats].ravel()
-        result = decode_words(scales, blocks(data), numerics, design.float_type.name, side)
+        result = golden.decode(scales, blocks(data), numerics, design.float_type.name, side)
     else:
         random = blocks(given["random_bits"]).astype(np.uint16) if numerics.random_bits else None
-        scales, result = encode_blocks(blocks(data), numerics, side, random)
+        scales, result = golden.encode(blocks(data), numerics, side, random)
         made["scale"] = scales.repeat(design.beats).reshape(-1, *output_fields(design)[1].shape)
     made[data_out.name] = result.reshape(-1, design.lanes)
     return {field.name: made[field.name][is_sent] for field in output_fields(design)}

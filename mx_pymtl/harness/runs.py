@@ -1,13 +1,12 @@
 """What is sent for a stimulus, and what should come out."""
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fields import streams
-from mx_pymtl.harness.packets import Traffic, traffic_of_packets
+from mx_pymtl.harness.packets import traffic_of_packets
 from mx_pymtl.harness.rows import results_of, sent_beats, whole_blocks
 from mx_pymtl.harness.stimulus import Beats, Run, Stimulus
 from mx_pymtl.options import Design
@@ -45,9 +44,9 @@ def plan_runs(design: Design, stimulus: Stimulus) -> list[Run]:
 
 
 def expected_beats(design: Design, stimulus: Stimulus) -> dict[str, Beats]:
-    """What the functional arithmetic gives, by the name of each stream."""
+    """Return the beats that should come out, by the name of each stream."""
     if design.packs:
-        return _traffic(design, stimulus).made
+        return traffic_of_packets(design, stimulus).made
     return {"send": results_of(design, whole_blocks(design, stimulus))}
 
 
@@ -55,7 +54,7 @@ def _given(
     design: Design, stimulus: Stimulus
 ) -> tuple[dict[str, Beats], dict[str, int], np.ndarray]:
     if design.packs:
-        given, made, blocks = _traffic(design, stimulus)
+        given, made, blocks = traffic_of_packets(design, stimulus)
         return given, {name: len(beats["last"]) for name, beats in (given | made).items()}, blocks
     if stimulus.lengths is not None:
         raise UsageError("lengths needs a design with a layout; any other takes last and keep")
@@ -64,9 +63,3 @@ def _given(
     beats = whole if is_sent.all() else {name: array[is_sent] for name, array in whole.items()}
     blocks = np.flatnonzero(is_sent) // design.beats * design.blocks
     return {"recv": beats}, dict.fromkeys(("recv", "send"), len(blocks)), blocks
-
-
-@lru_cache(maxsize=1)
-def _traffic(design: Design, stimulus: Stimulus) -> Traffic:
-    """Each level asks again."""
-    return traffic_of_packets(design, stimulus)
