@@ -339,3 +339,14 @@ def test_decoded_values_survive_another_conversion(cli, suffix):
     cli(f"decode first.npz -o back.{suffix}")
     cli(f"convert back.{suffix} -o second.npz")
     assert Path("first.npz").read_bytes() == Path("second.npz").read_bytes()
+
+
+def test_an_array_of_many_empty_rows_decodes_to_empty_text(cli):
+    np.save("x.npy", np.empty((2**40, 0), np.float32))
+    assert cli("convert x.npy -o y.npz")[0] == cli("decode y.npz -o y.csv")[0] == 0
+    assert Path("y.csv").read_text() == ""
+
+
+def test_a_header_that_claims_gigabytes_is_named_as_the_cause(refused):
+    Path("x.npy").write_bytes(b"\x93NUMPY\x02\x00" + struct.pack("<I", 2**32 - 1) + b"{")
+    assert "its header claims 4294967295 bytes" in refused("convert x.npy -o y.npz")

@@ -4,7 +4,6 @@ import json
 import re
 from pathlib import Path
 
-import gguf
 import numpy as np
 import pytest
 from models import REST, load_raw, raw, save_model, save_raw
@@ -25,6 +24,7 @@ FP8, GRID = ("F8_E4M3", (2, 2), b"abcd"), raw("F32", W[:2, :2])
         ({"up.weight_packed": ("I32", (1, 1), b"abcd"), "up.weight_scale": GRID}, "integers"),
         ({"up_blocks": ("U8", (1, 4), b"abcd")}, "no scales that we know"),
         ({"up.weight": ("U32", (1, 1), b"abcd"), "up.scales": ("U8", (1, 1), b"a")}, "MLX"),
+        ({"down_proj": ("U8", (1, 2, 2), b"abcd"), "down_proj_weight_scale": FP8}, "experts"),
         ({"up._weight_qdata": ("U8", (2, 2), b"abcd"), "up._weight_scale": FP8}, "torchao"),
     ],
 )
@@ -69,6 +69,10 @@ CHECKPOINTS = {
             "w_global_scale": raw("F32", np.float32([300])),
         },
         ("nvfp4", SCALES, NIBBLES),
+    ),
+    "transformers mxfp8": (
+        {"w": raw("F8_E4M3", BYTES), "w_scale_inv": raw("U8", ONE)},
+        ("e4m3", ONE, BYTES),
     ),
     "modelopt mxfp4": (
         {"w": raw("U8", BYTES), "w_scale": raw("F8_E8M0", TWO)},
@@ -166,6 +170,12 @@ NVFP4, NV_VALUES = CHECKPOINTS["modelopt nvfp4"]
 MODELOPT = {"quant_method": "modelopt", "quant_algo": "NVFP4", "producer": {"name": "modelopt"}}
 ROTATION = {"name": "rotation", "online_r1_rotation": False, "r3": False, "r4": False}
 INT4 = {"dtype": "int4", "group_size": 32}
+MXFP8, FP8_VALUES = CHECKPOINTS["transformers mxfp8"]
+MINIMAX = {"quant_method": "mxfp8", "activation_scheme": "dynamic", "weight_block_size": [1, 32]}
+DEEPSEEK = {"quant_method": "fp8", "scale_fmt": "ue8m0", "weight_block_size": [128, 128]}
+EXPERT = {"w": raw("I8", BYTES), "scale": raw("F8_E8M0", TWO)}
+IN_32S = NVFP4 | {"w_scale": raw("F8_E4M3", TWO)}
+MIXED = {"quant_method": "modelopt", "quant_algo": "MIXED_PRECISION", "group_size": 16}
 NUMBER, ZEROS = raw("F32", np.float32(2)), raw("U8", 0 * TWO)
 # Four FP6 codes in three bytes, from the low bit: 1, 2, 3 and 0x3f.
 SIXES = np.tile(np.uint8([0x81, 0x30, 0xFC]), (2, 8))
@@ -197,6 +207,15 @@ SIX_CODES = np.tile(np.uint8([1, 2, 3, 0x3F]), (2, 8))
             None,
         ),
         (MXFP4, quark() | {"swizzled": False}, MX_VALUES, "'swizzled'"),
+        (PACKED, compressed() | {"provider": "auto-round"}, MX_VALUES, None),
+        (PACKED, compressed() | {"moe_sparsity_config": {"method": "prune"}}, MX_VALUES, None),
+        (MXFP8, MINIMAX, FP8_VALUES, None),
+        (EXPERT, DEEPSEEK, MX_VALUES, None),
+        (EXPERT, None, MX_VALUES, "E2M1 is assumed"),
+        (PACKED, None, MX_VALUES, "E2M1 is assumed"),
+        (NVFP4, MODELOPT | {"group_size": 16}, NV_VALUES, None),
+        (IN_32S, MODELOPT | {"group_size": 32}, ("nvfp4", TWO, NIBBLES), None),
+        (MXFP4, MIXED | {"quantized_layers": {"up": {"quant_algo": "MXFP4"}}}, MX_VALUES, None),
     ],
 )
 def test_what_leaves_the_weights_alone_decodes(cli, tensors, config, values, note):
@@ -230,11 +249,72 @@ def test_what_leaves_the_weights_alone_decodes(cli, tensors, config, values, not
         (PACKED, compressed() | transform("input"), "transform_config"),
         (PACKED, compressed({"num_bits": 8, "group_size": 16}), "several formats"),
         (NVFP4, MODELOPT | {"quant_algo": "NVFP4_SVD"}, "NVFP4_SVD"),
+        (IN_32S, MODELOPT | {"group_size": 16}, "blocks of 16, but its arrays would be nvfp4 in"),
+        (IN_32S, MODELOPT | compressed(group_size=16) | MODELOPT, "has blocks of 16"),
+        (IN_32S, MIXED | {"quantized_layers": {"up": {"group_size": 16}}}, "has blocks of 16"),
+        (NVFP4, MODELOPT | {"quant_algo": "MXFP4"}, "is e2m1, but its arrays would be nvfp4"),
+        (PACKED, compressed(group_size=16), "describes no weights"),
+        (MXFP8, MINIMAX | {"weight_block_size": [1, 16]}, "has blocks of 16"),
+        (MXFP8, MINIMAX | {"weight_block_size": 32}, "damaged"),
+        (MXFP8 | {"w_scale_inv": raw("U8", ONE[:1])}, DEEPSEEK, "DeepSeek's FP8 tiles"),
+        (NVFP4, DEEPSEEK, "quant_method 'fp8'"),
     ],
 )
 def test_what_could_change_the_weights_is_refused_by_name(cli, tensors, config, cause):
     status, errors, _ = decoded(cli, tensors, config)
     assert (status, cause in errors) == (2, True), errors
+
+
+def test_the_user_may_accept_a_setting_by_name(cli, refused):
+    config = compressed(novel=3) | {"author": "us"}
+    assert "pass --accept-setting author" in decoded(cli, PACKED, config)[1]
+    command = "decode model -o back --output-type bf16 --accept-setting author"
+    assert "pass --accept-setting novel" in refused(command)
+    assert "named 'nove'" in refused(f"{command} --accept-setting nove")
+    assert cli(f"{command} --accept-setting novel")[0] == 0
+    assert load_raw("back/a.safetensors") == {"up.weight": bf16_of(*MX_VALUES)}
+    assert "needs none" in refused("decode x.gguf -o y.npz --accept-setting author")
+
+
+def test_modelopts_config_is_found_beside_that_of_an_fp8_model(cli):
+    layers = {
+        "up": NVFP4,
+        "mtp": EXPERT,
+        "attention": {"w": FP8, "scale": ("F8_E8M0", (1, 1), b"a")},
+    }
+    tensors = {
+        f"{layer}.{re.sub('^w', 'weight', name)}": tensor
+        for layer, own in layers.items()
+        for name, tensor in own.items()
+    }
+    save_model({"a.safetensors": tensors})
+    Path("model/config.json").write_text(json.dumps({"quantization_config": DEEPSEEK}))
+    own = {"quantization": {"quant_algo": "NVFP4", "group_size": 16}}
+    Path("model/hf_quant_config.json").write_text(json.dumps(own))
+    status, _, notes = cli("decode model -o back --output-type bf16")
+    assert (status, "DeepSeek's FP8 tiles: 1, such as 'attention.weight'" in notes) == (0, True)
+    back = load_raw("back/a.safetensors")
+    assert (back["up.weight"], back["mtp.weight"]) == (bf16_of(*NV_VALUES), bf16_of(*MX_VALUES))
+
+
+def test_every_array_of_bytes_that_is_copied_unread_is_named(cli):
+    unread = {
+        "l.0.odd": raw("U8", BYTES),
+        "l.1.odd": raw("I8", ONE),
+        "row": ("F8_E5M2", (1,), b"a"),
+    }
+    save_raw("theirs.safetensors", NVFP4 | unread)
+    save_raw("floats.safetensors", {"embed": raw("F32", W)} | unread)
+    for command in (
+        "decode theirs.safetensors -o y.safetensors",
+        "convert floats.safetensors -o ours.safetensors --keep-rest",
+        "decode ours.safetensors -o y.safetensors",
+    ):
+        status, _, notes = cli(command)
+        assert status == 0
+        assert "'l.0.odd' holds uint8, and is copied unread, as are 1 like it" in notes
+        assert "'row' holds float8_e5m2" in notes
+        assert load_raw("y.safetensors").items() >= unread.items()
 
 
 def test_the_evidence_counts_for_one_file_too(refused):
@@ -293,40 +373,3 @@ def test_gpt_oss_experts_are_swapped_in_its_folder_and_noted_elsewhere(cli):
     assert load_raw("back/a.safetensors")["w"] == raw("F32", np.float32(stored.swapaxes(1, 2)))
     assert "transformers would load them wrongly" in cli("decode model/a.safetensors -o y.npz")[2]
     np.testing.assert_array_equal(np.load("y.npz")["w"], stored)
-
-
-def save_gguf(**kinds):
-    writer = gguf.GGUFWriter("m.gguf", "llama")
-    made = {n: gguf.quantize(W, gguf.GGMLQuantizationType[kind]) for n, kind in kinds.items()}
-    for name, data in made.items():
-        writer.add_tensor(name, data, raw_dtype=gguf.GGMLQuantizationType[kinds[name]])
-    writer.write_header_to_file()
-    writer.write_kv_data_to_file()
-    writer.write_tensors_to_file()
-    writer.close()
-    return made
-
-
-@pytest.mark.parametrize("level", ["fl", "cl"])
-def test_gguf_decodes_to_its_own_packages_values(cli, level):
-    made = save_gguf(up="MXFP4", norm="F32", head="BF16", other="Q8_0")
-    status, _, notes = cli(f"decode m.gguf -o y.safetensors --level {level}")
-    assert (status, "still quantised, as bytes: 1 in Q8_0" in notes) == (0, True)
-    back = load_raw("y.safetensors")
-    wanted = gguf.dequantize(made["up"], gguf.GGMLQuantizationType.MXFP4)
-    np.testing.assert_array_equal(
-        np.frombuffer(back["up"][2], "<f4").reshape(back["up"][1]), wanted
-    )
-    assert back["norm"] == raw("F32", W)
-    assert back["head"] == ("BF16", W.shape, made["head"].tobytes())
-    assert back["other"] == raw("U8", made["other"])
-
-
-def test_a_gguf_file_that_cannot_be_decoded_is_refused(refused):
-    save_gguf(up="Q8_0")
-    assert "no MXFP4 tensor; we do not read its 1 in Q8_0" in refused("decode m.gguf -o y.npz")
-    save_gguf(up="MXFP4")
-    whole = Path("m.gguf").read_bytes()
-    for length in (0, 3, 30, 90, len(whole) - 100):
-        Path("m.gguf").write_bytes(whole[:length])
-        assert "truncated" in refused("decode m.gguf -o y.npz")

@@ -18,6 +18,7 @@ from mx_pymtl.cli.input_flags import axis_of
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.atomic import refuse_to_overwrite
 from mx_pymtl.files.checkpoints.gguf_files import GGUF_SUFFIX, read_gguf
+from mx_pymtl.files.checkpoints.layouts import remark_on_bytes
 from mx_pymtl.files.checkpoints.reader import read_checkpoint
 from mx_pymtl.files.containers import CONTAINER_SUFFIXES, merged
 from mx_pymtl.files.converted import Converted, Entry, from_contents, has_record
@@ -58,6 +59,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("-o", "--output", type=Path, required=True, metavar="OUT", help=outputs)
     add("--level", type=str.lower, choices=LEVELS, default="fl", help="default fl")
     add("--format", metavar="X", help="of a .bin, or of a checkpoint that leaves it in doubt")
+    add(
+        "--accept-setting",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="decode a checkpoint as if its config did not have this setting; may be repeated",
+    )
     add = parser.add_argument_group(
         "what a .bin does not record, besides --format and --layout"
     ).add_argument
@@ -142,20 +150,29 @@ def _opened(
     args: Namespace, format: str | None
 ) -> Iterator[tuple[dict[Path, Converted], Model | None]]:
     if is_raw(path := args.input):
+        _refuse_accepted_settings(args)
         yield {path: _from_packet(args, format)}, None
         return
     if path.suffix.lower() == GGUF_SUFFIX and not path.is_dir():
+        _refuse_accepted_settings(args)
         yield {path: read_gguf(path, notice)}, None
         return
     with open_source(Reading(path, notice=notice)) as source:
         if any(map(has_record, source.files.values())):
+            _refuse_accepted_settings(args)
             files = {
                 shard: from_contents(held, shard) if has_record(held) else Converted([], held)
                 for shard, held in source.files.items()
             }
+            remark_on_bytes(merged(file.rest.arrays for file in files.values()), notice)
         else:
-            files = read_checkpoint(source, format, notice)
+            files = read_checkpoint(source, format, args.accept_setting, notice)
         yield files, source.model
+
+
+def _refuse_accepted_settings(args: Namespace) -> None:
+    if args.accept_setting:
+        raise UsageError(f"--accept-setting is for a checkpoint's config; {args.input} needs none")
 
 
 def _from_packet(args: Namespace, format: str | None) -> Converted:

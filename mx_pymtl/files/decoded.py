@@ -35,7 +35,8 @@ def write_decoded(path: Path, contents: Contents) -> None:
         array = stored.load()
         if suffix == ".npy":
             write_npy(file, array)
-        else:
+        # An array with no values may still have any number of rows, so it gets no line at all.
+        elif array.size:
             kind = input_type_of(array)
             values = exact_values(np.atleast_2d(array).view(kind.word), kind)
             # The point stays, so that two whole numbers are never taken for a decimal comma.

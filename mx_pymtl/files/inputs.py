@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.files.checkpoints.layouts import quantised_weights
+from mx_pymtl.files.checkpoints.layouts import quantised_weights, remark_on_bytes
 from mx_pymtl.files.converted import has_record
 from mx_pymtl.files.source import Source, open_source
 from mx_pymtl.files.stored import Notice, Stored
@@ -88,6 +88,8 @@ def select(source: Source, reading: Reading, selection: Selection) -> list[Input
         takes_weights = selection.keep_rest and not selection.patterns
         hint = "; one of fewer than two dimensions needs --tensor" * takes_weights
         raise UsageError(f"{source.path} has no float tensor to convert{hint}")
+    if selection.keep_rest:
+        remark_on_bytes(source.arrays, reading.notice)
     _remark_on_layers(source, {tensor.name for tensor in tensors}, selection, reading.notice)
     return tensors
 

@@ -24,8 +24,8 @@ from mx_pymtl.files.stored import Contents, Notice, Packed, Stored, Writer, read
 # Deflate cannot do better than this, so a larger claim is false.
 _GREATEST_COMPRESSION = 1032
 _LONGEST_HEADER = 10_000
-# numpy writes this for E5M2, and cannot read it back.
-_E5M2_DESCRIPTIONS = ("<f1", "|f1", ">f1")
+# numpy starts a header so for E5M2, and cannot read it back.
+_E5M2_HEADERS = ("{'descr': '<f1'", "{'descr': '|f1'", "{'descr': '>f1'")
 
 
 def open_npy(path: Path) -> Contents:
@@ -104,13 +104,13 @@ def _stored(path: Path, opener: Callable[[], IO[bytes]], size: int) -> Stored:
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     major, _ = npy.read_magic(file)
-    try:
+    # numpy reads a header whole before it looks at its length.
+    length = int.from_bytes(file.read(2 if major == 1 else 4), "little")
+    if length > _LONGEST_HEADER:
+        raise ValueError(f"its header claims {length} bytes, and the limit is {_LONGEST_HEADER}")
+    text = file.read(length).decode("latin-1")
+    if not text.startswith(_E5M2_HEADERS):
+        file.seek(npy.MAGIC_LEN)
         return (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(file)
-    except ValueError:
-        start, end = npy.MAGIC_LEN + (2 if major == 1 else 4), file.tell()
-        file.seek(start)
-        text = file.read(min(max(end - start, 0), _LONGEST_HEADER)).decode("latin-1")
-        if not any(f"'descr': '{kind}'" in text for kind in _E5M2_DESCRIPTIONS):
-            raise
     header = ast.literal_eval(text)
     return header["shape"], header["fortran_order"], np.dtype(ml_dtypes.float8_e5m2)

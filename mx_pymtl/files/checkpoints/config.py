@@ -1,17 +1,19 @@
 """Holding a checkpoint's `quantization_config` against what its layout accounts for."""
 
 import json
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mx_pymtl.errors import UsageError
+from mx_pymtl.files.checkpoints.layouts import FP8_METHODS
 from mx_pymtl.files.checkpoints.settings import ANY, Each, Form, Section, Weights
 from mx_pymtl.files.model import read_json
 
 _KEY = "quantization_config"
-_MALFORMED = (TypeError, KeyError, AttributeError, ValueError)
+MALFORMED = (TypeError, KeyError, AttributeError, ValueError)
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,13 @@ class Config:
         return self.values.get("quant_method")
 
 
+class Doubt(NamedTuple):
+    """A setting that may change the values: its own name, and its place and value as text."""
+
+    name: str
+    text: str
+
+
 @dataclass
 class Findings:
     """Settings that the layout lacks: those that are `idle`, and those that may change values.
@@ -34,15 +43,15 @@ class Findings:
     """
 
     idle: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-    groups: list[tuple[Form, list[str]]] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    groups: list[tuple[Form, list[Doubt]]] = field(default_factory=list)
 
     def check(self, place: str, value: Any, rule: Any) -> None:
         if rule is ANY or _is_off(value):
             return
         try:
             self._check(place, value, rule)
-        except _MALFORMED:
+        except MALFORMED:
             self._doubt(place, value)
 
     def _check(self, place: str, value: Any, rule: Any) -> None:
@@ -64,7 +73,8 @@ class Findings:
             self._doubt(place, value)
 
     def _doubt(self, place: str, value: Any) -> None:
-        self.doubts.append(f"{place[:120]} = {json.dumps(value)[:60]}")
+        name = re.sub(r"(\.\d+)+$", "", place).rpartition(".")[2]
+        self.doubts.append(Doubt(name[:120], f"{place[:120]} = {json.dumps(value)[:60]}"))
 
 
 def _is_off(value: Any) -> bool:
@@ -77,14 +87,44 @@ def findings_of(config: Config, rules: Section) -> Findings:
     return found
 
 
-def read_config(folders: list[Path], metadata: Mapping[str, str]) -> Config:
-    """From a folder that the weights are in, or from their own metadata."""
-    for origin, values in (pair for folder in folders for pair in _candidates(folder, metadata)):
-        if values is not None:
-            if not isinstance(values, dict):
-                raise UsageError(f"the {_KEY} of {origin} is damaged: it must be a JSON object")
-            return Config(origin, values)
-    return Config()
+def read_configs(folders: list[Path], metadata: Mapping[str, str]) -> list[Config]:
+    """Return the config in the weights' own metadata, or else in a folder that they are in.
+
+    If it is an FP8 model's, then ModelOpt's may follow it: ModelOpt converts only some of such a
+    model's weights, and keeps the original config for the rest.
+    """
+    found = (
+        _checked(origin, values)
+        for folder in folders
+        for origin, values in _candidates(folder, metadata)
+        if values is not None
+    )
+    configs = [next(found, Config())]
+    if configs[0].method in FP8_METHODS:
+        configs += [config for config in found if config.method == "modelopt"][:1]
+    return configs
+
+
+def without_settings(configs: list[Config], names: Sequence[str]) -> list[Config]:
+    """Return `configs` without the keys that have one of these names, at any depth."""
+
+    def without(value: Any, name: str) -> Any:
+        if isinstance(value, dict):
+            return {key: without(item, name) for key, item in value.items() if key != name}
+        return [without(item, name) for item in value] if isinstance(value, list) else value
+
+    for name in dict.fromkeys(names):
+        shorter = [Config(config.origin, without(config.values, name)) for config in configs]
+        if shorter == configs:
+            raise UsageError(f"--accept-setting: no {_KEY} here has a setting named {name!r}")
+        configs = shorter
+    return configs
+
+
+def _checked(origin: str, values: Any) -> Config:
+    if not isinstance(values, dict):
+        raise UsageError(f"the {_KEY} of {origin} is damaged: it must be a JSON object")
+    return Config(origin, values)
 
 
 def _candidates(folder: Path, metadata: Mapping[str, str]) -> Iterator[tuple[str, Any]]:

@@ -4,12 +4,13 @@ In each that we read, the blocks run along the last axis and the even FP4 elemen
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from mx_pymtl.files.checkpoints import settings
+from mx_pymtl.files.checkpoints.settings import Form, Section
 from mx_pymtl.files.safetensors_files import type_name
-from mx_pymtl.files.stored import Stored
+from mx_pymtl.files.stored import Notice, Stored
 
 Arrays = Mapping[str | None, Stored]
 
@@ -18,46 +19,67 @@ Arrays = Mapping[str | None, Stored]
 class Layout:
     """`elements`, `scales` and `tensor_scale` follow a weight's name in the names of its arrays.
 
-    `companions` are the layer's other tensors that leave the weight alone. `method` is the
-    `quant_method` of its config, and `settings` all else that the config may say.
+    `companions` are the layer's other tensors that leave the weight alone. `methods` are the
+    values that its config's `quant_method` may have, and `settings` all else that it may say.
     """
 
     name: str
-    method: str
+    methods: tuple[str, ...]
     elements: str
     scales: str
     tensor_scale: str | None
     companions: tuple[str, ...]
-    settings: settings.Section
+    settings: Section
     is_reciprocal: bool = False
     has_block_axis: bool = False
     # Whether transformers swaps the last two axes of a stack of experts when it decodes them.
     swaps_axes: bool = False
+    # What the config says of one weight, if `settings` do not tell.
+    form: Callable[[Section, str], Form] | None = None
+    # Whether FP8 in tiles goes under the same names, so that only the shapes tell MX from it.
+    shares_names_with_tiles: bool = False
+
+    def weight_name(self, key: str) -> str:
+        """Return the name of the weight whose elements are the array `key`."""
+        return key if self.elements == ".weight" else key.removesuffix(self.elements)
 
 
 _CACHE = ("q_scale", "k_scale", "v_scale")
 _COMPRESSED = ("bias", "input_scale", "input_global_scale", "output_scale", *_CACHE)
 _MODELOPT = ("bias", "input_scale", "output_scale", *_CACHE, "k_bias", "v_bias")
 _QUARK = ("bias", "input_scale", "input_scale_2", "output_scale", "output_scale_2")
+_FP8 = ("bias", "input_scale", "activation_scale")
+FP8_METHODS = ("fp8", "mxfp8")
 
 LAYOUTS = (
     Layout(
-        "gpt-oss", "mxfp4", "_blocks", "_scales", None, ("bias",), settings.GPT_OSS,
+        "gpt-oss", ("mxfp4",), "_blocks", "_scales", None, ("bias",), settings.GPT_OSS,
         has_block_axis=True, swaps_axes=True,
     ),
     Layout(
-        "gpt-oss", "mxfp4", ".blocks", ".scales", ".tensor_scale", ("bias",), settings.GPT_OSS,
-        has_block_axis=True,
+        "gpt-oss", ("mxfp4",), ".blocks", ".scales", ".tensor_scale", ("bias",),
+        settings.GPT_OSS, has_block_axis=True,
     ),
     Layout(
-        "compressed-tensors", "compressed-tensors", "_packed", "_scale", "_global_scale",
+        "compressed-tensors", ("compressed-tensors",), "_packed", "_scale", "_global_scale",
         _COMPRESSED, settings.COMPRESSED_TENSORS, is_reciprocal=True,
     ),
-    Layout("ModelOpt", "modelopt", "", "_scale", "_scale_2", _MODELOPT, settings.MODELOPT),
-    Layout("Quark", "quark", "", "_scale", "_scale_2", _QUARK, settings.QUARK),
     Layout(
-        "compressed-tensors", "compressed-tensors", "", "_scale", None,
+        "ModelOpt", ("modelopt",), "", "_scale", "_scale_2", _MODELOPT, settings.MODELOPT,
+        form=settings.modelopt_form,
+    ),
+    Layout("Quark", ("quark",), "", "_scale", "_scale_2", _QUARK, settings.QUARK),
+    Layout(
+        "compressed-tensors", ("compressed-tensors",), "", "_scale", None,
         _COMPRESSED, settings.COMPRESSED_TENSORS,
+    ),
+    Layout(
+        "transformers", FP8_METHODS, "", "_scale_inv", None, _FP8, settings.FP8,
+        form=settings.fp8_form, shares_names_with_tiles=True,
+    ),
+    Layout(
+        "DeepSeek", FP8_METHODS, ".weight", ".scale", None, _FP8, settings.FP8,
+        form=settings.fp8_form, shares_names_with_tiles=True,
     ),
 )  # fmt: skip
 
@@ -80,6 +102,7 @@ _OTHERS = (
     ("ComfyUI's layout", r"(.*)weight", ".*", r"\1comfy_quant"),
     ("torchao's layout", r"(.*)_qdata", ".*", r"\1_qdata"),
     ("MLX's layout", r"(.*)weight", "U32", r"\1scales"),
+    ("ModelOpt's stacks of experts", r"(.*)", "U8|F8.*", r"\1_weight_scale"),
     ("DeepSeek's FP8 tiles", r"(.*)", "F8.*", r"\1_scale_inv"),
     ("DeepSeek's FP8 tiles", r"(.*)weight", "F8.*", r"\1scale"),
     ("GPTQ's or AWQ's integers", r"(.*)qweight", "[UI].*", r"\1scales"),
@@ -101,6 +124,20 @@ def quantised_weights(arrays: Arrays) -> dict[str, str]:
         if name is not None and len(array.shape) > 1
         if (layout := _other_layout(name, arrays)) or _has_elements(name, arrays)
     }
+
+
+def remark_on_bytes(arrays: Arrays, notice: Notice) -> None:
+    """Name the arrays of bytes or narrower among `arrays`, which are being copied unread.
+
+    Any of them may hold elements in a layout that we have never seen.
+    """
+    alike: dict[str, list[str]] = {}
+    for name, array in arrays.items():
+        if re.fullmatch(r"[UI]8|F[468](_.*)?", type_name(array.dtype) or "") or array.is_untyped(1):
+            alike.setdefault(re.sub(r"\.\d+\.", ".", str(name)), []).append(str(name))
+    for first, *others in alike.values():
+        more = f", as are {len(others)} like it in other layers" if others else ""
+        notice(f"{first!r} holds {arrays[first].dtype}, and is copied unread{more}")
 
 
 def _other_layout(name: str, arrays: Arrays) -> str | None:

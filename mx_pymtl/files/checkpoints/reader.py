@@ -1,11 +1,12 @@
 """A checkpoint's files as MX tensors and the rest, with notices of all that is not decoded."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.files.checkpoints.config import read_config
-from mx_pymtl.files.checkpoints.layouts import COMFY_METADATA, quantised_weights
+from mx_pymtl.files.checkpoints.config import read_configs, without_settings
+from mx_pymtl.files.checkpoints.layouts import COMFY_METADATA, quantised_weights, remark_on_bytes
 from mx_pymtl.files.checkpoints.weights import Weights
 from mx_pymtl.files.converted import Converted, Entry
 from mx_pymtl.files.source import Source
@@ -13,8 +14,13 @@ from mx_pymtl.files.stored import Contents, Notice
 from mx_pymtl.tensors.tensor import MxTensor
 
 
-def read_checkpoint(source: Source, format: str | None, notice: Notice) -> dict[Path, Converted]:
-    """A weight goes to the shard of its elements; its scales may lie in another."""
+def read_checkpoint(
+    source: Source, format: str | None, accepted: Sequence[str], notice: Notice
+) -> dict[Path, Converted]:
+    """Return each shard's weights and other tensors. The `accepted` settings are not checked.
+
+    A weight goes to the shard of its elements; its scales may lie in another.
+    """
     metadata = {key: text for file in source.files.values() for key, text in file.metadata.items()}
     if COMFY_METADATA in metadata:
         raise UsageError(f"{source.path} is ComfyUI's, by its {COMFY_METADATA}, and is not read")
@@ -23,8 +29,8 @@ def read_checkpoint(source: Source, format: str | None, notice: Notice) -> dict[
         if source.model
         else [source.path.parent, source.path.resolve().parent]
     )
-    config = read_config(folders, metadata)
-    weights = Weights(source.arrays, config, format)
+    configs = without_settings(read_configs(folders, metadata), accepted)
+    config, weights = configs[0], Weights(source.arrays, configs, format)
     used = {key for keys in weights.found for key in keys}
     others = {n: layout for n, layout in quantised_weights(source.arrays).items() if n not in used}
     examples = {layout: name for name, layout in reversed(others.items())}
@@ -37,6 +43,13 @@ def read_checkpoint(source: Source, format: str | None, notice: Notice) -> dict[
     for layout, name in examples.items():
         count = list(others.values()).count(layout)
         notice(f"tensors that are copied still quantised, in {layout}: {count}, such as {name!r}")
+    read = used | weights.zero_points
+    remark_on_bytes({n: array for n, array in source.arrays.items() if n not in read}, notice)
+    if weights.assumed:
+        notice(
+            f"no config gives the format of {weights.assumed[0]!r}, so E2M1 is assumed for all "
+            "4-bit elements; if they are integers, the values are wrong"
+        )
     for remark in weights.remarks.values():
         notice(f"not in the layout, and with no effect on the weights: {remark}")
     if source.model and config.origin:

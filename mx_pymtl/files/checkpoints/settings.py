@@ -5,6 +5,7 @@ Section with a rule for each key, `Each` item of a list or a mapping, or the `We
 of layers.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -22,6 +23,9 @@ class Form(NamedTuple):
     bits: int | None
     block_size: int | None
     is_grouped: bool = True
+
+
+OPEN_FORM = Form((*FORMATS, NVFP4), None, None)
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,7 @@ _GROUP = {
 }
 COMPRESSED_TENSORS = {
     **_any("quant_method version ignore kv_cache_scheme global_compression_ratio"),
+    **_any("provider moe_sparsity_config"),
     "config_groups": Each(_GROUP),
     "format": _FORMATS,
     "quantization_status": ("compressed", "frozen"),
@@ -111,9 +116,43 @@ MODELOPT = {
     **_any("kv_cache_quantized_layers kv_cache_schema_version kv_cache_deployment_supported"),
     **_ALGORITHM,
     "quantized_layers": Each(_ALGORITHM),
-    # Its group sizes are defaults as often as facts, so the tensors alone give the format.
+    # `modelopt_form` holds these groups against each weight.
     "config_groups": Each({**_GROUP, "weights": _GROUP_WEIGHTS | _any("strategy block_structure")}),
 }
+_MODELOPT_FORMATS = {"NVFP4": NVFP4, "MXFP4": "e2m1", "MXFP8": "e4m3"}
+
+
+def modelopt_form(config: Section, weight: str) -> Form:
+    """Return what ModelOpt's config says of a weight, from its layer's entry if there is one."""
+    layers = config.get("quantized_layers") or {}
+    entry = next((layers[name] for name in layers if weight.startswith(f"{name}.")), config)
+    algorithm = entry.get("quant_algo") or ""
+    if algorithm == "MIXED_PRECISION":
+        return OPEN_FORM
+    groups = (config.get("config_groups") or {}).values()
+    sizes = {(group.get("weights") or {}).get("group_size") for group in groups}
+    size = entry.get("group_size") or (sizes.pop() if len(sizes) == 1 else None)
+    names = tuple(name for word, name in _MODELOPT_FORMATS.items() if word in algorithm)
+    return Form(names or OPEN_FORM.formats, None, size)
+
+
+# NVIDIA's exports of these models add ModelOpt's settings to the original ones.
+FP8 = {
+    **MODELOPT,
+    **_any("activation_scheme weight_block_size dequantize moe_quant_algo"),
+    **_any("ignored_layers modules_to_convert modules_to_not_convert"),
+    "fmt": ("e4m3",),
+    "scale_fmt": ("ue8m0", "float"),
+    "expert_dtype": ("fp4", "fp8"),
+}
+
+
+def fp8_form(config: Section, weight: str) -> Form:
+    """Return the block size of `mxfp8`. Under `fp8`, the size is that of other weights' tiles."""
+    if config.get("quant_method") == "mxfp8" and config.get("weight_block_size"):
+        return OPEN_FORM._replace(block_size=math.prod(config["weight_block_size"]))
+    return OPEN_FORM
+
 
 _QUARK_STAGE = {
     **_any("is_dynamic group_size symmetric round_method scale_type zero_point_type observer_cls"),

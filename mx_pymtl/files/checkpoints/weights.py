@@ -10,8 +10,9 @@ from operator import methodcaller
 import numpy as np
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.files.checkpoints.config import Config, Findings, findings_of
+from mx_pymtl.files.checkpoints.config import MALFORMED, Config, Doubt, Findings, findings_of
 from mx_pymtl.files.checkpoints.layouts import ACTIVATION_RANGE, CAUSES, LAYOUTS, Arrays, Layout
+from mx_pymtl.files.checkpoints.settings import OPEN_FORM
 from mx_pymtl.files.converted import Entry
 from mx_pymtl.files.safetensors_files import type_name
 from mx_pymtl.files.stored import Packed, Stored
@@ -24,57 +25,85 @@ from mx_pymtl.tensors.tensor import MxTensor
 
 # The formats that each type of element, and each type of scale, could hold.
 _EVERY = (*FORMATS, NVFP4)
-_BY_ELEMENTS = {"U8": _EVERY, "F8_E5M2": ["e5m2"], "F8_E4M3": ["e4m3"], "F4": ["e2m1", NVFP4]}
+_BY_ELEMENTS = {
+    "U8": _EVERY,
+    "I8": ["e2m1"],
+    "F8_E5M2": ["e5m2"],
+    "F8_E4M3": ["e4m3"],
+    "F4": ["e2m1", NVFP4],
+}
 _BY_SCALES = {"U8": _EVERY, "F8_E8M0": FORMATS, "F8_E4M3": [NVFP4]}
+# In the layouts that share their names with FP8 in tiles, a block of 32 has so many bytes.
+_BLOCK_BYTES = {"F8_E4M3": 32, "I8": 16}
 
 
 class Weights:
     """`found` has each MX weight under the names of its arrays. `format` settles what is open.
 
     `remarks` has what the layouts do not account for, but which cannot change a weight.
+    `zero_points` names the arrays that were read and found to be zero. `assumed` names the
+    weights that were taken for E2M1 on no evidence but their size.
     """
 
-    def __init__(self, arrays: Arrays, config: Config, format: str | None) -> None:
-        self.arrays, self.config, self.format = arrays, config, format
+    def __init__(self, arrays: Arrays, configs: list[Config], format: str | None) -> None:
+        self.arrays, self.configs, self.format = arrays, configs, format
         self.names = sorted(filter(None, arrays))
         self.found: dict[tuple[str, ...], tuple[Layout, Entry]] = {}
         self.remarks: dict[str, str] = {}
-        self._findings = cache(lambda row: findings_of(config, LAYOUTS[row].settings))
+        self.zero_points: set[str] = set()
+        self.assumed: list[str] = []
+        self._findings = cache(self._findings_for)
         fits = {
-            k: [r for r, row in enumerate(LAYOUTS) if self._fits(k, row)]
-            for k in filter(None, arrays)
+            key: [row for row, layout in enumerate(LAYOUTS) if self._fits(key, layout)]
+            for key in filter(None, arrays)
         }
         rows = {key: self._likeliest(key, rows) for key, rows in fits.items() if rows}
         self._taken = {n for key, row in rows.items() for n in self._keys(key, LAYOUTS[row])}
         for key, row in rows.items():
             self._add(key, row)
 
+    def _config(self, layout: Layout) -> Config:
+        """Return the config that names this layout's method, or else the first."""
+        return next((c for c in self.configs if c.method in layout.methods), self.configs[0])
+
+    def _is_allowed(self, layout: Layout) -> bool:
+        return self._config(layout).method in (None, *layout.methods)
+
+    def _findings_for(self, row: int) -> Findings:
+        return findings_of(self._config(LAYOUTS[row]), LAYOUTS[row].settings)
+
     def _keys(self, key: str, layout: Layout) -> tuple[str, ...]:
-        name, endings = (
-            key.removesuffix(layout.elements),
-            (layout.elements, layout.scales, layout.tensor_scale),
-        )
-        return tuple(name + e for e in endings if e is not None and name + e in self.arrays)
+        stem = key.removesuffix(layout.elements)
+        endings = layout.elements, layout.scales, layout.tensor_scale
+        return tuple(stem + e for e in endings if e is not None and stem + e in self.arrays)
 
     def _fits(self, key: str, layout: Layout) -> bool:
+        elements = self.arrays[key]
         scales = self.arrays.get(key.removesuffix(layout.elements) + layout.scales)
-        is_typed = scales and scales.shape and _type(scales) in _BY_SCALES
-        return bool(
-            is_typed and key.endswith(layout.elements) and _type(self.arrays[key]) in _BY_ELEMENTS
+        if not (key.endswith(layout.elements) and scales and scales.shape):
+            return False
+        if not layout.shares_names_with_tiles:
+            is_known = _type(elements) in _BY_ELEMENTS and _type(scales) in _BY_SCALES
+            return is_known and _type(elements) != "I8"
+        block_bytes = _BLOCK_BYTES.get(_type(elements), 0)
+        is_mx = block_bytes and elements.shape == (
+            *scales.shape[:-1],
+            scales.shape[-1] * block_bytes,
         )
+        return bool(is_mx) and _type(scales) in ("U8", "F8_E8M0") and self._is_allowed(layout)
 
     def _likeliest(self, key: str, rows: list[int]) -> int:
-        method, said = self.config.method, set(self.config.values)
-        if not (rows := [row for row in rows if method in (None, LAYOUTS[row].method)]):
+        config = self.configs[0]
+        if not (rows := [row for row in rows if self._is_allowed(LAYOUTS[row])]):
             raise UsageError(
-                f"{self.config.origin} says that {key!r} has the quant_method {method!r}, which "
+                f"{config.origin} says that {key!r} has the quant_method {config.method!r}, which "
                 "is not a layout that we read under that name"
             )
-        return max(rows, key=lambda row: len(said & set(LAYOUTS[row].settings)))
+        return max(rows, key=lambda row: len(set(config.values) & set(LAYOUTS[row].settings)))
 
     def _add(self, key: str, row: int) -> None:
         layout, findings = LAYOUTS[row], self._findings(row)
-        name = key.removesuffix(layout.elements)
+        name = layout.weight_name(key)
         keys = self._keys(key, layout)
         for other, leaf in self._beside(name):
             if other not in self._taken and leaf not in layout.companions:
@@ -96,6 +125,7 @@ class Weights:
         array = self.arrays[other]
         if leaf.removeprefix("weight_") == "zero_point":
             if not np.ascontiguousarray(array.load()).view(np.uint8).any():
+                self.zero_points.add(other)
                 return
         elif leaf == "weight_shape" and array.shape == (2,) and _type(array) in ("I32", "I64"):
             return
@@ -104,11 +134,12 @@ class Weights:
             raise UsageError(f"{name!r} is not decoded: {other!r} beside it {cause}")
         self.remarks.setdefault(leaf, f"tensors such as {other!r}, which are copied")
 
-    def _refuse_doubts(self, layout: Layout, doubts: list[str]) -> None:
+    def _refuse_doubts(self, layout: Layout, doubts: list[Doubt]) -> None:
         if doubts:
             raise UsageError(
-                f"{self.config.origin} has {doubts[0]}, which may change the values, and is no "
-                f"part of {layout.name}'s layout as we read it"
+                f"{self._config(layout).origin} has {doubts[0].text}, which may change the values, "
+                f"and is no part of {layout.name}'s layout as we read it. If it leaves them alone, "
+                f"pass --accept-setting {doubts[0].name}"
             )
 
     def _entry(self, name: str, layout: Layout, keys: tuple[str, ...], found: Findings) -> Entry:
@@ -138,8 +169,11 @@ class Weights:
                 f"{' and a tensor scale' * len(side)}, and is no MX format"
             )
         is_stated = bool(found.groups) or _type(scales) == "F8_E4M3"
-        choices = self._as_configured(name, layout, fitting, found)
+        choices = self._as_configured(name, layout, self._in_form(name, layout, fitting), found)
         numerics = self._choose(name, choices, is_stated, bool(side))
+        has_evidence = self._config(layout).method or found.groups or _type(elements) == "F4"
+        if numerics.format == "e2m1" and not (has_evidence or self.format == "e2m1"):
+            self.assumed.append(name)
         if numerics.side and not side and self.format != NVFP4:
             raise UsageError(
                 f"{name!r} has no tensor scale. If another shard has it, decode the folder; "
@@ -158,6 +192,25 @@ class Weights:
 
         return Entry(name, numerics, Blocking(shape, -1, size), load)
 
+    def _in_form(self, name: str, layout: Layout, fitting: list[Numerics]) -> list[Numerics]:
+        """Return those of `fitting` that agree with what the config says of this weight."""
+        config = self._config(layout)
+        try:
+            form = layout.form(config.values, name) if layout.form else OPEN_FORM
+        except MALFORMED:
+            raise UsageError(f"the quantization_config of {config.origin} is damaged") from None
+        named = [numerics for numerics in fitting if numerics.format in form.formats]
+        if own := [n for n in named if form.block_size in (None, n.block_size)]:
+            return own
+        said = f"has blocks of {form.block_size}" if named else f"is {form.formats[0]}"
+        likeliest = next(
+            (n for n in named or fitting if n.element.bits == 4), (named or fitting)[0]
+        )
+        raise UsageError(
+            f"{config.origin} says that {name!r} {said}, but its arrays would be "
+            f"{likeliest.format} in blocks of {likeliest.block_size}"
+        )
+
     def _as_configured(
         self, name: str, layout: Layout, fitting: list[Numerics], found: Findings
     ) -> list[Numerics]:
@@ -172,11 +225,12 @@ class Weights:
                 named.append(own)
         if not found.groups:
             return fitting
+        origin = self._config(layout).origin
         if not (distinct := {tuple(own) for own in named if own}):
-            raise UsageError(f"{self.config.origin} describes no weights that {name!r} could be")
+            raise UsageError(f"{origin} describes no weights that {name!r} could be")
         if len(distinct) > 1:
             raise UsageError(
-                f"{self.config.origin} has several formats that {name!r} could be, and we cannot "
+                f"{origin} has several formats that {name!r} could be, and we cannot "
                 "tell which layer has which"
             )
         return list(*distinct)
