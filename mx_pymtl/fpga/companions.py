@@ -9,6 +9,7 @@ from mx_pymtl.fpga.template import fill
 from mx_pymtl.fpga.testbench import vector_file
 from mx_pymtl.options import Design
 from mx_pymtl.verilog.registered import registered_verilog
+from mx_pymtl.verilog.timescale import TIMESCALE
 
 PAPER_PART = "xcvu440-flga2892-1-i"
 DEFAULT_CLOCK_MHZ = 200.0
@@ -72,5 +73,6 @@ def vivado_files(
         ),
         f"{top}.xdc": f"create_clock -name clk -period {1000 / clock_mhz:.3f} [get_ports clk]\n",
         f"{wrapper}.{suffix}": f"// {top} with a register on every port, for timing only.\n"
+        + f"{TIMESCALE}\n"
         + registered_verilog(design, top, wrapper),
     }

@@ -14,18 +14,16 @@ from mx_pymtl.verilog.names import check_name
 from mx_pymtl.verilog.ports import top_ports
 from mx_pymtl.verilog.printer.body import Source
 from mx_pymtl.verilog.printer.modules import Point, Printer
+from mx_pymtl.verilog.timescale import TIMESCALE
 from mx_pymtl.verilog.top import top_module
 
 DEFAULT_NAME = "mx_converter"
 # The text is the same in both. Tools tell them apart by the file's suffix.
 SUFFIXES = {"systemverilog": "sv", "verilog": "v"}
 DEFAULT_LANGUAGE = "systemverilog"
-# The standard wants a time scale in all of a design's files or in none, so ours is opt-in.
 _TIMESCALE = (
     "// Nothing here has a delay. If your tool wants a time scale in every file, define this.",
-    "`ifdef MX_TIMESCALE",
-    "`timescale 1ns / 1ps",
-    "`endif",
+    TIMESCALE,
     "/* verilator lint_off TIMESCALEMOD */",
 )
 

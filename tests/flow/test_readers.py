@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pyslang
 import pytest
-from designs import FAMILIES, IN_MEMORY, PAIRWISE, WITH_PORTS, name_of, small
+from designs import FAMILIES, IN_MEMORY, PAIRWISE, WITH_PORTS, name_of, pairwise, small
 
 from mx_pymtl import Design, Numerics, to_verilog
 from mx_pymtl.verilog.verilator import toolchain
@@ -133,6 +133,46 @@ def test_it_fits_beside_a_file_with_or_without_a_time_scale(tmp_path, directive,
     assert "%Warning" not in toolchain().verilate(["--lint-only", "-Wall", *names], tmp_path)
     defines = ["MX_TIMESCALE"] if directive else []
     assert slang_diagnostics(*(tmp_path / name for name in names), defines=defines) == ""
+
+
+def test_each_companion_file_takes_the_time_scale(cli):
+    cli("translate -o . --block-size 2 --testbench --c-model --assertions --vivado")
+    names = sorted(Path().glob("*.sv"))
+    assert len(names) == 6
+    Path("theirs.sv").write_text("`timescale 1ns / 1ps\nmodule theirs; endmodule\n")
+    found = slang_diagnostics(*names, Path("theirs.sv"), defines=["MX_TIMESCALE"])
+    assert "time scale" not in found
+    assert "time scale" in slang_diagnostics(*names, Path("theirs.sv"))
+
+
+EXTREMES = pairwise(
+    format=("int2", "all", "nvfp4"),
+    block_size=(2, 128),
+    lanes=(1, 128),
+    bus_bits=(None, 8, 1024),
+    stages=(0, "max"),
+    optimize=("area", "speed"),
+    decoder=(False, True),
+    flow_control=("stall", "credit"),
+)
+
+
+@pytest.mark.parametrize(
+    "options", [*EXTREMES, {"block_size": 2, "lanes": 128, "layout": "inline"}], ids=str
+)
+def test_the_extremes_of_the_options_translate_together(tmp_path, options):
+    if options.get("bus_bits"):
+        # Two elements of int2 are less than a byte, which no layout takes.
+        size = (
+            max(options["block_size"], 4) if options["format"] != "nvfp4" else options["block_size"]
+        )
+        options = {
+            **options,
+            "block_size": size,
+            "layout": "planes" if options["stages"] else "inline",
+        }
+    (tmp_path / "top.sv").write_text(to_verilog(Design.from_options(**options)))
+    assert slang_diagnostics(tmp_path / "top.sv") == ""
 
 
 UNKNOWN_WHILE_IDLE = """

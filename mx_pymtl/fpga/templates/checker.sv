@@ -6,9 +6,7 @@
 //   sby -f @TOP@.sby
 // It asks nothing of the sender or the receiver.
 
-`ifdef MX_TIMESCALE
-`timescale 1ns / 1ps
-`endif
+@TIMESCALE@
 /* verilator lint_off TIMESCALEMOD */
 
 `ifdef FORMAL

@@ -2,6 +2,8 @@
 //   iverilog -o @TOP@_tb.vvp @TOP@.@SUFFIX@ @TOP@_tb.@SUFFIX@ && vvp @TOP@_tb.vvp
 // It prints PASS, or stops at the first wrong, unknown, missing or extra beat.
 
+@TIMESCALE@
+
 `define FAIL(message) begin $display message; stop; end
 
 module @TOP@_tb;

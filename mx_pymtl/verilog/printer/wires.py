@@ -59,21 +59,36 @@ class Wires:
         found = ex.select(tree, bits.low, bits.width)
         return found if found and (bits.var in self._inlined or isinstance(found, Const)) else bits
 
-    def _settle_register(self, var: Var) -> None:
-        """One that is only ever given one constant is that constant."""
-        statements = self._stores.pop(var, [])
-        given = {self.resolve(tree) for each in statements for tree in _given_to(var, each)}
+    def _settle(self, var: Var) -> None:
+        """Work out what `var` is set to, after doing so for each variable that it reads.
+
+        A chain of wires can be deeper than Python's stack, so this keeps a stack of its own.
+        """
+        stack = [self._settling(var)]
+        while stack:
+            if (needed := next(stack[-1], None)) is None:
+                stack.pop()
+            else:
+                stack.append(self._settling(needed))
+
+    def _settling_register(self, var: Var) -> Iterator[Var]:
+        """Replace a register by a constant, if it is only ever given that constant."""
+        trees = [tree for each in self._stores.pop(var, []) for tree in _given_to(var, each)]
+        yield from (bits.var for tree in trees for bits in ex.slices_in(tree))
+        given = {self.resolve(tree) for tree in trees}
         if len(given) == 1 and isinstance(only := given.pop(), Const) and only.width == var.width:
             self._inlined[var] = only
 
-    def _settle(self, var: Var) -> None:
-        if var.is_register and not var.direction:
-            self._settle_register(var)
+    def _settling(self, var: Var) -> Iterator[Var]:
+        """Yield the variables that must be settled before `var`, and then settle it."""
+        if var in self._stores and var.is_register and not var.direction:
+            yield from self._settling_register(var)
         if var in self.definitions or var in self._inlined or var not in self.body.parts:
             return
         # Until this is done, a vector that feeds its own other bits stands for itself.
         self.definitions[var] = var.whole
         parts = sorted(self.body.parts[var], key=lambda part: -part[0])
+        yield from (bits.var for _, tree in parts for bits in ex.slices_in(tree))
         tree = self.definitions[var] = ex.join(self.resolve(tree) for _, tree in parts)
         if tree.width != var.width:
             raise NotImplementedError(f"`{self._namings[var].name}` must have one driver a bit")
