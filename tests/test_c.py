@@ -3,6 +3,9 @@
 import ctypes
 import os
 import pickle
+import platform
+import re
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -16,7 +19,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mx_pymtl import Design, Numerics, quantize
-from mx_pymtl.c.library import VECTOR_KINDS, Sums, installed
+from mx_pymtl.c.library import VECTOR_KINDS, Library, Sums, installed
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fl.blocks import decode_words, encode_blocks
 from mx_pymtl.formats import ELEMENTS, FORMATS, INPUT_TYPES
@@ -80,6 +83,28 @@ def test_converting_and_its_accuracy_for_every_option(name, data):
         installed().convert(blocks, numerics, g, random, sums := Sums())
         for figure, value in vars(accuracy_of(blocks, *wanted, numerics, side)).items():
             assert getattr(sums, figure) == pytest.approx(value, rel=1e-9, abs=0), figure
+
+
+def ordinary_blocks(numerics):
+    """Blocks that take the library's shortcut: every tie, and its neighbours, at three scales."""
+    element, kind = numerics.element, numerics.input
+    tops = np.arange(24 << 8, dtype=np.uint32) << 15
+    below = (tops[:, None] + np.uint32([0, 1, 0x100, 0x4000, 0x7FFF])).ravel()
+    rows = []
+    for field in (element.emax + element.bias + element.mantissa_bits + 2, 130, 254):
+        leader = (field + 1 << 23) - 1
+        rest = np.maximum(leader - below.astype(np.int64), 0).astype(np.uint32)
+        rest[::3] |= np.uint32(1 << 31)
+        rest = np.resize(rest, (len(rest) // 31 + 1, 31))
+        rows += [np.insert(rest, 0, leader - (1 << 22), axis=1), np.uint32([[0, 1 << 31] * 16])]
+    return (np.concatenate(rows) >> 32 - kind.bits).astype(kind.word)
+
+
+@pytest.mark.parametrize("name", ELEMENTS)
+def test_the_shortcut_for_ordinary_blocks(name):
+    for rounding, kind in zip(ROUNDINGS * 2, ["fp32"] * 3 + ["bf16"] * 3, strict=True):
+        numerics = Numerics(name, rounding=rounding, input_type=kind)
+        assert_converts_alike(ordinary_blocks(numerics), numerics)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -167,8 +192,34 @@ def test_without_the_library_numpy_gives_the_same(monkeypatch, cli):
     assert results() == compiled
 
 
-def compiler(*arguments):
-    subprocess.run([os.environ.get("CC", "gcc"), *map(str, arguments)], check=True)
+IN_A_COPY = """
+import numpy as np, mx_pymtl
+for _ in range(2):
+    print(mx_pymtl.quantize(np.float32([6, 1]), "e2m1").codes.tolist())
+"""
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ("true", None),
+        ("echo '/* An edit. */' >> mx_pymtl/c/rule.h", "built from other sources"),
+        ("rm mx_pymtl/c/*.so", "Install a C compiler"),
+        ("rm mx_pymtl/c/*.so; touch pyproject.toml", "imported from its sources"),
+        ("for f in mx_pymtl/c/*.so; do : > $f; done", "does not load"),
+    ],
+)
+def test_the_slow_path_is_announced_once_with_its_cause(tmp_path, change, cause):
+    shutil.copytree(PACKAGE, tmp_path / "mx_pymtl")
+    subprocess.run(change, shell=True, cwd=tmp_path, check=True)
+    command = [sys.executable, "-W", "always", "-c", IN_A_COPY]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert done.stdout == "[7, 2]\n" * 2
+    assert done.stderr.count(cause) == 1 if cause else not done.stderr
+
+
+def compiler(*arguments, name=None):
+    subprocess.run([name or os.environ.get("CC", "gcc"), *map(str, arguments)], check=True)
 
 
 MODELS = [
@@ -207,6 +258,28 @@ def test_the_model_is_clean_c99_and_cpp_and_has_the_bits(cli, tmp_path, design):
             assert back.tolist() == values[n].tolist()
 
 
+@pytest.mark.flow
+def test_clang_builds_a_clean_model_and_a_vectorised_library_with_the_same_bits(cli, tmp_path):
+    for design in MODELS:
+        assert cli(f"translate -o . --c-model --name one {design.flags()}")[0] == 0
+        compiler("-std=c99", *STRICT, "-c", "one_model.c", name="clang")
+    flags = ["-std=c99", *STRICT, "-O3", "-fno-trapping-math", "-fPIC", PACKAGE / "c" / "blocks.c"]
+    compiler(*flags, "-S", name="clang")
+    if platform.machine() == "x86_64":
+        assembly = Path("blocks.s").read_text()
+        assert re.search(r"vpmaxud.*%ymm", assembly)
+        assert re.search(r"vpmaxud.*%zmm", assembly)
+    compiler("blocks.s", "-shared", "-o", "clang.so", name="clang")
+    library = Library(ctypes.CDLL(str(tmp_path / "clang.so")))
+    for numerics in (Numerics("e4m3"), Numerics("int8", rounding="toward-zero"), Numerics("nvfp4")):
+        given = corner_stimulus(Design(numerics), 300).blocks
+        blocks = np.concatenate([ordinary_blocks(numerics).reshape(-1, given.shape[1]), given])
+        g = 0x3FD9999A if numerics.side else 0
+        wanted = encode_blocks(blocks, numerics, np.full(len(blocks), g, np.uint32))
+        for got, part in zip(library.convert(blocks, numerics, g, None, None), wanted, strict=True):
+            np.testing.assert_array_equal(got, part)
+
+
 # Random bits go through every option, in each rounding mode, and with flush-to-zero set.
 UNDER_SANITISERS = """
 import ctypes, itertools, sys
@@ -227,6 +300,10 @@ for numerics, mode in zip(every, itertools.cycle(range(4))):
     kind, shape = numerics.input, (1 + 1100 // numerics.block_size, numerics.block_size)
     words = random.integers(1 << kind.bits, size=shape)
     words >>= random.choice([0, 0, 5, 9, 32], (shape[0], 1))
+    # The first tile is finite and large, so that it takes the library's shortcut.
+    ordinary = words[: 1024 // shape[1]] & ~(1 << kind.bits - 3) | 1 << kind.bits - 2
+    words = np.concatenate([ordinary, words])
+    shape = words.shape
     words, r = words.astype(kind.word), random.integers(1 << 16, size=shape, dtype=np.uint16)
     g = int(random.choice([0x3FD9999A, 27 << 23, 226 << 23, 0xFFFFFFFF]))
     scales, codes = random.integers(256, size=shape[0], dtype=np.uint8), r.astype(np.uint8)

@@ -4,13 +4,22 @@
  */
 
 #include <stddef.h>
+#include <stdint.h>
+#include <string.h>
 
-#include "rule.h"
+/* Each kind of vector instructions needs its own copy of every function below. gcc's `flatten`
+ * makes them, but clang's goes only one call deep. The system's headers must stay outside this. */
+#ifdef __clang__
+#pragma clang attribute push(__attribute__((always_inline)), apply_to = function)
+#endif
 
 /* Values in a tile: a multiple of every block size, and few enough to stay in the nearest cache. */
 #define TILE 1024
 /* Sums that are kept apart, since a compiler may not reorder additions. */
 #define SUMS 16
+
+#include "rule.h"
+#include "shortcuts.h"
 
 /* As in tensors/accuracy.py. */
 typedef struct {
@@ -118,21 +127,31 @@ static inline uint32_t largest_of(mx_format f, const uint32_t *bits, int count, 
   return most;
 }
 
-static inline void convert_tile(const mx_options *o, const mx_job *job, size_t start, int count) {
+static inline void convert_tile(const mx_options *o, const mx_job *job, mx_thresholds *thresholds,
+                                size_t start, int count) {
   static const uint16_t no_random[TILE] = {0};
-  uint32_t widened[TILE], largest[TILE], repeated[TILE], g = job->g;
+  uint32_t widened[TILE], largest[TILE], wide_scales[TILE], repeated[TILE], g = job->g;
   const uint32_t *bits = load(job, start, count, widened);
   const uint16_t *random = job->random ? job->random + start : no_random;
   int size = o->block_size, blocks = count / size;
   uint8_t *restrict scales = job->scales + start / size, *restrict codes = job->codes + start;
 
   find(o, bits, count, largest);
-  for (int n = 0; n < blocks; n++) scales[n] = (uint8_t)mx_scale(o, largest[n], g);
-  repeat(scales, count, size, repeated);
-  for (int i = 0; i < count; i++)
-    codes[i] = (uint8_t)mx_element(o, bits[i], repeated[i], g, random[i]);
+  /* A loop that stores bytes needs 32 blocks for one step of its vectors, so that is apart. */
+  for (int n = 0; n < blocks; n++) wide_scales[n] = mx_scale(o, largest[n], g);
+  for (int n = 0; n < blocks; n++) scales[n] = (uint8_t)wide_scales[n];
+  if (o->family == MX_NVFP4) {
+    nvfp4_elements(o, thresholds, g, bits, scales, count, codes);
+  } else if (is_ordinary(o, largest, scales, blocks)) {
+    ordinary_elements(o, bits, scales, count, codes);
+  } else {
+    repeat(scales, count, size, repeated);
+    for (int i = 0; i < count; i++)
+      codes[i] = (uint8_t)mx_element(o, bits[i], repeated[i], g, random[i]);
+  }
   if (!job->accuracy) return;
 
+  repeat(scales, count, size, repeated);
   /* A tile with a NaN or an infinity is measured block by block, and that block is left out. */
   int part = largest_of(o->value, bits, count, UINT32_MAX) > o->value.largest ? size : count;
   for (int i = 0; i < count; i += part) {
@@ -156,10 +175,12 @@ static inline void decode_tile(const mx_options *o, const mx_job *job, size_t st
 
 static inline void run_family(mx_job *job, int task, int family) {
   mx_options o = job->options;
+  mx_thresholds thresholds;
+  memset(thresholds.is_known, 0, sizeof thresholds.is_known);
   o.family = family;
   for (size_t start = 0; start < job->count; start += TILE) {
     int count = job->count - start < TILE ? (int)(job->count - start) : TILE;
-    if (task == CONVERT) convert_tile(&o, job, start, count);
+    if (task == CONVERT) convert_tile(&o, job, &thresholds, start, count);
     else decode_tile(&o, job, start, count);
   }
 }
@@ -182,6 +203,12 @@ static inline void run(mx_job *job, int task) {
   else run_family(job, task, MX_PAPER);
 }
 
+#ifdef __clang__
+#pragma clang attribute pop
+#endif
+
+__attribute__((flatten)) static void run_plain(mx_job *job, int task) { run(job, task); }
+
 /* On x86-64 the same code is built three times. Of the first `widest` + 1, the last that this
  * processor has is run. */
 #if defined(__x86_64__) && defined(__GNUC__)
@@ -200,12 +227,17 @@ static int has_avx512(void) {
 }
 #endif
 
-__attribute__((flatten)) void mx_run(mx_job *job, int task, int widest) {
+/* building.py passes the checksum of these sources, by which library.py knows a stale build. */
+#ifdef MX_SOURCES_CHECKSUM
+uint32_t mx_sources_checksum = MX_SOURCES_CHECKSUM;
+#endif
+
+void mx_run(mx_job *job, int task, int widest) {
 #if defined(__x86_64__) && defined(__GNUC__)
   if (widest >= 2 && has_avx512()) run_avx512(job, task);
   else if (widest >= 1 && __builtin_cpu_supports("avx2")) run_avx2(job, task);
   else
 #endif
-    run(job, task);
+    run_plain(job, task);
   (void)widest;
 }

@@ -1,14 +1,17 @@
 """blocks.c, as it was built at installation. ctypes releases the GIL for each call."""
 
 import ctypes
+import warnings
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mx_pymtl.c.checksum import sources_checksum
 from mx_pymtl.c.options import element_fields, settings, value_fields
 from mx_pymtl.formats import InputType
 from mx_pymtl.options import Numerics
@@ -97,9 +100,33 @@ def _plain(array: Any, dtype: Any, shape: tuple[int, ...]) -> NDArray:
 
 @cache
 def installed() -> Library | None:
-    """None if there was no compiler."""
+    """Return the library. If it cannot be used, return None, and warn once of the cause."""
+    loaded = _load()
+    if isinstance(loaded, Library):
+        return loaded
+    warnings.warn(f"mx-pymtl is using its slow numpy code, because {loaded}", stacklevel=2)
+    return None
+
+
+def _load() -> Library | str:
+    """Return the library, or why it cannot be used."""
     spec = find_spec("mx_pymtl.c._blocks")
+    if not (spec and spec.origin):
+        clone = Path(__file__).parents[2]
+        if (clone / "pyproject.toml").exists():
+            return (
+                f"it was imported from its sources in {clone}, where the C library is not built. "
+                "Start Python in another folder, or run `pip install -e .` there with a C compiler"
+            )
+        return "its C library was not built. Install a C compiler, and then the package again"
     try:
-        return Library(ctypes.CDLL(spec.origin)) if spec and spec.origin else None
-    except OSError:
-        return None
+        code = ctypes.CDLL(spec.origin)
+    except OSError as error:
+        return f"its C library does not load: {error}"
+    is_marked = hasattr(code, "mx_sources_checksum")
+    if (
+        is_marked
+        and ctypes.c_uint32.in_dll(code, "mx_sources_checksum").value == sources_checksum()
+    ):
+        return Library(code)
+    return "its C library was built from other sources. Install the package again"

@@ -7,6 +7,11 @@
 #include <stdint.h>
 #include <string.h>
 
+/* No one design calls every function. */
+#ifdef __clang__
+#pragma clang diagnostic ignored "-Wunused-function"
+#endif
+
 enum { MX_OCP, MX_PAPER, MX_NVFP4 };
 enum { MX_FLOOR, MX_RCEIL, MX_EVEN, MX_CEIL, MX_FIT };
 enum { MX_NEAREST_EVEN, MX_NEAREST_AWAY, MX_TOWARD_ZERO, MX_STOCHASTIC };
@@ -157,7 +162,8 @@ static inline uint32_t mx_nvfp4_scale(const mx_options *o, uint32_t largest, uin
   mx_number tensor = mx_read(mx_fp32, mx_is_legal(g) ? g : MX_ONE);
   mx_number most = mx_times(mx_read(o->element, o->element.largest), tensor);
   uint32_t scale = mx_held(mx_nearest(mx_e4m3, mx_over(mx_input(o, largest), most)), 0x7e);
-  return (largest > o->value.largest) | !mx_is_legal(g) ? 0x7f : scale + (scale == 0);
+  uint32_t is_nan = (largest > o->value.largest) | !mx_is_legal(g);
+  return (scale + (scale == 0)) | mx_if(is_nan, 0x7f);
 }
 
 static inline mx_factor mx_nvfp4_factor(uint32_t scale, uint32_t g) {
@@ -190,7 +196,8 @@ static inline int32_t mx_paper_emax(mx_format e) { return (1 << (e.exponent_bits
 /* Unless NaN and infinity are skipped, the `largest` may be one. */
 static inline uint32_t mx_paper_scale(const mx_options *o, uint32_t largest) {
   uint32_t wide = mx_paper_widened(o, largest);
-  uint32_t special = (wide > mx_fp32.largest + 1) | (o->element.exponent_bits == 1) ? 255 : 254;
+  uint32_t is_nan = (wide > mx_fp32.largest + 1) | (o->element.exponent_bits == 1);
+  uint32_t special = is_nan ? 255 : 254;
   int32_t scale = mx_most((int32_t)(wide >> 23) - mx_paper_emax(o->element), 0);
   return wide > mx_fp32.largest ? special : (uint32_t)scale;
 }

@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 import traceback
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
@@ -11,7 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NoReturn
 
-from mx_pymtl.cli.console import printable
+from mx_pymtl.cli.console import notice, printable
 from mx_pymtl.errors import MxError, UsageError
 
 _COMMANDS = ("convert", "decode", "verify", "translate", "explore", "prove")
@@ -27,7 +28,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         arguments = sys.argv[1:] if arguments is None else arguments
         args = _parser(*arguments[:1]).parse_args(arguments)
-        status = int(args.run(args))
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: notice(str(message))
+            status = int(args.run(args))
         print(end="", flush=True)
     # Python's own status for an exception is 1, which here means that a design is wrong.
     except BaseException as error:
