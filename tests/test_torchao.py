@@ -7,7 +7,7 @@ import ml_dtypes
 import numpy as np
 import pytest
 
-from mx_pymtl import MxError, Numerics, quantize
+from mx_pymtl import MxError, MxTensor, Numerics, quantize
 from mx_pymtl.formats import FORMATS
 from mx_pymtl.harness import corner_blocks
 
@@ -110,3 +110,12 @@ def test_the_tie_that_the_docs_quote():
     values = np.float32([[11.25, 2.34375, *[0] * 14]])
     assert quantize(values, "nvfp4", tensor_scale=1).codes[0, :2].tolist() == [7, 2]
     assert nvfp4_quantize(torch_of(values))[1][0, 0] == 0x37
+
+
+def test_torchaos_own_arrays_make_a_tensor():
+    import torch
+    from torchao.prototype.mx_formats.mx_tensor import to_mx
+
+    values = torch.tensor([[1, 0.5] * 32, [8, 2] * 32])
+    tensor = MxTensor(*to_mx(values, torch.float8_e4m3fn, 32), "e4m3", -1, values.shape)
+    assert tensor.dequantize().tolist() == values.tolist()
