@@ -276,7 +276,7 @@ class Design:
     def as_decoder(self) -> "Design":
         """This design if it is a decoder, and otherwise the decoder that its output fits.
 
-        A converter may have more stages than any decoder. Its decoder then has the most it can.
+        A converter may have more stages than any decoder. It then gets the deepest decoder.
         """
         options = {**self.options(), "decoder": True}
         deepest = self.from_options(**{**options, "stages": "max"}).stages

@@ -213,6 +213,15 @@ SIX_CODES = np.tile(np.uint8([1, 2, 3, 0x3F]), (2, 8))
         (EXPERT, DEEPSEEK, MX_VALUES, None),
         (EXPERT, None, MX_VALUES, "E2M1 is assumed"),
         (PACKED, None, MX_VALUES, "E2M1 is assumed"),
+        (PACKED, {"quant_method": "compressed-tensors"}, MX_VALUES, "E2M1 is assumed"),
+        (
+            NVFP4,
+            compressed(group_size=128)
+            | MODELOPT
+            | {"quant_algo": "NVFP4_AWQ", "sparsity_config": None},
+            NV_VALUES,
+            None,
+        ),
         (NVFP4, MODELOPT | {"group_size": 16}, NV_VALUES, None),
         (IN_32S, MODELOPT | {"group_size": 32}, ("nvfp4", TWO, NIBBLES), None),
         (MXFP4, MIXED | {"quantized_layers": {"up": {"quant_algo": "MXFP4"}}}, MX_VALUES, None),
@@ -249,13 +258,20 @@ def test_what_leaves_the_weights_alone_decodes(cli, tensors, config, values, not
         (PACKED, compressed() | transform("input"), "transform_config"),
         (PACKED, compressed({"num_bits": 8, "group_size": 16}), "several formats"),
         (NVFP4, MODELOPT | {"quant_algo": "NVFP4_SVD"}, "NVFP4_SVD"),
-        (IN_32S, MODELOPT | {"group_size": 16}, "blocks of 16, but its arrays would be nvfp4 in"),
-        (IN_32S, MODELOPT | compressed(group_size=16) | MODELOPT, "has blocks of 16"),
-        (IN_32S, MIXED | {"quantized_layers": {"up": {"group_size": 16}}}, "has blocks of 16"),
-        (NVFP4, MODELOPT | {"quant_algo": "MXFP4"}, "is e2m1, but its arrays would be nvfp4"),
+        (IN_32S, MODELOPT | {"group_size": 16}, "is nvfp4 in blocks of 32, but"),
+        (IN_32S, MODELOPT | compressed(group_size=16) | MODELOPT, "group_size = 16"),
+        (IN_32S, MIXED | {"quantized_layers": {"up": {"group_size": 16}}}, "group_size = 16"),
+        (NVFP4, MODELOPT | {"quant_algo": "MXFP4"}, "quant_algo = 'MXFP4'"),
         (PACKED, compressed(group_size=16), "describes no weights"),
-        (MXFP8, MINIMAX | {"weight_block_size": [1, 16]}, "has blocks of 16"),
-        (MXFP8, MINIMAX | {"weight_block_size": 32}, "damaged"),
+        (MXFP8, MINIMAX | {"weight_block_size": [1, 16]}, "weight_block_size = [1, 16]"),
+        (MXFP8, MINIMAX | {"weight_block_size": [32, 1]}, "weight_block_size = [32, 1]"),
+        (MXFP8, MINIMAX | {"group_size": 16}, "group_size = 16"),
+        (EXPERT, MINIMAX, "quant_method = 'mxfp8'"),
+        (IN_32S, MIXED, "group_size = 16"),
+        (MXFP4, MODELOPT | {"quant_algo": "W4A16_AWQ"}, "quant_algo = 'W4A16_AWQ'"),
+        (MXFP8, MODELOPT, "under the quant_method 'modelopt'"),
+        (PACKED, compressed() | {"a.b": 1}, "--accept-setting a.b"),
+        (MXFP8, MINIMAX | {"weight_block_size": 32}, "weight_block_size = 32"),
         (MXFP8 | {"w_scale_inv": raw("U8", ONE[:1])}, DEEPSEEK, "DeepSeek's FP8 tiles"),
         (NVFP4, DEEPSEEK, "quant_method 'fp8'"),
     ],
@@ -273,7 +289,7 @@ def test_the_user_may_accept_a_setting_by_name(cli, refused):
     assert "named 'nove'" in refused(f"{command} --accept-setting nove")
     assert cli(f"{command} --accept-setting novel")[0] == 0
     assert load_raw("back/a.safetensors") == {"up.weight": bf16_of(*MX_VALUES)}
-    assert "needs none" in refused("decode x.gguf -o y.npz --accept-setting author")
+    assert "has none" in refused("decode x.gguf -o y.npz --accept-setting author")
 
 
 def test_modelopts_config_is_found_beside_that_of_an_fp8_model(cli):
@@ -312,7 +328,7 @@ def test_every_array_of_bytes_that_is_copied_unread_is_named(cli):
     ):
         status, _, notes = cli(command)
         assert status == 0
-        assert "'l.0.odd' holds uint8, and is copied unread, as are 1 like it" in notes
+        assert "'l.0.odd' holds uint8, and is copied unread (arrays of this" in notes
         assert "'row' holds float8_e5m2" in notes
         assert load_raw("y.safetensors").items() >= unread.items()
 

@@ -31,6 +31,7 @@ from mx_pymtl.harness import (
     check,
     corner_blocks,
     corner_stimulus,
+    golden,
     simulate,
 )
 from mx_pymtl.harness.strategies import blocks, stimuli
@@ -246,6 +247,12 @@ def test_a_stimulus_that_is_filled_again_gives_new_bytes():
     assert simulate(design, stimulus, "fl").data[0, :2].tolist() == [127, 0x27]
     stimulus.blocks[:] = 1, 12
     assert simulate(design, stimulus, "fl").data[0, :2].tolist() == [128, 0x71]
+
+
+def test_a_check_says_when_it_is_not_independent(monkeypatch):
+    monkeypatch.setattr(golden, "installed", lambda: None)
+    with pytest.warns(UserWarning, match="only checked against itself"):
+        check(SMALL, corner_stimulus(SMALL, 1), "fl")
 
 
 @pytest.mark.parametrize("layout", ["tuser", "inline"])

@@ -54,6 +54,10 @@ DOWN = quantize(X.T, "e4m3", axis=0)
         (replace(DOWN, scales=DOWN.scales.ravel()), r"scales must have shape \(2, 3\)"),
         (replace(T, scales=np.full((3, 2), 0.5)), "scales must be the bit patterns of e8m0"),
         (replace(T, scales=T.scales + np.int32(256)), "scales must be the bit patterns"),
+        (replace(T, scales=np.full((3, 2), 4.0)), "scales must be the bit patterns"),
+        (replace(T, scales=T.scales.astype(int) - 127), "scales must be the bit patterns"),
+        (replace(NVFP4, codes=NVFP4.codes + np.int32(16)), "integers below 16"),
+        (replace(quantize(X, "e4m3", axis=None), codes=T.codes.T), "codes must have shape"),
         (replace(T, codes=X * 4), "codes must be the bit patterns of e4m3"),
         (replace(T, codes=T.codes.view(ml_dtypes.float8_e5m2)), "in float8_e5m2"),
         (replace(T, codes=T.codes.view(ml_dtypes.float8_e4m3fnuz)), "in float8_e4m3fnuz"),
@@ -65,6 +69,12 @@ def test_parts_that_would_give_other_values_are_refused(tensor, cause):
     for use in (tensor.dequantize, partial(tensor.to_packet, "planes")):
         with pytest.raises(UsageError, match=cause):
             use()
+
+
+def test_leading_axes_may_be_merged():
+    tensor = quantize(np.stack([X, 2 * X]), "e4m3")
+    merged = replace(tensor, scales=tensor.scales.reshape(6, 2), codes=tensor.codes.reshape(6, 64))
+    np.testing.assert_array_equal(merged.dequantize(), [X, 2 * X])
 
 
 def test_numerics_that_are_no_format_are_refused():

@@ -137,7 +137,7 @@ static inline void convert_tile(const mx_options *o, const mx_job *job, mx_thres
   uint8_t *restrict scales = job->scales + start / size, *restrict codes = job->codes + start;
 
   find(o, bits, count, largest);
-  /* A loop that stores bytes needs 32 blocks for one step of its vectors, so that is apart. */
+  /* These are two loops because gcc does not vectorise the first if it also narrows to bytes. */
   for (int n = 0; n < blocks; n++) wide_scales[n] = mx_scale(o, largest[n], g);
   for (int n = 0; n < blocks; n++) scales[n] = (uint8_t)wide_scales[n];
   if (o->family == MX_NVFP4) {

@@ -14,6 +14,6 @@ class BuildWithChecksum(build_ext):
         # The package cannot be imported yet.
         checksum = runpy.run_path(str(Path(__file__).with_name("checksum.py")))["sources_checksum"]
         extension.define_macros.append(("MX_SOURCES_CHECKSUM", f"{checksum()}u"))
-        # A library left by an earlier build may be newer than sources that differ from its own.
+        # Always compile, since file times do not show whether an earlier build is stale.
         self.force = True
         super().build_extension(extension)

@@ -116,7 +116,7 @@ def _load() -> Library | str:
         if (clone / "pyproject.toml").exists():
             return (
                 f"it was imported from its sources in {clone}, where the C library is not built. "
-                "Start Python in another folder, or run `pip install -e .` there with a C compiler"
+                "Run `pip install -e .` in that folder, or start Python in another one"
             )
         return "its C library was not built. Install a C compiler, and then the package again"
     try:

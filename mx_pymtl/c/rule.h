@@ -7,8 +7,9 @@
 #include <stdint.h>
 #include <string.h>
 
-/* No one design calls every function. */
+/* A design calls only some of these functions, and clang would warn of the others. */
 #ifdef __clang__
+#pragma clang diagnostic push
 #pragma clang diagnostic ignored "-Wunused-function"
 #endif
 
@@ -276,3 +277,7 @@ static inline uint32_t mx_value(const mx_options *o, uint32_t code, mx_factor f)
   uint32_t number = sign | mx_held(finite | (0 - (is_special | f.is_infinite)), infinity);
   return mx_if(is_nan, infinity | UINT32_C(1) << (v.mantissa_bits - 1)) | mx_if(1 - is_nan, number);
 }
+
+#ifdef __clang__
+#pragma clang diagnostic pop
+#endif

@@ -24,7 +24,9 @@ static inline int is_ordinary(const mx_options *o, const uint32_t *largest, cons
 static inline int32_t unrounded_code(uint32_t magnitude, int32_t offset) {
   /* The low byte is folded into one bit, so that the conversion below drops no bit that counts. */
   int32_t normal = (int32_t)((magnitude | ((magnitude & 0xff) + 0xff)) & 0x7fffff00) - offset;
-  /* Below field 1 the code is linear in the value, and a conversion to an integer shifts it. */
+  /* Below field 1 the element is subnormal, and its code is proportional to its value. Adding 149
+   * to the field makes a float that is 2^23 at field 1, so converting it to an integer gives the
+   * code. The floor of -100 keeps that float normal. */
   int32_t bits = mx_most(mx_least(normal, FIELD_ONE), -100 * FIELD_ONE) + 149 * FIELD_ONE;
   float subnormal;
   memcpy(&subnormal, &bits, sizeof bits);
@@ -57,7 +59,7 @@ static inline void ordinary_elements(const mx_options *o, const uint32_t *bits,
   int widening = 31 - mx_sign_place(o->value);
   if (o->block_size == 32 && !widening) ordinary_each(o, bits, scales, count, 32, 0, wide);
   else ordinary_each(o, bits, scales, count, o->block_size, widening, wide);
-  /* The sign moves from bit 7 to its place in bytes, of which a vector holds four times as many. */
+  /* The sign waits in bit 7. It is applied to bytes, since a vector holds four times as many. */
   for (int i = 0; i < count; i++) {
     uint8_t code = (uint8_t)wide[i], magnitude = code & 0x7f;
     uint8_t negated = is_integer ? (uint8_t)-magnitude & all : magnitude | sign;

@@ -155,7 +155,7 @@ def _opened(
         return
     if path.suffix.lower() == GGUF_SUFFIX and not path.is_dir():
         _refuse_accepted_settings(args)
-        yield {path: read_gguf(path, notice)}, None
+        yield {path: read_gguf(path, args.output, notice)}, None
         return
     with open_source(Reading(path, notice=notice)) as source:
         if any(map(has_record, source.files.values())):
@@ -172,7 +172,9 @@ def _opened(
 
 def _refuse_accepted_settings(args: Namespace) -> None:
     if args.accept_setting:
-        raise UsageError(f"--accept-setting is for a checkpoint's config; {args.input} needs none")
+        raise UsageError(
+            f"--accept-setting is for a checkpoint's config, and {args.input} has none"
+        )
 
 
 def _from_packet(args: Namespace, format: str | None) -> Converted:

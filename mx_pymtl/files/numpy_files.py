@@ -24,7 +24,7 @@ from mx_pymtl.files.stored import Contents, Notice, Packed, Stored, Writer, read
 # Deflate cannot do better than this, so a larger claim is false.
 _GREATEST_COMPRESSION = 1032
 _LONGEST_HEADER = 10_000
-# numpy starts a header so for E5M2, and cannot read it back.
+# numpy writes one of these headers for E5M2, and cannot read it back.
 _E5M2_HEADERS = ("{'descr': '<f1'", "{'descr': '|f1'", "{'descr': '>f1'")
 
 

@@ -4,12 +4,14 @@ That code takes one format and one tensor scale at a time, while hardware takes 
 block. So the blocks are sorted into groups that agree in both.
 """
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mx_pymtl.c.library import installed
 from mx_pymtl.fl.floats import Bytes, Words
 from mx_pymtl.formats import INPUT_TYPES, SCALE_NAN
 from mx_pymtl.options import Numerics
@@ -43,6 +45,10 @@ def _groups(
     numerics: Numerics, side: Words | None
 ) -> Iterator[tuple[slice | NDArray, Numerics, Words | None]]:
     """Yield the rows of each group, the numerics of its one format, and any tensor scales."""
+    if not installed():
+        warnings.warn(
+            "without the C library, the fl level is only checked against itself", stacklevel=1
+        )
     if side is None:
         yield slice(None), numerics, None
     elif numerics.side == "format_code":

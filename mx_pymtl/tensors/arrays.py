@@ -20,7 +20,10 @@ def as_array(x: Any) -> NDArray:
         raise UsageError("the array has masked values; choose what stands for them with .filled()")
     if hasattr(x, "detach") and hasattr(x, "cpu"):
         x = _from_torch(x)
-    array = np.asarray(x)
+    try:
+        array = np.asarray(x)
+    except ValueError as error:
+        raise UsageError(f"this is not an array: {error}") from None
     return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
 
 

@@ -44,6 +44,9 @@ class MxTensor:
     def __post_init__(self) -> None:
         if not isinstance(self.numerics, Numerics):
             object.__setattr__(self, "numerics", Numerics(self.numerics))
+        object.__setattr__(self, "shape", _checked_shape(self.shape))
+        if np.asarray(self.tensor_scale).size != 1:
+            raise UsageError(f"a tensor scale is one number; got {self.tensor_scale!r}")
 
     @property
     def blocking(self) -> Blocking:

@@ -1,7 +1,6 @@
 """Holding a checkpoint's `quantization_config` against what its layout accounts for."""
 
 import json
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +11,8 @@ from mx_pymtl.files.checkpoints.layouts import FP8_METHODS
 from mx_pymtl.files.checkpoints.settings import ANY, Each, Form, Section, Weights
 from mx_pymtl.files.model import read_json
 
+# The keys and list indices that lead to a setting.
+Place = tuple[str | int, ...]
 _KEY = "quantization_config"
 MALFORMED = (TypeError, KeyError, AttributeError, ValueError)
 
@@ -46,7 +47,7 @@ class Findings:
     doubts: list[Doubt] = field(default_factory=list)
     groups: list[tuple[Form, list[Doubt]]] = field(default_factory=list)
 
-    def check(self, place: str, value: Any, rule: Any) -> None:
+    def check(self, place: Place, value: Any, rule: Any) -> None:
         if rule is ANY or _is_off(value):
             return
         try:
@@ -54,7 +55,7 @@ class Findings:
         except MALFORMED:
             self._doubt(place, value)
 
-    def _check(self, place: str, value: Any, rule: Any) -> None:
+    def _check(self, place: Place, value: Any, rule: Any) -> None:
         if isinstance(rule, Weights):
             own = Findings(self.idle)
             for stage in value if isinstance(value, list) else [value]:
@@ -62,19 +63,20 @@ class Findings:
             self.groups.append((rule.form(value), own.doubts))
         elif isinstance(rule, Each):
             for key, item in enumerate(value) if isinstance(value, list) else value.items():
-                self.check(f"{place}.{key}", item, rule.rule)
+                self.check((*place, key), item, rule.rule)
         elif isinstance(rule, dict):
             for key, item in value.items():
                 if key in rule or not _is_off(item):
-                    self.check(f"{place}.{key}", item, rule.get(key, ()))
+                    self.check((*place, key), item, rule.get(key, ()))
                 elif key not in self.idle and item is not None:
                     self.idle.append(key)
         elif not (rule(value) if callable(rule) else value in rule):
             self._doubt(place, value)
 
-    def _doubt(self, place: str, value: Any) -> None:
-        name = re.sub(r"(\.\d+)+$", "", place).rpartition(".")[2]
-        self.doubts.append(Doubt(name[:120], f"{place[:120]} = {json.dumps(value)[:60]}"))
+    def _doubt(self, place: Place, value: Any) -> None:
+        name = next(key for key in reversed(place) if isinstance(key, str))
+        path = ".".join(map(str, place))
+        self.doubts.append(Doubt(name[:120], f"{path[:120]} = {json.dumps(value)[:60]}"))
 
 
 def _is_off(value: Any) -> bool:
@@ -83,15 +85,15 @@ def _is_off(value: Any) -> bool:
 
 
 def findings_of(config: Config, rules: Section) -> Findings:
-    (found := Findings()).check(_KEY, config.values, rules)
+    (found := Findings()).check((_KEY,), config.values, rules)
     return found
 
 
 def read_configs(folders: list[Path], metadata: Mapping[str, str]) -> list[Config]:
     """Return the config in the weights' own metadata, or else in a folder that they are in.
 
-    If it is an FP8 model's, then ModelOpt's may follow it: ModelOpt converts only some of such a
-    model's weights, and keeps the original config for the rest.
+    An FP8 model may have a second config, which is ModelOpt's. ModelOpt converts only some of such
+    a model's weights, and keeps the original config for the rest.
     """
     found = (
         _checked(origin, values)

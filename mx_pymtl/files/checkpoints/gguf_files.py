@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mx_pymtl.errors import ToolError, UsageError
+from mx_pymtl.files.atomic import refuse_to_overwrite
 from mx_pymtl.files.checkpoints.gguf_header import Header
 from mx_pymtl.files.checkpoints.layouts import remark_on_bytes
 from mx_pymtl.files.converted import Converted, Entry
@@ -29,11 +30,14 @@ _ALIGNMENT, _USUAL_ALIGNMENT = "general.alignment", 32
 _PART_NAME = re.compile(r"(?P<stem>.*)-(?P<number>\d{5})-of-(?P<count>\d{5})\.\w+")
 
 
-def read_gguf(path: Path, notice: Notice) -> Converted:
-    """Read the file at `path`, or if it is one part of a split file, every part."""
+def read_gguf(path: Path, output: Path, notice: Notice) -> Converted:
+    """Read the file at `path`, or if it is one part of a split file, every part.
+
+    No part may be the `output`.
+    """
     if find_spec("gguf") is None:
         raise ToolError("missing gguf: pip install '.[gguf]' in a clone of mx-pymtl")
-    tensors = _all_tensors(path, notice)
+    tensors = _all_tensors(path, output, notice)
     entries, rest, quantised = [], Contents({}), Counter[str]()
     for name, (kind, data) in tensors.items():
         if kind == "MXFP4":
@@ -52,14 +56,14 @@ def read_gguf(path: Path, notice: Notice) -> Converted:
     scales = (f"{str(entry.name).removesuffix('.weight')}.scale" for entry in entries)
     if unapplied := [name for name in scales if name in tensors]:
         notice(
-            f"a weight is not multiplied by the .scale tensor beside it, which is copied: "
-            f"{len(unapplied)}, such as {unapplied[0]!r}"
+            f".scale tensors such as {unapplied[0]!r} are copied, and the weights beside them are "
+            "not multiplied by them"
         )
     notice("the tensors keep GGUF's names and order, and its other records are left out")
     return Converted(entries, rest)
 
 
-def _all_tensors(path: Path, notice: Notice) -> dict[str, tuple[str, NDArray]]:
+def _all_tensors(path: Path, output: Path, notice: Notice) -> dict[str, tuple[str, NDArray]]:
     """Return the name of the type, and the data, of each tensor in each part."""
     numbers, tensors = _read_part(path)
     if (count := numbers.get("split.count", 1)) <= 1:
@@ -75,6 +79,7 @@ def _all_tensors(path: Path, notice: Notice) -> dict[str, tuple[str, NDArray]]:
         part = path.with_name(f"{name['stem']}-{number + 1:05}-of-{name['count']}{path.suffix}")
         if not part.is_file():
             raise UsageError(f"{path} is one of {count} parts, and {part} is missing")
+        refuse_to_overwrite(part, [output])
         own_numbers, own = _read_part(part)
         if own_numbers.get("split.no") != number or not own.keys().isdisjoint(tensors):
             raise UsageError(f"{part} is not part {number + 1} of the same model as {path}")
@@ -106,13 +111,15 @@ def _read_part(path: Path) -> tuple[dict[str, Any], dict[str, tuple[str, NDArray
             if number not in types:
                 raise UsageError(
                     f"{name!r} in {path} has tensor type {number}, which the installed gguf "
-                    "package does not know; a later release of that package may"
+                    "package does not know; try upgrading that package"
                 )
             kind, block_size, block_bytes = types[number]
             *rows, length = shape or (1,)
             if length % block_size or name in tensors:
                 raise ValueError(f"{name!r} is listed twice, or its rows are not whole blocks")
             stored = (*rows, length // block_size * block_bytes)
+            if (missing := offset + math.prod(stored) - len(data)) > 0:
+                raise ValueError(f"{name!r} ends {missing} bytes after the file does")
             array = data[offset : offset + math.prod(stored)].reshape(stored)
             if kind in TYPES:
                 array = array.view(TYPES[kind]).reshape(shape)

@@ -8,9 +8,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from mx_pymtl.files.checkpoints import settings
-from mx_pymtl.files.checkpoints.settings import Form, Section
+from mx_pymtl.files.checkpoints.settings import Section
 from mx_pymtl.files.safetensors_files import type_name
 from mx_pymtl.files.stored import Notice, Stored
+from mx_pymtl.options import Numerics
 
 Arrays = Mapping[str | None, Stored]
 
@@ -34,9 +35,9 @@ class Layout:
     has_block_axis: bool = False
     # Whether transformers swaps the last two axes of a stack of experts when it decodes them.
     swaps_axes: bool = False
-    # What the config says of one weight, if `settings` do not tell.
-    form: Callable[[Section, str], Form] | None = None
-    # Whether FP8 in tiles goes under the same names, so that only the shapes tell MX from it.
+    # Given the config, a weight's name and a candidate format, this returns any setting against it.
+    contradiction: Callable[[Section, str, Numerics], str | None] = lambda *_: None
+    # Whether FP8 weights with a scale for each tile use the same names. Only shapes then show MX.
     shares_names_with_tiles: bool = False
 
     def weight_name(self, key: str) -> str:
@@ -66,7 +67,7 @@ LAYOUTS = (
     ),
     Layout(
         "ModelOpt", ("modelopt",), "", "_scale", "_scale_2", _MODELOPT, settings.MODELOPT,
-        form=settings.modelopt_form,
+        contradiction=settings.modelopt_contradiction,
     ),
     Layout("Quark", ("quark",), "", "_scale", "_scale_2", _QUARK, settings.QUARK),
     Layout(
@@ -75,11 +76,11 @@ LAYOUTS = (
     ),
     Layout(
         "transformers", FP8_METHODS, "", "_scale_inv", None, _FP8, settings.FP8,
-        form=settings.fp8_form, shares_names_with_tiles=True,
+        contradiction=settings.fp8_contradiction, shares_names_with_tiles=True,
     ),
     Layout(
         "DeepSeek", FP8_METHODS, ".weight", ".scale", None, _FP8, settings.FP8,
-        form=settings.fp8_form, shares_names_with_tiles=True,
+        contradiction=settings.fp8_contradiction, shares_names_with_tiles=True,
     ),
 )  # fmt: skip
 
@@ -127,7 +128,7 @@ def quantised_weights(arrays: Arrays) -> dict[str, str]:
 
 
 def remark_on_bytes(arrays: Arrays, notice: Notice) -> None:
-    """Name the arrays of bytes or narrower among `arrays`, which are being copied unread.
+    """Name each of `arrays` whose type has 8 bits or fewer. They are being copied unread.
 
     Any of them may hold elements in a layout that we have never seen.
     """
@@ -136,7 +137,7 @@ def remark_on_bytes(arrays: Arrays, notice: Notice) -> None:
         if re.fullmatch(r"[UI]8|F[468](_.*)?", type_name(array.dtype) or "") or array.is_untyped(1):
             alike.setdefault(re.sub(r"\.\d+\.", ".", str(name)), []).append(str(name))
     for first, *others in alike.values():
-        more = f", as are {len(others)} like it in other layers" if others else ""
+        more = f" (arrays of this name in other layers: {len(others)})" if others else ""
         notice(f"{first!r} holds {arrays[first].dtype}, and is copied unread{more}")
 
 

@@ -39,6 +39,8 @@ def read_checkpoint(
             f"{name!r} is in {layout}, which we do not read" for layout, name in examples.items()
         ]
         cause = causes[-1] if causes else "it has no MX weight"
+        if config.method:
+            cause += f" under the quant_method {config.method!r}"
         raise UsageError(f"{source.path} records no options of `mx-pymtl convert`, and {cause}")
     for layout, name in examples.items():
         count = list(others.values()).count(layout)

@@ -5,12 +5,12 @@ Section with a rule for each key, `Each` item of a list or a mapping, or the `We
 of layers.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from mx_pymtl.formats import FORMATS, NVFP4
+from mx_pymtl.options import Numerics
 
 Section = dict[str, Any]
 ANY = object()
@@ -23,9 +23,6 @@ class Form(NamedTuple):
     bits: int | None
     block_size: int | None
     is_grouped: bool = True
-
-
-OPEN_FORM = Form((*FORMATS, NVFP4), None, None)
 
 
 @dataclass(frozen=True)
@@ -116,24 +113,31 @@ MODELOPT = {
     **_any("kv_cache_quantized_layers kv_cache_schema_version kv_cache_deployment_supported"),
     **_ALGORITHM,
     "quantized_layers": Each(_ALGORITHM),
-    # `modelopt_form` holds these groups against each weight.
+    # `modelopt_contradiction` holds these groups against each weight.
     "config_groups": Each({**_GROUP, "weights": _GROUP_WEIGHTS | _any("strategy block_structure")}),
 }
 _MODELOPT_FORMATS = {"NVFP4": NVFP4, "MXFP4": "e2m1", "MXFP8": "e4m3"}
+_MODELOPT_INTEGERS = ("W4A16_AWQ", "W4A8_AWQ", "W8A16", "W8A8_SQ_PER_CHANNEL")
 
 
-def modelopt_form(config: Section, weight: str) -> Form:
-    """Return what ModelOpt's config says of a weight, from its layer's entry if there is one."""
+def modelopt_contradiction(config: Section, weight: str, numerics: Numerics) -> str | None:
+    """Return the setting of ModelOpt's config, if any, by which `weight` cannot be `numerics`."""
     layers = config.get("quantized_layers") or {}
     entry = next((layers[name] for name in layers if weight.startswith(f"{name}.")), config)
     algorithm = entry.get("quant_algo") or ""
-    if algorithm == "MIXED_PRECISION":
-        return OPEN_FORM
-    groups = (config.get("config_groups") or {}).values()
-    sizes = {(group.get("weights") or {}).get("group_size") for group in groups}
-    size = entry.get("group_size") or (sizes.pop() if len(sizes) == 1 else None)
-    names = tuple(name for word, name in _MODELOPT_FORMATS.items() if word in algorithm)
-    return Form(names or OPEN_FORM.formats, None, size)
+    named = [name for word, name in _MODELOPT_FORMATS.items() if word in algorithm]
+    if algorithm in _MODELOPT_INTEGERS or (named and numerics.format not in named):
+        return f"quant_algo = {algorithm!r}"
+    # In a model of mixed precision, the model's own group size is that of its NVFP4 layers.
+    size = None if algorithm == "MIXED_PRECISION" else entry.get("group_size")
+    if numerics.format == NVFP4:
+        size = size or config.get("group_size")
+    # For the other algorithms, ModelOpt fills these groups with defaults that may be false.
+    if algorithm in ("", "NVFP4") and entry is config and not size:
+        groups = (config.get("config_groups") or {}).values()
+        sizes = {(group.get("weights") or {}).get("group_size") for group in groups}
+        size = sizes.pop() if len(sizes) == 1 else None
+    return f"group_size = {size!r}" if size and size != numerics.block_size else None
 
 
 # NVIDIA's exports of these models add ModelOpt's settings to the original ones.
@@ -147,11 +151,20 @@ FP8 = {
 }
 
 
-def fp8_form(config: Section, weight: str) -> Form:
-    """Return the block size of `mxfp8`. Under `fp8`, the size is that of other weights' tiles."""
-    if config.get("quant_method") == "mxfp8" and config.get("weight_block_size"):
-        return OPEN_FORM._replace(block_size=math.prod(config["weight_block_size"]))
-    return OPEN_FORM
+def fp8_contradiction(config: Section, weight: str, numerics: Numerics) -> str | None:
+    """Return the setting of an `mxfp8` config, if any, by which `weight` cannot be `numerics`.
+
+    An `fp8` config describes only the model's FP8 tiles, and so cannot contradict an MX weight.
+    """
+    if config.get("quant_method") != "mxfp8":
+        return None
+    if numerics.format != "e4m3" and config.get("expert_dtype") != "fp4":
+        return "quant_method = 'mxfp8'"
+    wanted: Section = {"weight_block_size": [1, numerics.block_size]}
+    if not config.get("moe_quant_algo"):
+        wanted["group_size"] = numerics.block_size
+    wrong = (key for key in wanted if config.get(key) not in (None, wanted[key]))
+    return next((f"{key} = {config[key]!r}" for key in wrong), None)
 
 
 _QUARK_STAGE = {

@@ -11,8 +11,14 @@ import numpy as np
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.checkpoints.config import MALFORMED, Config, Doubt, Findings, findings_of
-from mx_pymtl.files.checkpoints.layouts import ACTIVATION_RANGE, CAUSES, LAYOUTS, Arrays, Layout
-from mx_pymtl.files.checkpoints.settings import OPEN_FORM
+from mx_pymtl.files.checkpoints.layouts import (
+    ACTIVATION_RANGE,
+    CAUSES,
+    FP8_METHODS,
+    LAYOUTS,
+    Arrays,
+    Layout,
+)
 from mx_pymtl.files.converted import Entry
 from mx_pymtl.files.safetensors_files import type_name
 from mx_pymtl.files.stored import Packed, Stored
@@ -33,7 +39,7 @@ _BY_ELEMENTS = {
     "F4": ["e2m1", NVFP4],
 }
 _BY_SCALES = {"U8": _EVERY, "F8_E8M0": FORMATS, "F8_E4M3": [NVFP4]}
-# In the layouts that share their names with FP8 in tiles, a block of 32 has so many bytes.
+# In the layouts that share their names with FP8 in tiles, these are the bytes in a block of 32.
 _BLOCK_BYTES = {"F8_E4M3": 32, "I8": 16}
 
 
@@ -138,8 +144,8 @@ class Weights:
         if doubts:
             raise UsageError(
                 f"{self._config(layout).origin} has {doubts[0].text}, which may change the values, "
-                f"and is no part of {layout.name}'s layout as we read it. If it leaves them alone, "
-                f"pass --accept-setting {doubts[0].name}"
+                f"and is no part of {layout.name}'s layout as we read it. If you know that it is "
+                f"harmless, pass --accept-setting {doubts[0].name}"
             )
 
     def _entry(self, name: str, layout: Layout, keys: tuple[str, ...], found: Findings) -> Entry:
@@ -171,7 +177,9 @@ class Weights:
         is_stated = bool(found.groups) or _type(scales) == "F8_E4M3"
         choices = self._as_configured(name, layout, self._in_form(name, layout, fitting), found)
         numerics = self._choose(name, choices, is_stated, bool(side))
-        has_evidence = self._config(layout).method or found.groups or _type(elements) == "F4"
+        config = self._config(layout)
+        names_format = config.method in ("mxfp4", *FP8_METHODS) or config.values.get("quant_algo")
+        has_evidence = names_format or found.groups or _type(elements) == "F4"
         if numerics.format == "e2m1" and not (has_evidence or self.format == "e2m1"):
             self.assumed.append(name)
         if numerics.side and not side and self.format != NVFP4:
@@ -196,19 +204,16 @@ class Weights:
         """Return those of `fitting` that agree with what the config says of this weight."""
         config = self._config(layout)
         try:
-            form = layout.form(config.values, name) if layout.form else OPEN_FORM
+            against = {n: layout.contradiction(config.values, name, n) for n in fitting}
         except MALFORMED:
             raise UsageError(f"the quantization_config of {config.origin} is damaged") from None
-        named = [numerics for numerics in fitting if numerics.format in form.formats]
-        if own := [n for n in named if form.block_size in (None, n.block_size)]:
-            return own
-        said = f"has blocks of {form.block_size}" if named else f"is {form.formats[0]}"
-        likeliest = next(
-            (n for n in named or fitting if n.element.bits == 4), (named or fitting)[0]
-        )
+        if allowed := [numerics for numerics in fitting if not against[numerics]]:
+            return allowed
+        likeliest = next((n for n in fitting if n.element.bits == 4), fitting[0])
         raise UsageError(
-            f"{config.origin} says that {name!r} {said}, but its arrays would be "
-            f"{likeliest.format} in blocks of {likeliest.block_size}"
+            f"by its arrays, {name!r} is {likeliest.format} in blocks of {likeliest.block_size}, "
+            f"but {config.origin} has {str(against[likeliest])[:80]}. If that setting is wrong, "
+            "name it with --accept-setting"
         )
 
     def _as_configured(
