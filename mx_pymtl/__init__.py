@@ -6,29 +6,35 @@ from typing import TYPE_CHECKING, Any
 
 # Each name is imported when it is first used, since pytest imports this package for its plugin.
 _MODULES = {
-    "cl.converter": ("ConverterCL", "DecoderCL"),
+    "components.cycle": ("ConverterCL", "DecoderCL"),
     "errors": ("MxError",),
-    "fl.converter": ("ConverterFL", "DecoderFL"),
+    "components.functional": ("ConverterFL", "DecoderFL"),
     "tensors.tensor": ("MxTensor", "dequantize", "quantize"),
     "harness.messages": ("MessageUnit", "message_types"),
-    "options": ("Design", "Numerics"),
-    "rtl.converter": ("ConverterRTL",),
-    "rtl.decoder": ("DecoderRTL",),
-    "transactions": ("ByteBeat", "Elements", "Packet", "TaggedElements", "TaggedValues", "Values"),
+    "spec.design": ("Design",),
+    "spec.numerics": ("Numerics",),
+    "components.rtl": ("ConverterRTL", "DecoderRTL"),
+    "spec.transactions": (
+        "ByteBeat",
+        "Elements",
+        "Packet",
+        "TaggedElements",
+        "TaggedValues",
+        "Values",
+    ),
     "verilog.converter": ("ConverterVerilog", "DecoderVerilog"),
     "verilog.emit": ("to_verilog",),
 }
 
 if TYPE_CHECKING:
-    from mx_pymtl.cl.converter import ConverterCL, DecoderCL
+    from mx_pymtl.components.cycle import ConverterCL, DecoderCL
+    from mx_pymtl.components.functional import ConverterFL, DecoderFL
+    from mx_pymtl.components.rtl import ConverterRTL, DecoderRTL
     from mx_pymtl.errors import MxError
-    from mx_pymtl.fl.converter import ConverterFL, DecoderFL
     from mx_pymtl.harness.messages import MessageUnit, message_types
-    from mx_pymtl.options import Design, Numerics
-    from mx_pymtl.rtl.converter import ConverterRTL
-    from mx_pymtl.rtl.decoder import DecoderRTL
-    from mx_pymtl.tensors.tensor import MxTensor, dequantize, quantize
-    from mx_pymtl.transactions import (
+    from mx_pymtl.spec.design import Design
+    from mx_pymtl.spec.numerics import Numerics
+    from mx_pymtl.spec.transactions import (
         ByteBeat,
         Elements,
         Packet,
@@ -36,6 +42,7 @@ if TYPE_CHECKING:
         TaggedValues,
         Values,
     )
+    from mx_pymtl.tensors.tensor import MxTensor, dequantize, quantize
     from mx_pymtl.verilog.converter import ConverterVerilog, DecoderVerilog
     from mx_pymtl.verilog.emit import to_verilog
 else:

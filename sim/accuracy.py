@@ -12,9 +12,9 @@ from mx_pymtl import MxError, MxTensor, Numerics
 from mx_pymtl.cli.console import notice, print_table, progress_bar
 from mx_pymtl.files.inputs import open_inputs
 from mx_pymtl.fl.blocks import decode_words
-from mx_pymtl.formats import INPUT_TYPES
 from mx_pymtl.harness import LEVELS
 from mx_pymtl.harness.bulk import level_decoder, level_encoder
+from mx_pymtl.spec.formats import INPUT_TYPES
 from mx_pymtl.tensors.accuracy import Accuracy
 from mx_pymtl.tensors.arrays import input_type_of
 from mx_pymtl.tensors.tensor import convert, draw_random, measure, side_words

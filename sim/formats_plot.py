@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from mx_pymtl import MxError, Numerics
 from mx_pymtl.cli.console import print_table
 from mx_pymtl.files.atomic import write_texts
-from mx_pymtl.formats import NVFP4, SCALE_BITS
 from mx_pymtl.fpga.plots import svg_of
+from mx_pymtl.spec.formats import NVFP4, SCALE_BITS
 from mx_pymtl.tensors.accuracy import Accuracy
 from mx_pymtl.tensors.tensor import measure
 

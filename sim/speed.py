@@ -31,8 +31,8 @@ from mx_pymtl.c.library import installed
 from mx_pymtl.cli.console import print_table
 from mx_pymtl.files.containers import write_container
 from mx_pymtl.files.stored import Contents, Stored
-from mx_pymtl.formats import FORMATS, NVFP4
 from mx_pymtl.harness import Stimulus, simulate
+from mx_pymtl.spec.formats import FORMATS, NVFP4
 
 # Each format's type in torchao, if it has the format.
 TORCHAO = {

@@ -22,8 +22,8 @@ from mx_pymtl import Design, MessageUnit, MxError, Numerics, message_types
 from mx_pymtl.cli.console import notice, print_table
 from mx_pymtl.cli.flags import at_least
 from mx_pymtl.files.inputs import open_inputs
-from mx_pymtl.formats import FORMATS
 from mx_pymtl.harness import LEVELS
+from mx_pymtl.spec.formats import FORMATS
 
 
 class Link(Component):

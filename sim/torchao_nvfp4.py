@@ -18,7 +18,7 @@ from mx_pymtl.files.inputs import open_inputs
 from mx_pymtl.fl.floats import element_codes, element_values
 from mx_pymtl.fl.nvfp4 import ELEMENT, SCALE
 from mx_pymtl.fl.packing import unpack
-from mx_pymtl.formats import Format
+from mx_pymtl.spec.formats import Format
 
 CAUSES = ("smallest scale", "rounded scale", "rounded quotient", "unexplained")
 TORCHAOS_SMALLEST_SCALE = 0x08

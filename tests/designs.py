@@ -3,8 +3,8 @@
 from itertools import combinations, product
 
 from mx_pymtl import Design, Numerics
-from mx_pymtl.formats import FORMATS, INPUT_TYPES
-from mx_pymtl.options import NONFINITE, PROFILES, ROUNDINGS, SCALE_RULES
+from mx_pymtl.spec.formats import FORMATS, INPUT_TYPES
+from mx_pymtl.spec.options import NONFINITE, PROFILES, ROUNDINGS, SCALE_RULES
 
 FAMILIES = [Numerics(name, profile=profile) for name, profile in product(FORMATS, PROFILES)]
 

@@ -13,8 +13,8 @@ from reference import reference_blocks, reference_values, reference_words
 from safetensors.numpy import load_file, save_file
 
 from mx_pymtl import Numerics, quantize
-from mx_pymtl.formats import FORMATS, INPUT_TYPES
 from mx_pymtl.harness import LEVELS
+from mx_pymtl.spec.formats import FORMATS, INPUT_TYPES
 
 X = np.random.default_rng(0).standard_normal((6, 64)).astype(np.float32)
 MODEL = {

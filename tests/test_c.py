@@ -22,10 +22,10 @@ from mx_pymtl import Design, Numerics, quantize
 from mx_pymtl.c.library import VECTOR_KINDS, Library, Sums, installed
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fl.blocks import decode_words, encode_blocks
-from mx_pymtl.formats import ELEMENTS, FORMATS, INPUT_TYPES
 from mx_pymtl.harness import corner_stimulus
 from mx_pymtl.harness.strategies import stimuli
-from mx_pymtl.options import BLOCK_SIZES, NONFINITE, ROUNDINGS, SCALE_RULES
+from mx_pymtl.spec.formats import ELEMENTS, FORMATS, INPUT_TYPES
+from mx_pymtl.spec.options import BLOCK_SIZES, NONFINITE, ROUNDINGS, SCALE_RULES
 from mx_pymtl.tensors import engine
 from mx_pymtl.tensors.accuracy import accuracy_of
 
@@ -286,8 +286,8 @@ import ctypes, itertools, sys
 import numpy as np
 from mx_pymtl import Numerics
 from mx_pymtl.c.library import Library, Sums, installed
-from mx_pymtl.formats import ELEMENTS, FORMATS
-from mx_pymtl.options import every_numerics
+from mx_pymtl.spec.formats import ELEMENTS, FORMATS
+from mx_pymtl.spec.design import every_numerics
 
 checked, random = Library(ctypes.CDLL("./checked.so"), 0), np.random.default_rng(0)
 stochastic = {"rounding": "stochastic", "random_bits": 16}

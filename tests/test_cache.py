@@ -6,11 +6,11 @@ import sys
 import pytest
 
 from mx_pymtl import MxError
-from mx_pymtl.cache import cache_entry, digest
+from mx_pymtl.support.cache import cache_entry, digest
 
 RUN = """
 import sys
-from mx_pymtl import cache
+from mx_pymtl.support import cache
 for name in sys.argv[1:]:
     with cache.cache_entry("test", cache.digest(name)) as folder:
         if not (folder / name).exists():

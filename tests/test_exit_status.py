@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from mx_pymtl.tools import run_tool
+from mx_pymtl.support.tools import run_tool
 
 COMMANDS = [
     "convert in.npy -o out.npz",

@@ -32,7 +32,7 @@ if sys.argv[1] == "before":
     set_mode()
 from mx_pymtl import quantize
 from mx_pymtl.cli.main import main
-from mx_pymtl.formats import INPUT_TYPES
+from mx_pymtl.spec.formats import INPUT_TYPES
 if sys.argv[1] == "after":
     set_mode()
 

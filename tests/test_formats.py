@@ -11,12 +11,12 @@ from designs import name_of, small
 from reference import GFLOAT, nearest
 
 from mx_pymtl import ConverterRTL, DecoderRTL, Design, MxError, MxTensor, Numerics, quantize
-from mx_pymtl.formats import ELEMENTS, FORMATS, INPUT_TYPES, Format
 from mx_pymtl.harness import check, corner_blocks, corner_stimulus
 from mx_pymtl.harness.cases import with_stalls
-from mx_pymtl.options import ROUNDINGS, SCALE_RULES
 from mx_pymtl.rtl.parts.clamp import AtLeast
 from mx_pymtl.rtl.pipeline.phase import WiringError
+from mx_pymtl.spec.formats import ELEMENTS, FORMATS, INPUT_TYPES, Format
+from mx_pymtl.spec.options import ROUNDINGS, SCALE_RULES
 
 OTHERS = [name for name in GFLOAT if name not in FORMATS]
 

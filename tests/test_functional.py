@@ -14,9 +14,9 @@ from reference import GFLOAT, reference_blocks, reference_values, reference_word
 
 from mx_pymtl import MxError, MxTensor, Numerics, dequantize, quantize
 from mx_pymtl.fl.blocks import decode_words, encode_blocks
-from mx_pymtl.formats import ELEMENTS, FORMATS, INPUT_TYPES
 from mx_pymtl.harness import corner_blocks
-from mx_pymtl.options import BLOCK_SIZES, ROUNDINGS, SCALE_RULES
+from mx_pymtl.spec.formats import ELEMENTS, FORMATS, INPUT_TYPES
+from mx_pymtl.spec.options import BLOCK_SIZES, ROUNDINGS, SCALE_RULES
 from mx_pymtl.tensors.tensor import measure
 
 RANDOM = np.random.default_rng(0).standard_normal((3, 70, 5)).astype(np.float32)

@@ -23,7 +23,6 @@ from mx_pymtl import (
     to_verilog,
 )
 from mx_pymtl.fl import ocp
-from mx_pymtl.formats import FORMATS
 from mx_pymtl.harness import (
     MismatchError,
     Stimulus,
@@ -31,10 +30,11 @@ from mx_pymtl.harness import (
     check,
     corner_blocks,
     corner_stimulus,
-    golden,
     simulate,
 )
 from mx_pymtl.harness.strategies import blocks, stimuli
+from mx_pymtl.spec.formats import FORMATS
+from mx_pymtl.tensors import golden
 
 SMALL = Design(Numerics("e4m3", block_size=4), stages=2)
 

@@ -26,6 +26,7 @@ from mx_pymtl import (
 from mx_pymtl.harness import LEVELS, Stimulus, check, corner_stimulus, simulate
 from mx_pymtl.harness.cases import with_stalls
 from mx_pymtl.harness.strategies import stimuli
+from mx_pymtl.units.assembly import unit_of
 from mx_pymtl.verilog.ports import top_ports
 
 WEIGHTS = np.random.default_rng(0).standard_normal((3, 70), np.float32)
@@ -171,7 +172,9 @@ def test_a_reset_inside_a_packet_leaves_nothing_behind(design):
 def test_ports_and_the_default_bus(flags, ports):
     words = f"--format {flags}".replace("--decoder", "--decoder 1").split()
     options = {k[2:]: int(x) if x.isdigit() else x for k, x in zip(*[iter(words)] * 2, strict=True)}
-    found = {f"{port.name} {port.width}" for port in top_ports(Design.from_options(**options))}
+    found = {
+        f"{port.name} {port.width}" for port in top_ports(unit_of(Design.from_options(**options)))
+    }
     assert set(ports.split(", ")) <= found
     assert not [port for port in found if "tuser" in port]
 

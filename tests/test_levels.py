@@ -11,10 +11,10 @@ from pymtl3 import DefaultPassGroup
 from reference import reference_blocks, reference_values, reference_words
 
 from mx_pymtl import ConverterRTL, Design, MessageUnit, Numerics
-from mx_pymtl.formats import FORMATS, INPUT_TYPES
 from mx_pymtl.harness import LEVELS, Stimulus, check, corner_blocks, corner_stimulus, simulate
 from mx_pymtl.harness.strategies import stimuli
-from mx_pymtl.options import MAX_STAGES, ROUNDINGS, SCALE_RULES
+from mx_pymtl.spec.formats import FORMATS, INPUT_TYPES
+from mx_pymtl.spec.options import MAX_STAGES, ROUNDINGS, SCALE_RULES
 
 ALL_LEVELS = (*LEVELS, "native")
 TIMED = ALL_LEVELS[1:]

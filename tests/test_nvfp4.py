@@ -9,8 +9,8 @@ from safetensors.numpy import load_file
 
 from mx_pymtl import Numerics, quantize
 from mx_pymtl.fl.blocks import decode_words, encode_blocks
-from mx_pymtl.formats import INPUT_TYPES
 from mx_pymtl.harness import LEVELS
+from mx_pymtl.spec.formats import INPUT_TYPES
 
 LEAST, GREATEST = np.float32(2.0**-100), np.nextafter(np.float32(2.0**100), np.float32(0))
 X = np.random.default_rng(0).standard_normal((4, 32)).astype(np.float32)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mx_pymtl import quantize
-from mx_pymtl.formats import FORMATS
+from mx_pymtl.spec.formats import FORMATS
 
 # Tables III to VII: the mantissa for each value of the top fraction bits. The last one carries.
 TWO_BITS = "00 01 01 10 10 11 11 00"

@@ -11,13 +11,13 @@ from pymtl3 import Bits4, Component, DefaultPassGroup, InPort, OutPort, update
 
 from mx_pymtl import Design, Numerics, to_verilog
 from mx_pymtl.rtl import pipeline
-from mx_pymtl.rtl.diagram import schedule_of
 from mx_pymtl.rtl.largest import find_largest
 from mx_pymtl.rtl.parts.wiring import listed
 from mx_pymtl.rtl.pipeline.datapath import Datapath
 from mx_pymtl.rtl.pipeline.graph import Terminal, join
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Step, WiringError, part
 from mx_pymtl.rtl.pipeline.schedule import Shape, schedule
+from mx_pymtl.units.assembly import unit_of
 
 
 class Add(Component):
@@ -138,7 +138,7 @@ def test_the_largest_key(optimize, stages, width):
     ids=name_of,
 )
 def test_no_phase_reads_a_signal_before_it_is_made(design):
-    planned = schedule_of(design)
+    planned = unit_of(design).schedule
     entry, *_, exit_ = planned.stages
     assert (planned.stages[entry], planned.stages[exit_]) == (0, design.stages + (design.beats > 1))
     for node, stage in planned.stages.items():
@@ -146,7 +146,7 @@ def test_no_phase_reads_a_signal_before_it_is_made(design):
 
 
 def test_registers_go_inside_the_datapath():
-    planned = schedule_of(Design(Numerics("e4m3"), stages=3))
+    planned = unit_of(Design(Numerics("e4m3"), stages=3)).schedule
     assert planned.front
     assert planned.back
     assert {stage for node, stage in planned.stages.items() if node.phase} == {0, 1, 2, 3}

@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from mx_pymtl import Design, to_verilog
+from mx_pymtl.units.assembly import unit_of
 from mx_pymtl.verilog.ports import field_places, top_ports
 
 
@@ -64,8 +65,10 @@ LAYOUTS = [
 @pytest.mark.parametrize(("options", "places", "ports"), LAYOUTS)
 def test_where_each_field_lies(options, places, ports):
     design = design_of(options)
-    assert "; ".join(f"{p.field.name} {p.selection}" for p in field_places(design)) == places
-    assert " ".join(f"{port.name} {port.width}" for port in top_ports(design)) == ports
+    assert (
+        "; ".join(f"{p.field.name} {p.selection}" for p in field_places(unit_of(design))) == places
+    )
+    assert " ".join(f"{port.name} {port.width}" for port in top_ports(unit_of(design))) == ports
 
 
 # Lane 0 holds 1.0 and lane 1 holds -1.5, so the scale is 127 - emax.
@@ -126,7 +129,7 @@ BEATS = [
 @pytest.mark.parametrize(("options", "beats"), BEATS)
 def test_literal_bits_through_the_ports(options, beats, tmp_path):
     design = design_of(options)
-    ports = top_ports(design)
+    ports = top_ports(unit_of(design))
     shown = "m_axis_tdata" if design.decoder else "{m_axis_tuser, m_axis_tdata}"
     (tmp_path / "t.sv").write_text(
         f"{to_verilog(design)}\nmodule bench;\n"

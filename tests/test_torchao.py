@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from mx_pymtl import MxError, MxTensor, Numerics, quantize
-from mx_pymtl.formats import FORMATS
 from mx_pymtl.harness import corner_blocks
+from mx_pymtl.spec.formats import FORMATS
 
 pytestmark = pytest.mark.torchao
 

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from mx_pymtl import MxTensor, Numerics, Packet, quantize
-from mx_pymtl.formats import FORMATS, INPUT_TYPES
 from mx_pymtl.harness import corner_blocks
+from mx_pymtl.spec.formats import FORMATS, INPUT_TYPES
 
 pytestmark = pytest.mark.tosa
 

@@ -9,6 +9,7 @@ from designs import name_of, small
 from mx_pymtl import MessageUnit
 from mx_pymtl.harness import Stimulus, corner_stimulus, simulate
 from mx_pymtl.harness.cases import with_stalls
+from mx_pymtl.units.assembly import unit_of
 
 DESIGN = small("e2m1", stages=2)
 # 4.0 and 8.0 are both code 6, under the scales 127 and 128.
@@ -54,7 +55,7 @@ def test_the_timed_levels_print_the_same_lines(capsys, design):
     cl, rtl, verilog = (lines_of(capsys, design, stimulus, x) for x in ("cl", "rtl", "verilog"))
     assert rtl == verilog
     assert any("#" in line for line in rtl)
-    if design.gathers:
+    if unit_of(design).gathered > 1:
         cl, rtl = ([re.sub(r"(?<=[(.*])\.|(?<=\()\.", "", x) for x in xs] for xs in (cl, rtl))
     assert cl[: len(rtl) - 2] == rtl[:-2]
 

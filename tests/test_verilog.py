@@ -7,6 +7,7 @@ import pytest
 from designs import PAIRWISE, WITH_PORTS, name_of, small
 
 from mx_pymtl import Design, Numerics, to_verilog
+from mx_pymtl.units.assembly import unit_of
 
 
 @pytest.mark.parametrize(
@@ -40,7 +41,7 @@ def test_no_wire_only_renames_another_and_no_line_is_long(design):
 @pytest.mark.parametrize("design", [d for d in WITH_PORTS if d.stages], ids=name_of)
 def test_a_register_has_the_number_of_the_stage_that_it_feeds(design):
     stores = re.findall(r"_s(\d+)(?:\[.*?])? <= (?:\w+_s(\d+)\b)?", to_verilog(design))
-    assert {int(stage) for stage, _ in stores} >= {design.stages + design.gathers}
+    assert {int(stage) for stage, _ in stores} >= {design.stages + unit_of(design).gathered > 1}
     assert all(int(stage) == int(before) + 1 for stage, before in stores if before)
 
 

@@ -18,13 +18,13 @@ from results_page import depth_rows, results_page
 from mx_pymtl import Design, MxError, Numerics
 from mx_pymtl.cli.console import print_table, progress_bar
 from mx_pymtl.files.atomic import write_texts
-from mx_pymtl.formats import ELEMENTS, FORMATS
 from mx_pymtl.fpga.advice import Row
 from mx_pymtl.fpga.explore import explore
 from mx_pymtl.fpga.flows import measure_area, measure_ecp5_area, measure_shift_area
 from mx_pymtl.fpga.plots import effect_of_depth
-from mx_pymtl.layouts import LAYOUTS
-from mx_pymtl.options import INTERFACES, MAX_STAGES
+from mx_pymtl.spec.formats import ELEMENTS, FORMATS
+from mx_pymtl.spec.layouts import LAYOUTS
+from mx_pymtl.spec.options import INTERFACES, MAX_STAGES
 from mx_pymtl.verilog.emit import VerilogSource, generated
 
 HERE = Path(__file__).parent

@@ -22,8 +22,9 @@ from mx_pymtl.errors import UsageError
 from mx_pymtl.formal.prove import prove
 from mx_pymtl.harness import MismatchError, Stimulus, VerilogSource, check
 from mx_pymtl.harness.strategies import stimuli
+from mx_pymtl.support.yowasp import yosys
+from mx_pymtl.units.assembly import unit_of
 from mx_pymtl.verilog.emit import generated
-from mx_pymtl.yowasp import yosys
 
 RECORD = Path(__file__).parent / "results" / "mutants.json"
 # Each mutant faces this many stimuli of this many blocks.
@@ -105,7 +106,7 @@ def mutants(design: Design, count: int, seed: int) -> dict[str, VerilogSource]:
 
 def _readable(design: Design, text: str) -> str:
     """Where a proof keeps modules apart, slang's reader cannot take an escaped instance name."""
-    return re.sub(r"\\(\w+)\[(\d+)\]\.unit ", r"\1_\2 ", text) if design.inner else text
+    return re.sub(r"\\(\w+)\[(\d+)\]\.unit ", r"\1_\2 ", text) if unit_of(design).inner else text
 
 
 def proof_of(design: Design, mutant: VerilogSource) -> str:

@@ -4,35 +4,18 @@ from collections.abc import Iterator
 from itertools import combinations, product
 from typing import Any
 
-from mx_pymtl import Design, MxError, options
-from mx_pymtl.formats import ELEMENTS, INPUT_TYPES, NVFP4
-from mx_pymtl.layouts import BUS_BITS, LAYOUTS
+from mx_pymtl import Design, MxError
+from mx_pymtl.spec import options
+from mx_pymtl.spec.formats import ELEMENTS, NVFP4
 
 Options = dict[str, Any]
 Pair = frozenset[tuple[str, Any]]
 
 # The first value of each is the quickest to prove. One set stands for all those joined with +.
 CHOICES: dict[str, list[Any]] = {
+    **{name: list(option.values) for name, option in options.OPTIONS.items()},
     "format": [*sorted(ELEMENTS, key=lambda name: ELEMENTS[name].bits), "e4m3+e2m1", "all", NVFP4],
-    "profile": [*options.PROFILES],
-    "scale_rule": [*options.SCALE_RULES],
-    "rounding": [*options.ROUNDINGS, options.STOCHASTIC],
-    "random_bits": [*options.RANDOM_BITS],
-    "flush_subnormals": [False, True],
-    "nonfinite": [*options.NONFINITE],
-    "block_size": [*options.BLOCK_SIZES],
-    "input_type": [*INPUT_TYPES],
     "stages": [*range(1 + max(map(max, options.MAX_SPEED_STAGES.values())))],
-    "lanes": [*options.LANES],
-    "interface": [*options.INTERFACES],
-    "optimize": [*options.GOALS],
-    "packets": [False, True],
-    "decoder": [False, True],
-    "output_type": [*INPUT_TYPES],
-    "layout": [*LAYOUTS],
-    "bus_bits": [*BUS_BITS],
-    "enable": [False, True],
-    "flow_control": [*options.FLOW_CONTROLS],
 }
 # Each of these lets in values that the defaults refuse.
 _OPENERS: list[Options] = [

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from mx_pymtl import Design, Numerics, to_verilog
 from mx_pymtl.files.atomic import write_texts
-from mx_pymtl.formats import FORMATS
-from mx_pymtl.options import NONFINITE
+from mx_pymtl.spec.formats import FORMATS
+from mx_pymtl.spec.options import NONFINITE
+from mx_pymtl.units.assembly import unit_of
 from mx_pymtl.verilog.ports import top_ports
 
 
@@ -21,7 +22,9 @@ def main() -> None:
         design = Design(numerics, interface="bare", optimize="speed")
         top = f"fp32_to_{name}"
         write_texts(args.output, {f"{top}.sv": to_verilog(design, top)})
-        print(f"{args.output / top}.sv: {sum(port.width for port in top_ports(design))} pins")
+        print(
+            f"{args.output / top}.sv: {sum(port.width for port in top_ports(unit_of(design)))} pins"
+        )
 
 
 if __name__ == "__main__":

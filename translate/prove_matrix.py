@@ -19,12 +19,12 @@ from pairs import covering_designs
 
 import mx_pymtl
 from mx_pymtl import Design
-from mx_pymtl.cache import cache_entry, digest
 from mx_pymtl.cli.main import main as command
 from mx_pymtl.files.atomic import write_texts
-from mx_pymtl.formats import ELEMENTS, FORMATS, INPUT_TYPES, NVFP4
-from mx_pymtl.options import every_numerics
-from mx_pymtl.yowasp import YOSYS, tool_version
+from mx_pymtl.spec.formats import ELEMENTS, FORMATS, INPUT_TYPES, NVFP4
+from mx_pymtl.spec.numerics import every_numerics
+from mx_pymtl.support.cache import cache_entry, digest
+from mx_pymtl.support.yowasp import YOSYS, tool_version
 
 ROOT = Path(__file__).parent.parent
 PACKAGE = Path(mx_pymtl.__file__).parent

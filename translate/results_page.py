@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from mx_pymtl.formats import FORMATS
 from mx_pymtl.fpga.advice import Row
 from mx_pymtl.fpga.flows import ROUTE_ECP5, SYNTH_ECP5_AREA, SYNTH_ULTRASCALE
+from mx_pymtl.spec.formats import FORMATS
 
 SPEED = "--optimize speed"
 OURS = {

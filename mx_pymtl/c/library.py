@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from mx_pymtl.c.checksum import sources_checksum
 from mx_pymtl.c.options import element_fields, settings, value_fields
-from mx_pymtl.formats import InputType
-from mx_pymtl.options import Numerics
+from mx_pymtl.spec.formats import InputType
+from mx_pymtl.spec.numerics import Numerics
+from mx_pymtl.spec.options import LANES, require
 
 _CONVERT, _DECODE, _FIND_LARGEST = range(3)
 # On x86-64 these are plain code, AVX2 and AVX-512.
@@ -67,7 +68,8 @@ class Library:
     def decode(
         self, scales: NDArray, codes: NDArray, numerics: Numerics, kind: InputType, g: int
     ) -> NDArray:
-        words = np.empty((len(scales), numerics.block_size), kind.word)
+        """Return the bits of each element's value. A row may also be one beat of a block."""
+        words = np.empty((len(scales), require("row", codes.shape[1], LANES)), kind.word)
         given = {
             "scales": _plain(scales, np.uint8, words.shape[:1]),
             "codes": _plain(codes, np.uint8, words.shape),
@@ -84,10 +86,11 @@ class Library:
     ) -> _Job:
         job = _Job(**{name: array.ctypes.data for name, array in arrays.items()}, **rest)
         job.count = arrays["values"].size
+        row = arrays["codes"].shape[1] if "codes" in arrays else 1
         job.options[:] = (
             *element_fields(numerics.element),
             *value_fields(kind),
-            *settings(numerics).values(),
+            *(settings(numerics) | {"block_size": row}).values(),
         )
         self.code.mx_run(ctypes.byref(job), task, self.widest)
         return job

@@ -1,7 +1,8 @@
 """`Numerics` as the numbers of `mx_options` in rule.h."""
 
-from mx_pymtl.formats import NVFP4, Format, InputType
-from mx_pymtl.options import ROUNDINGS, SCALE_RULES, STOCHASTIC, Numerics
+from mx_pymtl.spec.formats import NVFP4, Format, InputType
+from mx_pymtl.spec.numerics import Numerics
+from mx_pymtl.spec.options import ROUNDINGS, SCALE_RULES, STOCHASTIC
 
 # Each in the order of its enum.
 CHOICES = {

@@ -1,34 +1,32 @@
-"""When each beat of a unit with flow control by credit comes out."""
+"""The timeline of a unit with flow control by credit."""
 
 from collections import deque
-from collections.abc import Callable, Container, Mapping
-from typing import Any
+from collections.abc import Container, Mapping
 
 from mx_pymtl.cl.timeline import Timeline
-from mx_pymtl.options import Design
-from mx_pymtl.transactions import Transaction
+from mx_pymtl.spec.beats import Beats
 
 
-class CreditTimeline:
-    """A `Timeline` that is never refused, then a FIFO that takes two cycles to fill."""
+class CreditTimeline(Timeline):
+    """A `pipeline` that meets no back-pressure, and then a FIFO that takes two cycles to fill."""
 
-    def __init__(self, design: Design, compute: Callable[[list], list] | None = None) -> None:
-        self.pipeline, self.credits = Timeline(design.pipeline, compute), design.credits
+    def __init__(self, pipeline: Timeline, credits: int) -> None:
+        self.pipeline, self.credits = pipeline, credits
         self.clear()
 
     def clear(self) -> None:
         self.pipeline.clear()
-        self.arriving: deque[Any] = deque([None, None])
-        self.results: deque[Any] = deque()
+        self.arriving: deque[Beats | None] = deque([None, None])
+        self.results: deque[Beats] = deque()
         self.used, self.has_left = 0, False
 
     def is_ready(self, stream: str = "recv") -> bool:
         return self.used < self.credits and self.pipeline.is_ready()
 
-    def due(self, stream: str = "send") -> Any:
+    def due(self, stream: str = "send") -> Beats | None:
         return self.results[0] if self.results else None
 
-    def tick(self, given: Mapping[str, Transaction], taken: Container[str]) -> None:
+    def tick(self, given: Mapping[str, Beats], taken: Container[str]) -> None:
         self.used += ("recv" in given) - self.has_left
         self.has_left = bool(self.results) and "send" in taken
         if self.has_left:
@@ -37,10 +35,3 @@ class CreditTimeline:
             self.results.append(arrived)
         self.arriving.append(self.pipeline.due())
         self.pipeline.tick(given, ["send"])
-
-
-def lanes_timeline(
-    design: Design, compute: Callable[[list], list] | None = None
-) -> Timeline | CreditTimeline:
-    """That of a design with no layout."""
-    return (CreditTimeline if design.has_credit else Timeline)(design, compute)

@@ -1,80 +1,120 @@
-"""When each beat inside a unit comes out."""
+"""Timelines: models of the cycle in which each beat moves. Streams go by their names in the RTL."""
 
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Container, Mapping
-from typing import Any
 
-from mx_pymtl.errors import UsageError
-from mx_pymtl.fl.converter import convert_block, decode_block
-from mx_pymtl.options import Design
-from mx_pymtl.transactions import Transaction, data_of, join_beats, split_block
+from mx_pymtl.spec.beats import Beats, Flow, joined, one_by_one
+
+EndsGroup = Callable[[int, Beats], bool]
+Compute = Callable[[Flow], Flow]
 
 
-class Timeline:
-    """The beats inside a unit, each with the step at which it reaches the output.
+class Timeline(ABC):
+    """The state of a unit between two cycles. What it offers never depends on this cycle's inputs."""
 
-    A step is any cycle but those in which the unit holds a beat that the receiver has refused.
-    `compute` makes a result for each beat of a block. The streams go by their names in the RTL.
+    @abstractmethod
+    def clear(self) -> None:
+        """Go to the state after a reset."""
+
+    @abstractmethod
+    def is_ready(self, stream: str = "recv") -> bool:
+        """Return whether a beat on this input stream would be taken in this cycle."""
+
+    @abstractmethod
+    def due(self, stream: str = "send") -> Beats | None:
+        """Return the beat that is offered on this output stream in this cycle, if there is one."""
+
+    @abstractmethod
+    def tick(self, given: Mapping[str, Beats], taken: Container[str]) -> None:
+        """End a cycle in which the `given` beats came in, and the `taken` streams' beats left."""
+
+    def marks(self) -> tuple[list[bool], bool]:
+        """Return, for a line trace, whether each stage and the skid buffer hold a beat."""
+        return [], False
+
+
+class PipelineTimeline(Timeline):
+    """A pipeline with a skid buffer, in which a group of up to `gathered` beats is computed as one.
+
+    `time` counts the cycles in which the pipeline advances, which it does unless the skid buffer
+    holds a beat. Each result is scheduled for the time at which it reaches the output.
     """
 
-    def __init__(self, design: Design, compute: Callable[[list], list] | None = None) -> None:
-        self.design, self.compute = design, compute or self._results
-        self.group = design.beats if design.gathers else 1
+    def __init__(
+        self, latency: int, gathered: int, ends_group: EndsGroup, compute: Compute
+    ) -> None:
+        self.latency, self.gathered = latency, gathered
+        self.ends_group, self.compute = ends_group, compute
         self.clear()
 
     def clear(self) -> None:
-        self.step = 0
-        self.padding_until = 0
-        self.partial: list[Transaction] = []
-        self.scheduled: deque[tuple[int, Any]] = deque()
-        self.refused: Any = None
+        self.time, self.padding_until = 0, 0
+        self.group: list[Beats] = []
+        self.scheduled: deque[tuple[int, Beats]] = deque()
+        self.in_skid_buffer: Beats | None = None
 
     def is_ready(self, stream: str = "recv") -> bool:
-        return self.refused is None and self.step >= self.padding_until
+        return self.in_skid_buffer is None and self.time >= self.padding_until
 
-    def accept(self, beat: Transaction) -> None:
-        design = self.design
-        if len(data_of(beat)) != design.lanes:
-            raise UsageError(f"a beat has {design.lanes} values; got {len(data_of(beat))}")
-        self.partial.append(beat)
-        missing = self.group - len(self.partial)
-        if missing and not (design.packets and beat.last):
-            return
-        # A short block takes the steps of a whole one.
-        self.padding_until = self.step + missing + 1
-        first = self.step + missing + design.latency - (self.group - 1)
-        self.scheduled += enumerate(self.compute(self.partial), first)
-        self.partial = []
-
-    def due(self, stream: str = "send") -> Any:
-        """The beat that is at the output in this cycle, if there is one."""
-        if self.refused is None and self.scheduled and self.scheduled[0][0] == self.step:
+    def due(self, stream: str = "send") -> Beats | None:
+        if self.in_skid_buffer is None and self.scheduled and self.scheduled[0][0] == self.time:
             return self.scheduled[0][1]
-        return self.refused
+        return self.in_skid_buffer
 
-    @property
-    def full_stages(self) -> list[bool]:
-        """Whether each cycle of the latency holds a beat. An unfinished block's are first."""
-        latency = self.design.latency
-        places = {latency - (step - self.step) for step, _ in self.scheduled}
-        places |= set(range(1, len(self.partial) + 1))
-        return [place in places for place in range(1, latency + 1)]
-
-    def tick(self, given: Mapping[str, Transaction], taken: Container[str]) -> None:
-        """End a cycle in which `given` came in, and the receivers of `taken` were ready."""
+    def tick(self, given: Mapping[str, Beats], taken: Container[str]) -> None:
         if "recv" in given:
-            self.accept(given["recv"])
+            self._accept(given["recv"])
         beat = self.due()
-        if self.refused is None:
-            self.step += 1
+        if self.in_skid_buffer is None:
+            self.time += 1
             if beat is not None:
                 self.scheduled.popleft()
-        self.refused = None if "send" in taken else beat
+        self.in_skid_buffer = None if "send" in taken else beat
 
-    def drain(self) -> list[Transaction]:
-        """Remove every finished beat at once, as an untimed model does."""
-        return [self.scheduled.popleft()[1] for _ in range(len(self.scheduled))]
+    def marks(self) -> tuple[list[bool], bool]:
+        """Return the marks, with the beats of an unfinished group in the first stages."""
+        places = {self.latency - (time - self.time) for time, _ in self.scheduled}
+        places |= set(range(1, len(self.group) + 1))
+        return [n in places for n in range(1, self.latency + 1)], self.in_skid_buffer is not None
 
-    def _results(self, beats: list[Transaction]) -> list[Transaction]:
-        compute: Any = decode_block if self.design.decoder else convert_block
-        return split_block(compute(join_beats(beats), self.design), beats)
+    def _accept(self, beat: Beats) -> None:
+        self.group.append(beat)
+        if self.ends_group(len(self.group), beat):
+            # A short group takes as long as a whole one.
+            whole_at = self.time + self.gathered - len(self.group)
+            results = one_by_one(self.compute({"recv": joined(self.group)})["send"])
+            self.scheduled += enumerate(results, whole_at + self.latency - (self.gathered - 1))
+            self.padding_until, self.group = whole_at + 1, []
+
+
+class Untimed(Timeline):
+    """A functional model as a timeline. It takes every beat, and offers results in the next cycle."""
+
+    def __init__(self, inputs: list[str], ends_group: EndsGroup, compute: Compute) -> None:
+        self.inputs, self.ends_group, self.compute = inputs, ends_group, compute
+        self.clear()
+
+    def clear(self) -> None:
+        # For each input stream, its complete groups and then the one that is coming in.
+        self.groups = {name: deque[list[Beats]]([[]]) for name in self.inputs}
+        self.results: dict[str, deque[Beats]] = {}
+
+    def is_ready(self, stream: str = "recv") -> bool:
+        return True
+
+    def due(self, stream: str = "send") -> Beats | None:
+        return next(iter(self.results.get(stream, ())), None)
+
+    def tick(self, given: Mapping[str, Beats], taken: Container[str]) -> None:
+        for name, beats in self.results.items():
+            if name in taken:
+                beats.popleft()
+        for name, beat in given.items():
+            (group := self.groups[name][-1]).append(beat)
+            if self.ends_group(len(group), beat):
+                self.groups[name].append([])
+        if all(len(groups) > 1 for groups in self.groups.values()):
+            flow = {name: joined(groups.popleft()) for name, groups in self.groups.items()}
+            for name, made in self.compute(flow).items():
+                self.results.setdefault(name, deque()).extend(one_by_one(made))

@@ -16,14 +16,15 @@ from mx_pymtl.errors import UsageError
 from mx_pymtl.files.atomic import refuse_to_overwrite, replacing_all
 from mx_pymtl.files.containers import CONTAINER_SUFFIXES, write_container
 from mx_pymtl.files.converted import Converted, Entry, to_contents
-from mx_pymtl.files.hex_text import write_beats
 from mx_pymtl.files.inputs import InputTensor, Selection, select
 from mx_pymtl.files.model import is_model
 from mx_pymtl.files.raw import RAW_SUFFIX, is_raw, raw_paths, write_raw
 from mx_pymtl.files.source import INPUT_SUFFIXES, Source, open_source
 from mx_pymtl.files.stored import Contents
 from mx_pymtl.fl.floats import Words
-from mx_pymtl.options import LEVELS, Design, Numerics
+from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.numerics import Numerics
+from mx_pymtl.spec.options import LEVELS
 from mx_pymtl.tensors.accuracy import Accuracy
 from mx_pymtl.tensors.blocking import Blocking
 from mx_pymtl.tensors.engine import Meter
@@ -226,6 +227,9 @@ def _write_packet(output: Path, design: Design, entry: Entry) -> None:
 
 
 def _write_hex(paths: list[Path], job: _Job) -> None:
+    # This imports PyMTL3, which takes longer than most files take to convert.
+    from mx_pymtl.files.hex_text import write_beats
+
     if len(job.designs) > 1:
         raise UsageError("hex files hold one input type: pass --input-type or --tensor")
     (design,) = job.designs.values()

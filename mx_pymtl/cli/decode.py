@@ -29,23 +29,15 @@ from mx_pymtl.files.source import open_source
 from mx_pymtl.files.stored import Contents, Stored
 from mx_pymtl.files.text.reading import Reading
 from mx_pymtl.fl.blocks import Decoder
-from mx_pymtl.formats import INPUT_TYPES, NVFP4_SCALE_NAN, SCALE_NAN, parse_format
-from mx_pymtl.layouts import MEMORY_LAYOUTS
-from mx_pymtl.options import LEVELS, Design, Numerics, require
+from mx_pymtl.spec.design import HARDWARE_OPTIONS, Design
+from mx_pymtl.spec.formats import INPUT_TYPES, NVFP4_SCALE_NAN, SCALE_NAN, parse_format
+from mx_pymtl.spec.layouts import MEMORY_LAYOUTS
+from mx_pymtl.spec.numerics import Numerics
+from mx_pymtl.spec.options import LEVELS, require
 from mx_pymtl.tensors import engine
 from mx_pymtl.tensors.tensor import MxTensor, decode
 
-_HARDWARE = (
-    "stages",
-    "lanes",
-    "interface",
-    "optimize",
-    "packets",
-    "layout",
-    "bus_bits",
-    "enable",
-    "flow_control",
-)
+_HARDWARE = [name for name in HARDWARE_OPTIONS if name not in ("decoder", "output_type")]
 # A converted file records these, and the bytes of a packet do not.
 _RECORDED = ("profile", "block_size", "shape", "axis", "tensor_scale")
 _SUFFIXES = (*CONTAINER_SUFFIXES, GGUF_SUFFIX, RAW_SUFFIX)

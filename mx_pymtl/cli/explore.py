@@ -18,8 +18,8 @@ from mx_pymtl.fpga.advice import Row, advice_lines, cost_of, figures_of, mark_pa
 from mx_pymtl.fpga.explore import SYNTHETIC, explore, signal_to_noise, sweep, synthetic_tensor
 from mx_pymtl.fpga.search import Ladder, ladders_for, search
 from mx_pymtl.fpga.table import GROUPS, cells, labels
-from mx_pymtl.options import Design
-from mx_pymtl.yowasp import NEXTPNR, YOSYS, require_extra
+from mx_pymtl.spec.design import Design
+from mx_pymtl.support.yowasp import NEXTPNR, YOSYS, require_extra
 
 _DEFAULTS: dict[str, list[object]] = {"format": ["e4m3", "e2m1"], "stages": [0, 2, 4, "max"]}
 

@@ -4,65 +4,31 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Container
 from typing import Any
 
-from mx_pymtl import options
-from mx_pymtl.formats import FORMATS, INPUT_TYPES, OTHER_FORMATS
-from mx_pymtl.options import Design
-
-_HELP = {
-    "format": f"{', '.join(FORMATS)}, nvfp4 (default e4m3); to choose among the first six at "
-    f"run time, A+B or all; or {OTHER_FORMATS}",
-    "profile": "ocp (default) or paper",
-    "scale_rule": f"ocp only: {', '.join(options.SCALE_RULES)} (default floor)",
-    "rounding": f"ocp only: {', '.join(options.ROUNDINGS)}, stochastic (default nearest-even)",
-    "random_bits": "for stochastic rounding: 1 to 16 for each element (default 8)",
-    "nonfinite": "propagate (default), or in the paper profile, skip",
-    "block_size": "a power of two from 2 to 128 (default 32, or 16 in nvfp4)",
-    "input_type": f"{', '.join(INPUT_TYPES)} (default: that of the input file, or fp32)",
-    "output_type": f"of a decoder: {', '.join(INPUT_TYPES)} (default fp32)",
-    "stages": f"pipeline registers: 0 (default) to {options.MAX_STAGES}, or max, which is "
-    "more with --optimize speed",
-    "lanes": "values in a beat: a power of two up to 128 (default: the block size)",
-    "interface": "axis (default) or bare",
-    "optimize": "area (default) or speed",
-    "flow_control": "stall (default), or credit: the pipeline runs free, into a FIFO",
-    "layout": "where the scale goes: tuser (default), or for memory, planes, inline or gguf",
-    "bus_bits": "of a layout's elements: a power of two from 8 to 1024 (default: the least that "
-    "keeps up)",
-}
-_SWITCHES = {
-    "flush_subnormals": "subnormal inputs, or a decoder's subnormal outputs, are zero; "
-    "not with --profile paper",
-    "packets": "tlast ends a block, and tkeep marks its lanes",
-    "enable": "gives a bare pipeline an input that holds every register",
-    "decoder": "from MX back to floats",
-}
+from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.options import CONVERTER_OPTIONS, OPTIONS
 
 
 def add_design_flags(
-    parser: ArgumentParser, *, as_lists: bool = False, names: Container[str] | None = None
+    parser: ArgumentParser, *, as_lists: bool = False, names: Container[str] = OPTIONS
 ) -> None:
-    """The flags of every option of a Design, or only of those in `names`."""
-    group = parser.add_argument_group("design" + ", each a list with commas" * as_lists)
-    for name, text in {**_HELP, **_SWITCHES}.items():
+    """Add the flags of every option of a Design, or only of those in `names`."""
+    group = parser.add_argument_group("design, each a list with commas" if as_lists else "design")
+    for option in (option for option in OPTIONS.values() if option.name in names):
         how: dict[str, Any] = {"type": _list_of(_value) if as_lists else _value, "metavar": "X"}
-        if name in _SWITCHES:
+        if option.is_switch:
             listed = {"nargs": "?", "const": [True], "type": _list_of(_yes), "metavar": "no,yes"}
             how = listed if as_lists else {"action": "store_true", "default": None}
-        if names is None or name in names:
-            group.add_argument(f"--{name.replace('_', '-')}", help=text, **how)
+        group.add_argument(option.flag, help=option.help, **how)
 
 
 def given_options(args: Namespace) -> dict[str, Any]:
-    values = {name: getattr(args, name, None) for name in (*_HELP, *_SWITCHES)}
-    return {name: value for name, value in values.items() if value is not None}
+    return {name: getattr(args, name) for name in OPTIONS if getattr(args, name, None) is not None}
 
 
 def design_from(args: Namespace, **defaults: Any) -> Design:
     given = given_options(args)
     if given.get("decoder"):
-        defaults = {
-            name: x for name, x in defaults.items() if name not in options.CONVERTER_OPTIONS
-        }
+        defaults = {name: x for name, x in defaults.items() if name not in CONVERTER_OPTIONS}
     return Design.from_flags({**defaults, **given})
 
 

@@ -13,8 +13,8 @@ from mx_pymtl.files.atomic import refuse_to_overwrite, replacing
 from mx_pymtl.formal.claims.numerics import Counterexample
 from mx_pymtl.formal.prove import DEFAULT_TIMEOUT, prove
 from mx_pymtl.formal.replay import comparison_rows, replay_suffix, replay_text
-from mx_pymtl.options import Design
-from mx_pymtl.verilog.emit import DEFAULT_NAME
+from mx_pymtl.spec.design import Design
+from mx_pymtl.verilog.header import DEFAULT_NAME
 from mx_pymtl.verilog.names import check_name
 
 

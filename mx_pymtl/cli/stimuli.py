@@ -11,15 +11,14 @@ from numpy.typing import NDArray
 
 from mx_pymtl.cli import flags, input_flags
 from mx_pymtl.errors import UsageError
-from mx_pymtl.fields import input_fields
 from mx_pymtl.files.inputs import InputTensor
 from mx_pymtl.files.lines import read_text
 from mx_pymtl.fl.blocks import encode_blocks
 from mx_pymtl.harness.cases import corner_stimulus, with_stalls
-from mx_pymtl.harness.packets import in_lanes
-from mx_pymtl.harness.stimulus import Stimulus
-from mx_pymtl.options import Design
+from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.stimulus import Stimulus
 from mx_pymtl.tensors.tensor import convert
+from mx_pymtl.units.assembly import arithmetic_of
 
 GENERATED_BLOCKS = 200
 _SAVED = ("blocks", "scales", "format_codes", "tensor_scales", "random_bits")
@@ -51,7 +50,7 @@ def stimuli_from(args: Namespace, defaults: dict[str, str]) -> dict[Design, Stim
 def _saved(args: Namespace, design: Design) -> Stimulus:
     try:
         arrays = dict(json.loads(read_text(args.input)))
-        blocks = np.array(arrays.pop("blocks"), input_fields(in_lanes(design))[0].dtype)
+        blocks = np.array(arrays.pop("blocks"), arithmetic_of(design).inputs[0].dtype)
     except (ValueError, TypeError, KeyError, OverflowError) as error:
         raise UsageError(f"{args.input} is not a counterexample of this design: {error}") from None
     if unknown := set(arrays) - set(_SAVED):

@@ -6,19 +6,18 @@ from pathlib import Path
 from mx_pymtl.cli import flags
 from mx_pymtl.cli.console import notice
 from mx_pymtl.errors import UsageError
+from mx_pymtl.export import companions
+from mx_pymtl.export.c_model import c_model_files, has_scoreboard
+from mx_pymtl.export.checker import assertion_files
+from mx_pymtl.export.companions import DEFAULT_CLOCK_MHZ, PAPER_PART
+from mx_pymtl.export.testbench import testbench_files
 from mx_pymtl.files.atomic import write_texts
-from mx_pymtl.fpga import companions
-from mx_pymtl.fpga.c_model import c_model_files, has_scoreboard
-from mx_pymtl.fpga.checker import assertion_files
-from mx_pymtl.fpga.companions import DEFAULT_CLOCK_MHZ, PAPER_PART
-from mx_pymtl.fpga.testbench import testbench_files
-from mx_pymtl.verilog.emit import (
-    DEFAULT_LANGUAGE,
-    DEFAULT_NAME,
-    SUFFIXES,
-    file_text,
-    translate_command,
-)
+from mx_pymtl.harness.cases import corner_stimulus, with_stalls
+from mx_pymtl.units.assembly import unit_of
+from mx_pymtl.verilog.emit import SUFFIXES, file_text
+from mx_pymtl.verilog.header import DEFAULT_LANGUAGE, DEFAULT_NAME, translate_command
+
+_BENCH_BLOCKS = 100
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -53,7 +52,8 @@ def run(args: Namespace) -> int:
     suffix = SUFFIXES[args.language]
     texts = {f"{top}.{suffix}": file_text(design, top, args.language)}
     if args.testbench:
-        texts |= testbench_files(design, top, suffix)
+        stimulus = with_stalls(design, corner_stimulus(design, _BENCH_BLOCKS * design.blocks))
+        texts |= testbench_files(unit_of(design), stimulus, top, suffix)
     if args.assertions:
         texts |= assertion_files(design, top, suffix)
     if args.c_model:

@@ -10,11 +10,11 @@ from mx_pymtl.cli.console import print_table, progress_bar
 from mx_pymtl.cli.stimuli import GENERATED_BLOCKS, stimuli_from
 from mx_pymtl.cli.verilog_flags import add_verilog_flags, verilog_from
 from mx_pymtl.files.atomic import make_folder
-from mx_pymtl.harness.compare import Comparison, unique_name
-from mx_pymtl.harness.levels import LEVELS, NATIVE, Level, simulate
-from mx_pymtl.harness.runs import plan_runs
-from mx_pymtl.harness.stimulus import Stimulus, Trace
-from mx_pymtl.options import Design, require
+from mx_pymtl.harness.compare import Comparison
+from mx_pymtl.harness.levels import NATIVE, Level
+from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.options import LEVELS, require
+from mx_pymtl.spec.stimulus import Stimulus
 from mx_pymtl.verilog.build import build
 from mx_pymtl.verilog.emit import VerilogSource
 
@@ -55,25 +55,21 @@ def _compare(design: Design, stimulus: Stimulus, levels: list[Level], args: Name
     for level in levels:
         if level in ("verilog", NATIVE) or isinstance(level, VerilogSource):
             build(design, level if isinstance(level, VerilogSource) else None)
-    run = plan_runs(design, stimulus)[-1]
-    # The number of blocks that are out once so many beats are.
-    blocks = np.append(run.blocks, len(stimulus.blocks))
-    traces: dict[str, Trace] = {}
+    comparison = Comparison(design, stimulus)
     for level in levels:
-        name = unique_name(level, traces)
+        name = comparison.name_for(level)
         vcd = args.vcd / f"{name}.vcd" if args.vcd and level not in ("fl", "cl", NATIVE) else None
         if args.line_trace:
             print(f"{name}:")
-        with progress_bar(run.counts["send"], " beats", name) as bar:
-            traces[name] = simulate(
-                design, stimulus, level, line_trace=args.line_trace, vcd=vcd, progress=bar.update
-            )
+        with progress_bar(comparison.traffic.counts["send"], " beats", name) as bar:
+            comparison.add(level, args.line_trace, vcd, bar.update)
 
-    comparison = Comparison(design, stimulus, traces)
+    # Entry n is the number of blocks that are out once n beats are.
+    blocks = np.append(comparison.traffic.rows, len(stimulus.blocks))
     wrong = comparison.wrong_blocks()
     rows = [
         (name, blocks.take(len(trace.last), mode="clip"), trace.cycles or "-", wrong[name])
-        for name, trace in traces.items()
+        for name, trace in comparison.traces.items()
     ]
     print(design.flags())
     print_table([("level", "blocks", "cycles", "mismatches"), *rows])

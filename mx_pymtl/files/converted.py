@@ -17,7 +17,7 @@ from mx_pymtl.files.stored import Contents, Stored
 from mx_pymtl.fl.floats import FP32
 from mx_pymtl.fl.nvfp4 import checked_tensor_scale
 from mx_pymtl.fl.packing import pack, packed_bytes, unpack
-from mx_pymtl.options import Numerics
+from mx_pymtl.spec.numerics import Numerics
 from mx_pymtl.tensors.blocking import Blocking
 from mx_pymtl.tensors.tensor import MxTensor, check_extras
 

@@ -6,11 +6,12 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from mx_pymtl.fields import Field, input_fields, output_fields
 from mx_pymtl.fl.blocks import chunks
 from mx_pymtl.fl.floats import Bytes, Words
-from mx_pymtl.options import Design
+from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.fields import Field
 from mx_pymtl.tensors.tensor import MxTensor, side_words
+from mx_pymtl.units.assembly import unit_of
 
 
 def beat_lines(fields: Sequence[Field], arrays: Mapping[str, NDArray]) -> str:
@@ -50,8 +51,8 @@ def write_beats(
         arrays["scale"] = result.scales[chunk].reshape(-1, design.blocks).repeat(design.beats, 0)
         if (side := side_words(result.tensor_scale, len(arrays["scale"]))) is not None:
             arrays["tensor_scale"] = side
-        for file, fields in ((stimulus, input_fields(design)), (expected, output_fields(design))):
-            carried = [field for field in fields if field.port in ("tdata", "tuser")]
+        for file, stream in zip((stimulus, expected), unit_of(design).streams, strict=True):
+            carried = [field for field in stream.fields if field.port in ("tdata", "tuser")]
             file.write(beat_lines(carried, arrays).encode())
 
 

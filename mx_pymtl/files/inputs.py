@@ -19,7 +19,7 @@ from mx_pymtl.files.source import Source, open_source
 from mx_pymtl.files.stored import Notice, Stored
 from mx_pymtl.files.text.reading import Reading
 from mx_pymtl.fl.floats import FP32
-from mx_pymtl.formats import INPUT_TYPES
+from mx_pymtl.spec.formats import INPUT_TYPES
 from mx_pymtl.tensors.arrays import as_array, is_float64, round_to
 from mx_pymtl.tensors.blocking import Blocking, has_axis
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from mx_pymtl.files.atomic import replacing_all
 from mx_pymtl.files.stored import reading
-from mx_pymtl.layouts import PLANES
-from mx_pymtl.transactions import Packet
+from mx_pymtl.spec.layouts import PLANES
+from mx_pymtl.spec.transactions import Packet
 
 RAW_SUFFIX = ".bin"
 

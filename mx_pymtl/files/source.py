@@ -13,7 +13,7 @@ from mx_pymtl.files.numpy_files import open_npy
 from mx_pymtl.files.stored import Contents, Stored
 from mx_pymtl.files.text import TEXT_SUFFIXES, read_values
 from mx_pymtl.files.text.reading import Reading
-from mx_pymtl.formats import INPUT_TYPES
+from mx_pymtl.spec.formats import INPUT_TYPES
 
 INPUT_SUFFIXES = (".npy", *CONTAINER_SUFFIXES, *TEXT_SUFFIXES)
 

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fl import nvfp4, ocp, paper
 from mx_pymtl.fl.floats import Bytes, Exact, Words, rounded_words
-from mx_pymtl.formats import INPUT_TYPES
-from mx_pymtl.options import Numerics
+from mx_pymtl.spec.formats import INPUT_TYPES
+from mx_pymtl.spec.numerics import Numerics
 
 Encoder = Callable[[Words, Numerics, Words | None, Words | None], tuple[Bytes, Bytes]]
 Decoder = Callable[[Bytes, Bytes, Numerics, str, Words | None], Words]

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from mx_pymtl.formats import INPUT_TYPES, Format, InputType
+from mx_pymtl.spec.formats import INPUT_TYPES, Format, InputType
 
 Bytes = NDArray[np.uint8]
 Words = NDArray[np.unsignedinteger]

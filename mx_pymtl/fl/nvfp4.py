@@ -20,8 +20,8 @@ from mx_pymtl.fl.floats import (
     sign_bit,
     signed_zeros,
 )
-from mx_pymtl.formats import FORMATS, NVFP4_SCALE_NAN, TENSOR_SCALE_FIELDS
-from mx_pymtl.options import Numerics
+from mx_pymtl.spec.formats import FORMATS, NVFP4_SCALE_NAN, TENSOR_SCALE_FIELDS
+from mx_pymtl.spec.numerics import Numerics
 
 ELEMENT, SCALE = FORMATS["e2m1"], FORMATS["e4m3"]
 _LEAST_G = TENSOR_SCALE_FIELDS.start << FP32.fraction_bits

@@ -15,8 +15,8 @@ from mx_pymtl.fl.floats import (
     largest_value,
     signed_zeros,
 )
-from mx_pymtl.formats import SCALE_BIAS, SCALE_NAN
-from mx_pymtl.options import Numerics
+from mx_pymtl.spec.formats import SCALE_BIAS, SCALE_NAN
+from mx_pymtl.spec.numerics import Numerics
 
 FACTORS = np.append(np.ldexp(1.0, np.arange(SCALE_NAN) - SCALE_BIAS), np.nan)
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from mx_pymtl.fl.floats import Bytes
 from mx_pymtl.fl.packing import pack, unpack
-from mx_pymtl.layouts import GGUF, PLANES, block_bits
-from mx_pymtl.transactions import Packet
+from mx_pymtl.spec.layouts import GGUF, PLANES, block_bits
+from mx_pymtl.spec.transactions import Packet
 
 
 def to_packet(layout: str, bits: int, scales: Bytes, codes: Bytes) -> Packet:

@@ -13,8 +13,8 @@ from mx_pymtl.fl.floats import (
     rounded_words,
 )
 from mx_pymtl.fl.ocp import FACTORS
-from mx_pymtl.formats import SCALE_NAN, Format
-from mx_pymtl.options import Numerics
+from mx_pymtl.spec.formats import SCALE_NAN, Format
+from mx_pymtl.spec.numerics import Numerics
 
 SCALE_INFINITY = 0xFE
 _SPECIAL = 255

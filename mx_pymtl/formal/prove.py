@@ -5,18 +5,11 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import Any
 
 from mx_pymtl.errors import ToolError, UsageError
-from mx_pymtl.fields import masks_lanes
 from mx_pymtl.formal.claims.around import Around, as_stream
-from mx_pymtl.formal.claims.beats import (
-    Block,
-    any_beat,
-    as_inputs,
-    blocks_of,
-    lanes_of,
-    output_beat,
-)
+from mx_pymtl.formal.claims.beats import Passage, any_beat, as_inputs, blocks_of, output_beat
 from mx_pymtl.formal.claims.journey import Journey
 from mx_pymtl.formal.claims.judge import Judge
 from mx_pymtl.formal.claims.lemmas import Lemmas
@@ -30,12 +23,16 @@ from mx_pymtl.formal.reading.views import SYNTHESIS, Warn, read_views
 from mx_pymtl.formal.simulation import first_mismatch
 from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates
 from mx_pymtl.formal.solvers.sat import Solver
-from mx_pymtl.options import Design
-from mx_pymtl.rtl.diagram import schedule_of
-from mx_pymtl.tools import OutOfTimeError
-from mx_pymtl.verilog.emit import DEFAULT_NAME, Points, VerilogSource, proof_points, to_verilog
+from mx_pymtl.spec.design import Design
+from mx_pymtl.support.tools import OutOfTimeError
+from mx_pymtl.support.yowasp import YOSYS, require_extra
+from mx_pymtl.units.assembly import Subject, unit_of
+from mx_pymtl.units.memory import MemoryLayout
+from mx_pymtl.units.pipeline import Bare, Pipeline
+from mx_pymtl.units.unit import Unit
+from mx_pymtl.verilog.emit import Probes, VerilogSource, probe_places, to_verilog
+from mx_pymtl.verilog.header import DEFAULT_NAME
 from mx_pymtl.verilog.ports import top_ports
-from mx_pymtl.yowasp import YOSYS, require_extra
 
 DEFAULT_TIMEOUT = 900.0
 
@@ -48,7 +45,7 @@ class Verdict:
 
 
 def prove(
-    design: Design,
+    subject: Subject,
     source: VerilogSource | None = None,
     timeout: float = DEFAULT_TIMEOUT,
     warn: Warn = warnings.warn,
@@ -56,23 +53,29 @@ def prove(
 ) -> Iterator[Verdict]:
     """Decide each claim about every view of `source`, or else of the Verilog generated as `name`.
 
-    It stops at the first that fails, since a claim may rest on those before it. A time-out, a
-    tool's failure or a file that is refused raises MxError.
+    The claims about streams are made of any pipeline and its wrappers. The numerical claim is made
+    only of a `Design`. This stops at the first claim that fails, since a claim may rest on those
+    before it. A time-out, a tool's failure or a file that is refused raises MxError.
     """
     require_extra([YOSYS, "pyslang", "pysat", "oxidd"])
-    deadline, is_generated = time.monotonic() + timeout, source is None
-    source = source or VerilogSource(to_verilog(design, name), name)
+    deadline, is_generated, unit = time.monotonic() + timeout, source is None, unit_of(subject)
+    source = source or VerilogSource(to_verilog(subject, name), name)
     # A combinational file is known by its ports alone.
-    points = proof_points(design) if is_generated or design.latency else None
-    views = read_views(source, deadline, warn, keeps_modules=design.inner is not None)
-    proof = _Proof(Judge(design), Lemmas(), deadline)
-    runs = {view: proof.of(design, modules, source.top, points) for view, modules in views.items()}
+    probes = probe_places(unit) if is_generated or unit.latency else None
+    views = read_views(source, deadline, warn, keeps_modules=unit.inner is not None)
+    proof = _Proof(Judge(subject) if isinstance(subject, Design) else None, Lemmas(), deadline)
+    runs = {view: proof.of(unit, modules, source.top, probes) for view, modules in views.items()}
     for verdict in runs.pop(SYNTHESIS):
         for view, run in runs.items():
             if verdict.holds and not (other := next(run)).holds:
                 verdict = replace(other, claim=f"{other.claim} (in {view})")
-        if verdict.holds and verdict.claim == _numerics_claim(design) and not is_generated:
-            verdict = _simulated(design, source, deadline, warn) or verdict
+        if (
+            verdict.holds
+            and verdict.claim.startswith("numerics")
+            and proof.judge
+            and not is_generated
+        ):
+            verdict = _simulated(proof.judge.design, source, deadline, warn) or verdict
         yield verdict
         if not verdict.holds:
             return
@@ -96,38 +99,40 @@ def _simulated(
 class _Proof:
     """What all the views share."""
 
-    judge: Judge
+    judge: Judge | None
     lemmas: Lemmas
     deadline: float
 
     def of(
-        self, design: Design, modules: Json, top: str, points: Points | None, is_inner: bool = False
+        self, unit: Unit, modules: Json, top: str, probes: Probes | None, is_inner: bool = False
     ) -> Iterator[Verdict]:
-        """The Verilog is read, or refused, at once. Each claim is decided when it is asked for."""
-        name, pins = "core" if design.packs else "pipeline", set[str]()
-        if design.inner:
-            cut = apart(modules, top, name, points or {})
+        """Read or refuse the Verilog at once, and return claims that are decided when asked for."""
+        pins = set[str]()
+        if unit.inner:
+            cut = apart(modules, top, unit.inner_name, probes or {})
             circuit, pins = flatten(cut.modules, top, cut.outside), cut.pins
         else:
-            circuit = flatten(modules, top, points)
+            circuit = flatten(modules, top, probes)
         if is_inner:
-            circuit = as_stream(circuit, design)
+            circuit = as_stream(circuit, unit)
         else:
-            _check_ports(circuit, design, pins)
-        if not design.inner:
-            return _claims(design, circuit, self)
-        inner = self.of(design.inner, modules, cut.module, cut.inside, is_inner=True)
+            _check_ports(circuit, unit, pins)
+        if not isinstance(unit, Pipeline | Bare) and not unit.inner:
+            raise UsageError(f"there is no proof for a unit of the kind {type(unit).__name__}")
+        if not unit.inner:
+            return _claims(unit, circuit, self)
+        inner = self.of(unit.inner, modules, cut.module, cut.inside, is_inner=True)
         return chain(
-            (replace(verdict, claim=f"{name} {verdict.claim}") for verdict in inner),
-            self._around(design, circuit, name),
+            (replace(verdict, claim=f"{unit.inner_name} {verdict.claim}") for verdict in inner),
+            self._around(unit, circuit),
         )
 
-    def _around(self, design: Design, circuit: Circuit, inner: str) -> Iterator[Verdict]:
-        around = Around(design, circuit, inner, self.deadline)
+    def _around(self, unit: Unit, circuit: Circuit) -> Iterator[Verdict]:
+        around = Around(unit, circuit, self.deadline)
         title, claim = "credit", "the FIFO never overflows, and each beat passes once"
-        if design.packs:
+        if isinstance(unit, MemoryLayout):
             title = "layout"
-            claim = f"the core has whole blocks, and each byte of {design.layout} passes once"
+            claim = f"the core has whole blocks, and each byte of {unit.gearing.layout} passes once"
         for text, decide in (
             ("from any state, no register or output is given an x", around.gives_no_x),
             ("quiet during reset, and empty after it and at power-up", around.starts_sound),
@@ -137,42 +142,46 @@ class _Proof:
             yield Verdict(f"{title}: {text}", decide())
 
 
-def _claims(design: Design, circuit: Circuit, shared: _Proof) -> Iterator[Verdict]:
+def _claims(unit: Any, circuit: Circuit, shared: _Proof) -> Iterator[Verdict]:
     gates, deadline = Gates(), shared.deadline
-    if design.latency:
+    if unit.latency:
         stores_x = circuit.stores_x != FALSE and Solver(circuit.logic, deadline).can_be(
             circuit.stores_x
         )
         yield Verdict("registers: from any state, none is given an x", not stores_x)
-    if design.interface == "bare":
-        if design.enable:
-            held, registers = Cycle(circuit, gates, {"enable": [FALSE]}), list(circuit.next_state)
-            claim = gates.equal(held.word(registers), held.after(registers))
-            holds = Solver(gates, deadline).proves(claim)
-            yield Verdict("enable: while it is low, no register changes", holds)
-        blocks = _bare_blocks(design, circuit, gates)
-    else:
-        front = schedule_of(design).front if design.gathers else 0
-        stream = Stream(design, circuit, front, gates, deadline)
+    if unit.has_enable:
+        held, registers = Cycle(circuit, gates, {"enable": [FALSE]}), list(circuit.next_state)
+        claim = gates.equal(held.word(registers), held.after(registers))
+        holds = Solver(gates, deadline).proves(claim)
+        yield Verdict("enable: while it is low, no register changes", holds)
+    if unit.has_handshake:
+        stream = Stream(unit, circuit, gates, deadline)
         yield from _handshake_claims(stream)
-        journey = Journey(stream)
-        yield Verdict(_order_claim(design), stream.holds(*journey.claims))
+        journey, carried = Journey(stream), "tlast and tkeep" if unit.has_tkeep else "tlast"
+        yield Verdict(
+            f"stream: each beat comes out once, in order, with its {carried}, across any gaps",
+            stream.holds(*journey.claims),
+        )
         taken, given = stream.full_rate_trace()
         yield Verdict(
             f"cover: full-rate traffic, cycle by cycle from reset\n  in   {taken}\n  out  {given}",
-            "." not in taken and given == ("." * design.latency).ljust(len(taken), "1"),
+            "." not in taken and given == ("." * unit.latency).ljust(len(taken), "1"),
         )
-        blocks = journey.blocks[::-1]
-    proof = NumericsProof(gates, shared.judge, shared.lemmas, deadline)
-    counterexample = next(filter(None, map(proof.refute, blocks)), None)
-    yield Verdict(_numerics_claim(design), counterexample is None, counterexample)
+        passages = journey.passages[::-1]
+    else:
+        passages, unit = [_bare_passage(unit, circuit, gates)], unit.wrapped
+    if shared.judge:
+        proof = NumericsProof(gates, shared.judge, shared.lemmas, deadline)
+        blocks = (block for each in passages for block in blocks_of(unit.arithmetic, gates, each))
+        counterexample = next(filter(None, map(proof.refute, blocks)), None)
+        yield Verdict(_numerics_claim(unit), counterexample is None, counterexample)
 
 
 def _handshake_claims(stream: Stream) -> Iterator[Verdict]:
-    if not stream.design.latency:
+    if not stream.unit.latency:
         yield Verdict("stream: tvalid and tready pass straight through", stream.is_wires())
         return
-    if stream.design.runs_free:
+    if not stream.unit.stalls:
         yield Verdict("stream: no input reaches an output", stream.reset_is_quiet())
     else:
         yield Verdict(
@@ -189,16 +198,10 @@ def _handshake_claims(stream: Stream) -> Iterator[Verdict]:
     )
 
 
-def _order_claim(design: Design) -> str:
-    carried = "tlast and tkeep" if design.packets else "tlast"
-    return f"stream: each beat comes out once, in order, with its {carried}, across any gaps"
-
-
-def _numerics_claim(design: Design) -> str:
-    numerics = design.numerics
-    if design.decoder:
-        claim = f"numerics: all {design.lanes} values are right for every scale and element"
-    else:
+def _numerics_claim(unit: Any) -> str:
+    own, numerics = unit.arithmetic, unit.arithmetic.numerics
+    claim = f"numerics: all {own.lanes} values are right for every scale and element"
+    if own.input_floats:
         claim = (
             f"numerics: the scale and all {numerics.block_size} elements are right for all "
             f"2^{numerics.block_size * numerics.input.bits} blocks"
@@ -206,32 +209,31 @@ def _numerics_claim(design: Design) -> str:
     also = {
         f"every {(numerics.side or '').replace('_', ' ')}": numerics.side,
         "all random bits": numerics.random_bits,
-        "every tkeep": masks_lanes(design),
-        f"each of the {design.blocks} blocks of a beat": design.blocks > 1,
-        "every short block": design.pads,
+        "every tkeep": unit.masks_lanes,
+        f"each of the {own.blocks} blocks of a beat": own.blocks > 1,
+        "every short block": unit.pads,
     }
     claim += "".join(f", {text}" for text, applies in also.items() if applies)
-    if design.latency:
-        claim += f", and so equal the combinational result, at latency {design.latency}"
+    if unit.latency:
+        claim += f", and so equal the combinational result, at latency {unit.latency}"
     return claim
 
 
-def _bare_blocks(design: Design, circuit: Circuit, gates: Gates) -> list[Block]:
-    """The outputs `stages` cycles after a block, from any state and whatever follows it."""
-    beat, enabled = any_beat(design, gates), {"enable": [TRUE]} if design.enable else {}
-    cycles = [Cycle(circuit, gates, as_inputs(design, circuit, gates, beat) | enabled)]
-    for _ in range(design.stages):
+def _bare_passage(unit: Unit, circuit: Circuit, gates: Gates) -> Passage:
+    """Return a block and the outputs one latency after it, from any state and whatever follows."""
+    beat, enabled = any_beat(unit, gates), {"enable": [TRUE]} if unit.has_enable else {}
+    cycles = [Cycle(circuit, gates, as_inputs(unit, circuit, gates, beat) | enabled)]
+    for _ in range(unit.latency):
         cycles.append(Cycle(circuit, gates, enabled, before=cycles[-1]))
-    lanes = lanes_of(design, gates, beat, output_beat(design, cycles[-1]))
     (shows_x,) = cycles[-1].word([circuit.shows_x])
-    return blocks_of(design, lanes, cycles, [beat], shows_x=shows_x)
+    return Passage([beat], [output_beat(unit, cycles[-1])], cycles, [], shows_x)
 
 
-def _check_ports(circuit: Circuit, design: Design, cut: set[str]) -> None:
+def _check_ports(circuit: Circuit, unit: Unit, cut: set[str]) -> None:
     """The ports `cut` stand for the pins of an inner unit."""
-    if circuit.next_state and not design.latency:
+    if circuit.next_state and not unit.latency:
         raise UsageError("the top module has registers, so it is not a 0-stage design")
-    ports = top_ports(design)
+    ports = top_ports(unit)
     for port in ports:
         found = len((circuit.inputs if port.is_input else circuit.outputs).get(port.name, []))
         if found != port.width:

@@ -7,7 +7,7 @@ import numpy as np
 from mx_pymtl.fl.blocks import decode_words, encode_blocks
 from mx_pymtl.fl.floats import exact_values
 from mx_pymtl.formal.claims.numerics import Counterexample
-from mx_pymtl.options import Design
+from mx_pymtl.spec.design import Design
 
 
 def replay_suffix(design: Design) -> str:

@@ -9,8 +9,8 @@ from pathlib import Path
 from mx_pymtl.errors import MxError
 from mx_pymtl.harness.cases import corner_stimulus, with_stalls
 from mx_pymtl.harness.compare import MismatchError, check
-from mx_pymtl.options import Design
-from mx_pymtl.tools import run_tool
+from mx_pymtl.spec.design import Design
+from mx_pymtl.support.tools import run_tool
 from mx_pymtl.verilog.emit import VerilogSource
 
 BLOCKS = 2000

@@ -1,16 +1,14 @@
 """Which measured designs are worth having. Only those that compute the same thing are rivals."""
 
 from collections import defaultdict
-from dataclasses import fields
 from operator import le
 from typing import Any
 
-from mx_pymtl.options import Design, Numerics
+from mx_pymtl.spec.options import OPTIONS
 
 Row = dict[str, Any]
 
-_HOW = ("stages", "lanes", "optimize", "bus_bits", "flow_control")
-_WHAT = [f.name for f in (*fields(Numerics), *fields(Design)[1:]) if f.name not in _HOW]
+_WHAT = [name for name, option in OPTIONS.items() if not option.is_tradeoff]
 _COSTS, _GAINS = ("luts", "flip_flops", "latency"), ("ecp5_mhz", "elements_per_second")
 
 

@@ -13,12 +13,14 @@ from numpy.typing import NDArray
 from mx_pymtl.errors import MxError
 from mx_pymtl.fpga.advice import Row, mark_pareto
 from mx_pymtl.fpga.flows import measure_area, measure_clock, measure_steps
-from mx_pymtl.layouts import TUSER
-from mx_pymtl.options import STOCHASTIC, Design, Numerics
+from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.numerics import Numerics
+from mx_pymtl.spec.options import OPTIONS
 from mx_pymtl.tensors.accuracy import Accuracy
 from mx_pymtl.tensors.arrays import round_to
 from mx_pymtl.tensors.tensor import measure
-from mx_pymtl.verilog.emit import VerilogSource, generated, translate_command
+from mx_pymtl.verilog.emit import VerilogSource, generated
+from mx_pymtl.verilog.header import translate_command
 
 SYNTHETIC = "65,536 values drawn from a standard normal distribution (numpy's default_rng, seed 0)"
 _FIGURES = (
@@ -33,32 +35,18 @@ _FIGURES = (
 def sweep(choices: Mapping[str, Sequence[Any]]) -> list[Design]:
     """Every combination of `choices`. An option that only some can take is left off the others."""
     combinations = [dict(zip(choices, row, strict=True)) for row in product(*choices.values())]
-    taken = {name for name in choices if any(takes(each, name) for each in combinations)}
+    taken = {name for name in choices if any(OPTIONS[name].is_open(each) for each in combinations)}
     designs = [
         Design.from_flags(
-            {name: x for name, x in each.items() if name not in taken or takes(each, name)}
+            {
+                name: x
+                for name, x in each.items()
+                if name not in taken or OPTIONS[name].is_open(each)
+            }
         )
         for each in combinations
     ]
     return list(dict.fromkeys(designs))
-
-
-def takes(options: Mapping[str, Any], name: str) -> bool:
-    """Whether the option `name` means anything to a design with `options`."""
-    family = Numerics(options.get("format", "e4m3"), profile=options.get("profile", "ocp")).family
-    converts = not options.get("decoder")
-    return {
-        "scale_rule": converts and family == "ocp",
-        "rounding": converts and family == "ocp",
-        "random_bits": converts and family == "ocp" and options.get("rounding") == STOCHASTIC,
-        "flush_subnormals": family != "paper",
-        "nonfinite": family == "paper",
-        "input_type": converts,
-        "output_type": not converts,
-        "bus_bits": options.get("layout", TUSER) != TUSER,
-        "flow_control": options.get("interface") != "bare",
-        "enable": options.get("interface") == "bare" and options.get("stages", 0) != 0,
-    }.get(name, True)
 
 
 def synthetic_tensor() -> NDArray[np.float32]:

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mx_pymtl.cache import cache_entry, digest
 from mx_pymtl.files.atomic import write_texts
-from mx_pymtl.options import Design
+from mx_pymtl.spec.design import Design
+from mx_pymtl.support.cache import cache_entry, digest
+from mx_pymtl.support.yowasp import NEXTPNR, YOSYS, nextpnr, tool_version, yosys
+from mx_pymtl.units.assembly import unit_of
 from mx_pymtl.verilog.emit import VerilogSource
 from mx_pymtl.verilog.printer.modules import SEPARATOR
 from mx_pymtl.verilog.registered import registered_verilog
-from mx_pymtl.yowasp import NEXTPNR, YOSYS, nextpnr, tool_version, yosys
 
 SYNTH_ULTRASCALE = "synth_xilinx -family xcu -flatten -noiopad -noclkbuf -nosrl -nowidelut"
 SYNTH_ECP5_AREA = "synth_ecp5 -nowidelut"
@@ -119,7 +120,7 @@ def measure_steps(design: Design, source: VerilogSource) -> dict[str, int]:
 
 def measure_clock(design: Design, source: VerilogSource, seeds: int = 1) -> Clock:
     """The median over seeds 1 to `seeds`."""
-    text = source.text + registered_verilog(design, source.top, "registered")
+    text = source.text + registered_verilog(unit_of(design), source.top, "registered")
     script = f"{_READ}; synth_ecp5 -top registered -json design.json"
 
     def route(folder: Path, seed: int) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from mx_pymtl.fpga import plots
 from mx_pymtl.fpga.advice import Row, advice_lines, cheapest
 from mx_pymtl.fpga.flows import ROUTE_ECP5, SYNTH_ULTRASCALE
 from mx_pymtl.fpga.table import GROUPS, cells, labels
-from mx_pymtl.fpga.template import fill
-from mx_pymtl.yowasp import NEXTPNR, YOSYS, tool_version
+from mx_pymtl.support.template import fill
+from mx_pymtl.support.yowasp import NEXTPNR, YOSYS, tool_version
 
 
 def report_files(
@@ -71,6 +71,7 @@ def _page(rows: list[Row], method: dict[str, str], advice: list[str]) -> str:
     }
     return fill(
         "report.html",
+        "fpga",
         advice="".join(f"<pre>{escape(line)}</pre>" for line in advice),
         groups=groups,
         headings=headings,

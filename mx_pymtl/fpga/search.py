@@ -7,12 +7,14 @@ so each is bisected, below the rung that costs as much as the best design so far
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fpga.advice import Row, cost_of
-from mx_pymtl.fpga.explore import sweep, takes
-from mx_pymtl.options import FLOW_CONTROLS, LANES, Design
+from mx_pymtl.fpga.explore import sweep
+from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.options import FLOW_CONTROLS, LANES, OPTIONS
 
 MOST_ROUTINGS = 10
 # The kind that most often wins is first, as its cost prunes the others.
@@ -27,7 +29,7 @@ def ladders_for(
     given: Mapping[str, Sequence[Any]], mhz: float, gelems: float | None
 ) -> list[list[Ladder]]:
     """The ladders of each combination of the options that the search does not choose."""
-    for name in ("stages", *["lanes"] * bool(gelems)):
+    for name in ("stages", "lanes") if gelems else ("stages",):
         if name in given:
             raise UsageError(f"--search chooses --{name}, so leave it out")
     # Any depth above 0 will do here, as --enable needs one.
@@ -65,20 +67,16 @@ def search(ladders: list[Ladder], mhz: float, size: Measure, route: Measure) -> 
     return list(routed.values())
 
 
-def _with(design: Design, **changes: Any) -> Design:
-    return Design.from_options(**design.options() | changes)
-
-
 def _ladders(base: Design, given: Mapping[str, Sequence[Any]]) -> list[Ladder]:
     flow_controls = given.get("flow_control", FLOW_CONTROLS)
-    if not takes(base.options(), "flow_control"):
+    if not OPTIONS["flow_control"].is_open(base.options()):
         flow_controls = [base.flow_control]
     ladders = []
     for optimize, flow_control in _KINDS:
         if optimize in given.get("optimize", [optimize]) and flow_control in flow_controls:
-            top = _with(base, optimize=optimize, flow_control=flow_control, stages="max")
+            top = replace(base, optimize=optimize, flow_control=flow_control, stages="max")
             least = int(top.enable or top.has_credit)
-            ladders.append([_with(top, stages=n) for n in range(least, top.stages + 1)])
+            ladders.append([replace(top, stages=n) for n in range(least, top.stages + 1)])
     return ladders
 
 
@@ -87,7 +85,7 @@ def _narrowest(base: Design, given: Mapping[str, Any], mhz: float, gelems: float
     bus_bits, most = base.bus_bits if "bus_bits" in given else None, 0.0
     for lanes in LANES:
         try:
-            design = _with(base, lanes=lanes, bus_bits=bus_bits)
+            design = replace(base, lanes=lanes, bus_bits=bus_bits)
         except UsageError:
             continue
         if (most := max(most, design.rate * mhz / 1000)) >= gelems:

@@ -3,6 +3,7 @@
 from collections.abc import Container
 
 from mx_pymtl.fpga.advice import Row
+from mx_pymtl.spec.options import OPTIONS
 
 # Each column is a heading, a key, and how its value is shown.
 GROUPS = {
@@ -22,40 +23,18 @@ GROUPS = {
     "model": (("cycles", "latency", "{}"), ("SNR dB", "snr_db", "{:.1f}")),
 }
 _UNITS = {"elements_per_second": 1e9, "elements_per_second_per_lut": 1e6}
-_NAMES = {
-    "format": "{}",
-    "decoder": "decoder",
-    "profile": "{}",
-    "scale_rule": "{}",
-    "rounding": "{}",
-    "random_bits": "{} bits",
-    "flush_subnormals": "flushed",
-    "nonfinite": "{}",
-    "input_type": "{}",
-    "output_type": "to {}",
-    "block_size": "block {}",
-    "lanes": "lanes {}",
-    "interface": "{}",
-    "enable": "enable",
-    "packets": "packets",
-    "layout": "{}",
-    "bus_bits": "bus {}",
-    "flow_control": "{}",
-    "optimize": "{}",
-    "stages": "stages {}",
-}
 
 
 def labels(rows: list[Row], omit: Container[str] = ()) -> list[str]:
     """A short name for each row: its format, and the options in which the rows differ."""
     shown = [
         key
-        for key in _NAMES
+        for key in OPTIONS
         if key == "format" or (key not in omit and len({row.get(key) for row in rows} - {None}) > 1)
     ]
     return [
         ", ".join(
-            _NAMES[key].format(row[key])
+            OPTIONS[key].label.format(row[key])
             for key in shown
             if row.get(key) is not None and row[key] is not False
         )

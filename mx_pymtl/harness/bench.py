@@ -6,6 +6,7 @@ from typing import Any
 
 from pymtl3 import (
     CalleeIfcCL,
+    CallerIfcCL,
     Component,
     DefaultPassGroup,
     OutPort,
@@ -16,76 +17,70 @@ from pymtl3 import (
 )
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.fields import Field, Stream, streams
-from mx_pymtl.harness.endpoints import Endpoints, Source, read_ports
-from mx_pymtl.harness.packets import joined_packet, packet_beats
-from mx_pymtl.harness.stimulus import Run, Trace
-from mx_pymtl.layouts import PLANES
-from mx_pymtl.options import Design
+from mx_pymtl.harness.calls import next_group, next_public_call
+from mx_pymtl.harness.endpoints import Endpoints, read_ports
+from mx_pymtl.harness.runs import Run
+from mx_pymtl.harness.trace import Trace
 from mx_pymtl.rtl.parts.wiring import connect_all, listed
-from mx_pymtl.transactions import Transaction, join_beats, split_block
+from mx_pymtl.spec.fields import Field, Stream
+from mx_pymtl.spec.transactions import beats_of, transaction_of
+from mx_pymtl.units.assembly import Subject, unit_of
 
-Factory = Callable[[Design], Component]
+Factory = Callable[[Any], Component]
 
 
 class Bench(Component):
-    """Drives blocking methods, non-blocking methods or ports: whichever the design has."""
+    """Drives blocking methods, non-blocking methods or ports: whichever the component has."""
 
-    def construct(s, factory: Factory, design: Design, ends: Endpoints) -> None:
-        s.ends = ends
-        s.dut = factory(design)
-        s.is_timed = not hasattr(s.dut, "decode" if design.decoder else "convert")
+    def construct(s, factory: Factory, subject: Subject, ends: Endpoints) -> None:
+        s.dut = factory(subject)
+        s.is_timed = not any(hasattr(s.dut, name) for name in ("convert", "decode", "compute"))
         if not s.is_timed:
-            s._call_blocking(design, ends)
+            s._call_blocking(subject, ends)
         elif isinstance(getattr(s.dut, "recv", None), CalleeIfcCL) and hasattr(s.dut, "send"):
-            s._call_non_blocking(design, ends)
+            s._call_non_blocking(unit_of(subject).streams, ends)
         else:
-            s._drive_ports(design, ends)
+            s._drive_ports(unit_of(subject).streams, ends)
 
-    def _call_blocking(s, design: Design, ends: Endpoints) -> None:
-        """PyMTL3 schedules a blocking method only where an update block calls it by name."""
-        if design.decoder:
+    def _call_blocking(s, subject: Any, ends: Endpoints) -> None:
+        """Call the model. PyMTL3 schedules a blocking method only if an update block names it."""
+        if hasattr(s.dut, "compute"):
+
+            @update_once
+            def call_compute() -> None:
+                if not s.reset and ends.sources["recv"].remaining:
+                    given, deliver = next_group(ends, unit_of(subject).ends_group)
+                    deliver(s.dut.compute(given))
+
+        elif subject.decoder:
 
             @update_once
             def call_decode() -> None:
                 if not s.reset and ends.sources["recv"].remaining:
-                    given, answer = _next_call(design, ends)
-                    answer(s.dut.decode(given))
+                    given, deliver = next_public_call(ends, subject)
+                    deliver(s.dut.decode(given))
 
         else:
 
             @update_once
             def call_convert() -> None:
                 if not s.reset and ends.sources["recv"].remaining:
-                    given, answer = _next_call(design, ends)
-                    answer(s.dut.convert(given))
+                    given, deliver = next_public_call(ends, subject)
+                    deliver(s.dut.convert(given))
 
-    def _call_non_blocking(s, design: Design, ends: Endpoints) -> None:
-        connect(s.dut.send, s.receive)
-
-        @update_once
-        def call_recv() -> None:
-            if not s.reset and ends.sources["recv"].valid and s.dut.recv.rdy():
-                s.dut.recv(ends.sources["recv"].take())
+    def _call_non_blocking(s, streams: tuple[Stream, ...], ends: Endpoints) -> None:
+        s.peers = [(_Caller if x.is_input else _Callee)(x, ends) for x in streams]
+        for stream, peer in zip(streams, s.peers, strict=True):
+            connect(getattr(s.dut, stream.name), peer.port)
 
         @update_ff
         def count_cycles() -> None:
             if not s.reset:
                 ends.end_cycle()
 
-        if design.layout == PLANES and design.decoder:
-
-            @update_once
-            def call_recv_scale() -> None:
-                if not s.reset and ends.sources["recv_scale"].valid and s.dut.recv_scale.rdy():
-                    s.dut.recv_scale(ends.sources["recv_scale"].take())
-
-        elif design.layout == PLANES:
-            connect(s.dut.send_scale, s.receive_scale)
-
-    def _drive_ports(s, design: Design, ends: Endpoints) -> None:
-        """An update block must name the signals that it drives, so each port gets its own."""
-        every, wiring = streams(design), list[tuple[Any, Component]]()
+    def _drive_ports(s, every: tuple[Stream, ...], ends: Endpoints) -> None:
+        """Give each port a driver, since an update block must name the signals that it drives."""
+        wiring: list[tuple[Any, Component]] = []
         for stream in every:
             fields = {field: _ports_of(s.dut, stream.name, field) for field in stream.fields}
             interface = getattr(s.dut, stream.name)
@@ -104,47 +99,31 @@ class Bench(Component):
                     _watch(getattr(s.dut, stream.name), stream, ends)
                 ends.end_cycle()
 
-    @non_blocking(lambda s: s.ends.sinks["send"].ready)
-    def receive(s, beat: Transaction) -> None:
-        s.ends.sinks["send"].put(beat)
-
-    @non_blocking(lambda s: s.ends.sinks["send_scale"].ready)
-    def receive_scale(s, beat: Transaction) -> None:
-        s.ends.sinks["send_scale"].put(beat)
-
     def line_trace(s) -> str:
         return str(s.dut.line_trace()) if hasattr(s.dut, "line_trace") else ""
 
 
-def _next_call(design: Design, ends: Endpoints) -> tuple[Any, Callable[[Any], None]]:
-    """What a functional model takes next, and what passes its answer on to the sinks."""
-    source = ends.sources["recv"]
-    if design.packs:
-        packet = {name: _next_packet(each) for name, each in ends.sources.items()}
-        given = joined_packet(design, packet)
-    else:
-        beats = [source.take()]
-        while len(beats) < design.beats and not (design.packets and beats[-1].last):
-            # The stream that a reset cuts off may end in mid-block.
-            beats.append(source.take() if source.remaining else beats[-1])
-        given = join_beats(beats)
+class _Caller(Component):
+    """A source that calls a non-blocking method."""
 
-    def answer(result: Any) -> None:
-        made = (
-            packet_beats(design, result) if design.packs else {"send": split_block(result, beats)}
-        )
-        for name, each in made.items():
-            for beat in each:
-                ends.sinks[name].put(beat)
+    def construct(s, stream: Stream, ends: Endpoints) -> None:
+        s.port = CallerIfcCL()
 
-    return given, answer
+        @update_once
+        def send() -> None:
+            if not s.reset and ends.sources[stream.name].valid and s.port.rdy():
+                s.port(transaction_of(ends.sources[stream.name].take(), stream.fields))
 
 
-def _next_packet(source: Source) -> list[Transaction]:
-    beats = [source.take()]
-    while not beats[-1].last:
-        beats.append(source.take())
-    return beats
+class _Callee(Component):
+    """A sink that is a non-blocking method."""
+
+    def construct(s, stream: Stream, ends: Endpoints) -> None:
+        s._stream, s._ends = stream, ends
+
+    @non_blocking(lambda s: s._ends.sinks[s._stream.name].ready)
+    def port(s, beat: Any) -> None:
+        s._ends.sinks[s._stream.name].record(beats_of(beat, s._stream.fields))
 
 
 def _watch(interface: Any, stream: Stream, ends: Endpoints) -> None:
@@ -172,8 +151,10 @@ def _ports_of(unit: Component, end: str, field: Field) -> Any:
     except AttributeError:
         widths = []
     if widths != [field.bits] * (field.count or 1):
-        shape = f"a list of {field.count}, each of " * bool(field.count) + f"{field.bits} bits"
-        raise UsageError(f"{kind}.{end} needs `{field.name}`, {shape}; see message_types")
+        each = f"a list of {field.count}, each of " if field.count else ""
+        raise UsageError(
+            f"{kind}.{end} needs `{field.name}`, {each}{field.bits} bits; see message_types"
+        )
     return signals
 
 
@@ -203,16 +184,16 @@ class _Handshake(Component):
 class Simulator:
     """An elaborated bench. Each run begins with a reset, so a bench can be reused."""
 
-    def __init__(self, factory: Factory, design: Design, vcd: Path | None = None) -> None:
-        self.design, self.ends = design, Endpoints()
-        self.bench = Bench(factory, design, self.ends)
+    def __init__(self, factory: Factory, subject: Subject, vcd: Path | None = None) -> None:
+        self.unit, self.ends = unit_of(subject), Endpoints()
+        self.bench = Bench(factory, subject, self.ends)
         self.bench.elaborate()
         self.bench.apply(DefaultPassGroup(vcdwave=vcd and str(vcd).removesuffix(".vcd")))
 
     def run(self, runs: list[Run], line_trace: bool, progress: Callable[[int], object]) -> Trace:
         bench, ends = self.bench, self.ends
         for run in runs:
-            ends.start(self.design, run)
+            ends.start(self.unit, run)
             bench.sim_reset()
             drain, reported = run.drain, 0
             for cycle in range(run.cycle_limit):

@@ -7,14 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mx_pymtl.errors import MxError
-from mx_pymtl.fl.blocks import Bytes, Words, decode_words, encode_blocks
+from mx_pymtl.fl.blocks import decode_words, encode_blocks
+from mx_pymtl.fl.floats import Bytes, Words
 from mx_pymtl.fl.packets import from_packet
-from mx_pymtl.formats import INPUT_TYPES
-from mx_pymtl.harness.levels import LEVELS, NATIVE, simulate
+from mx_pymtl.harness.levels import NATIVE, run_level
 from mx_pymtl.harness.runs import plan_runs
-from mx_pymtl.harness.stimulus import Stimulus, Trace
-from mx_pymtl.options import Design, Numerics, require
-from mx_pymtl.transactions import Packet
+from mx_pymtl.harness.trace import Trace
+from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.formats import INPUT_TYPES
+from mx_pymtl.spec.numerics import Numerics
+from mx_pymtl.spec.options import LEVELS, require
+from mx_pymtl.spec.stimulus import Stimulus
+from mx_pymtl.spec.transactions import Packet
+from mx_pymtl.units.assembly import unit_of
 
 Progress = Callable[[int], object]
 
@@ -93,9 +98,10 @@ def _runs(level: str, blocks: NDArray, progress: Progress) -> Iterator[slice]:
 def _simulate(design: Design, level: str, blocks: NDArray, side: Any, **arrays: Any) -> Trace:
     if design.numerics.side:
         arrays[f"{design.numerics.side}s"] = side
-    stimulus = Stimulus(blocks, **arrays)
-    trace = simulate(design, stimulus, NATIVE if level == "verilog" else level)
-    if len(trace.last) != plan_runs(design, stimulus)[-1].counts["send"]:
+    unit, stimulus = unit_of(design), Stimulus(blocks, **arrays)
+    runs = plan_runs(unit, stimulus, unit.traffic(stimulus))
+    trace = run_level(design, runs, NATIVE if level == "verilog" else level)
+    if len(trace.last) != runs[-1].counts["send"]:
         raise MxError(f"level {level} gave {len(trace.last)} beats for {len(blocks)} blocks")
     return trace
 

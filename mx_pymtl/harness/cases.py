@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from mx_pymtl.fields import input_fields, sidebands
-from mx_pymtl.fl.blocks import Words
-from mx_pymtl.formats import FORMAT_CODE_BITS, SCALE_BIAS
+from mx_pymtl.fl.floats import Words
 from mx_pymtl.harness.corners import corner_block
 from mx_pymtl.harness.nvfp4_corners import corner_tensor_scale, nvfp4_block
-from mx_pymtl.harness.packets import in_lanes, row_length
-from mx_pymtl.harness.stimulus import Stimulus
-from mx_pymtl.options import Design
+from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.formats import FORMAT_CODE_BITS, SCALE_BIAS
+from mx_pymtl.spec.stimulus import Stimulus
+from mx_pymtl.units.assembly import arithmetic_of, gearing_of
 
 # One block's share of each array of a Stimulus.
 Case = dict[str, Any]
@@ -29,8 +28,8 @@ def corner_case(random: Random, design: Design) -> Case:
         numerics = replace(numerics, format=aimed.name)
     elif numerics.side:
         case["tensor_scales"] = corner_tensor_scale(random, design.float_type)
-    for field in sidebands(design):
-        if field.name != design.numerics.side:
+    for field in arithmetic_of(design).inputs:
+        if field.port == "tuser" and field.name not in ("scale", design.numerics.side):
             count = numerics.block_size if field.count else 1 if field.per_block else design.beats
             case[field.name] = [_edgy_bits(random, field.bits) for _ in range(count)]
 
@@ -55,7 +54,7 @@ def corner_cases(design: Design, count: int, seed: int) -> list[Case]:
 def stimulus_of(design: Design, cases: Sequence[Case]) -> Stimulus:
     arrays: dict[str, Any] = {name: np.array([c[name] for c in cases]) for name in cases[0]}
     return Stimulus.of(
-        arrays | {"blocks": arrays["blocks"].astype(input_fields(in_lanes(design))[0].dtype)}
+        arrays | {"blocks": arrays["blocks"].astype(arithmetic_of(design).inputs[0].dtype)}
     )
 
 
@@ -86,6 +85,13 @@ def with_stalls(design: Design, given: Stimulus | Words, seed: int = 0) -> Stimu
         return replace(stalled, last=tuple(map(bool, last)))
     ends = tuple(random.randrange(2 * design.beats) == 0 for _ in range(67))
     return replace(stalled, last=ends, keep=[random.randrange(16) > 0 for _ in range(251)])
+
+
+def row_length(design: Design) -> int:
+    """Return what `Stimulus.lengths` counts for one block, or for all the blocks of a beat."""
+    if not design.decoder:
+        return design.beats * design.lanes
+    return design.blocks * gearing_of(design).block(design.numerics.element.bits) // 8
 
 
 def _edgy_bits(random: Random, bits: int) -> int:

@@ -1,17 +1,19 @@
 """Running several levels on one stimulus, and saying where they differ."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.harness.levels import LEVELS, Level, level_name, simulate
-from mx_pymtl.harness.rows import sent_beats, whole_blocks
-from mx_pymtl.harness.runs import expected_beats, plan_runs
-from mx_pymtl.harness.stimulus import CYCLES, Stimulus, Trace
-from mx_pymtl.options import Design
+from mx_pymtl.harness.levels import Level, level_name, run_level
+from mx_pymtl.harness.runs import plan_runs
+from mx_pymtl.harness.trace import Trace, cycles_name
+from mx_pymtl.spec.beats import Beats
+from mx_pymtl.spec.options import LEVELS
+from mx_pymtl.spec.stimulus import Stimulus
+from mx_pymtl.units.assembly import Subject, unit_of
 
 _LABELS = {
     "scales": "scale",
@@ -35,119 +37,100 @@ class MismatchError(AssertionError):
     """A level differs from `quantize` in its bits, or from another level in its cycles."""
 
 
-@dataclass(frozen=True)
 class Comparison:
-    """Bits are held against `quantize`, and cycles against the first timed level."""
+    """Several levels' traces of one stimulus.
 
-    design: Design
-    stimulus: Stimulus
-    traces: dict[str, Trace]
+    Bits are checked against `quantize` or `dequantize`, and cycles against the first timed level.
+    """
+
+    def __init__(self, subject: Subject, stimulus: Stimulus) -> None:
+        self.subject, self.stimulus, self.unit = subject, stimulus, unit_of(subject)
+        self.traffic = self.unit.traffic(stimulus)
+        self.runs = plan_runs(self.unit, stimulus, self.traffic)
+        self.expected = Trace.of(self.traffic.expected()).arrays
+        self.timing = [cycles_name(stream.name) for stream in self.unit.streams]
+        self.traces: dict[str, Trace] = {}
+
+    def name_for(self, level: Level) -> str:
+        """Return the name that the next trace gets, if it is of this level."""
+        name = level_name(level)
+        while name in (*self.traces, "expected"):
+            name += "'"
+        return name
+
+    def add(self, level: Level, *options: Any) -> None:
+        """Run one more level. The `options` are the last arguments of `run_level`."""
+        trace = run_level(self.subject, self.runs, level, *options)
+        self.traces[self.name_for(level)] = trace
+        self.expected = trace.arrays | self.expected
 
     def wrong_blocks(self) -> dict[str, int]:
-        """For each level, the blocks with any wrong bit or cycle, or a missing or extra beat."""
-        expected = self._expected()
+        """Return each level's count of blocks with a wrong bit or cycle, or a missing or extra beat."""
         # A beat too many counts as one more block.
-        blocks = np.append(plan_runs(self.design, self.stimulus)[-1].blocks, -1)
-        return {
-            name: len(np.unique(blocks.take(np.concatenate(list(wrong.values())), mode="clip")))
-            for name, trace in self.traces.items()
-            if (wrong := _wrong_beats(trace, expected))
-        }
+        blocks, counts = np.append(self.traffic.rows, -1), {}
+        for name, trace in self.traces.items():
+            beats = np.concatenate(list(_wrong_beats(trace, self.expected).values()))
+            counts[name] = len(np.unique(blocks.take(beats, mode="clip")))
+        return counts
 
     def first_mismatch(self) -> str | None:
-        """The block, the lane, the input and each level's value, at the earliest difference."""
-        expected = self._expected()
+        """Return the block, the lane, the input and each level's value, at the first difference."""
         found = [
-            (field in CYCLES.values(), int(beats[0]), order, field, name)
+            (field in self.timing, int(beats[0]), order, field, name)
             for name, trace in self.traces.items()
-            for order, (field, beats) in enumerate(_wrong_beats(trace, expected).items())
+            for order, (field, beats) in enumerate(_wrong_beats(trace, self.expected).items())
             if len(beats)
         ]
         if not found:
             return None
         _, beat, _, field, culprit = min(found)
-        if beat >= len(wanted := expected.arrays[field]):
+        if beat >= len(wanted := self.expected[field]):
             return f"{culprit} gave a beat after the last block"
         index = [beat]
         if wanted.ndim > 1:
             got = self.traces[culprit].arrays[field][beat : beat + 1]
             index += [int(np.argmax(got != wanted[beat])) if len(got) else 0]
-        values = ", ".join(
-            f"{name} {_show(trace.arrays[field], index, field)}"
-            for name, trace in {"expected": expected, **self.traces}.items()
-            if field in trace.arrays
+        every = {"expected": self.expected} | {n: trace.arrays for n, trace in self.traces.items()}
+        values = (
+            f"{n} {_show(own[field], index, field)}" for n, own in every.items() if field in own
         )
-        difference = f"{_LABELS.get(field, field)} differs: {values}"
-        if self.design.packs:
-            return ", place ".join([f"beat {beat}", *map(str, index[1:])]) + f": {difference}"
-        return self._in_its_block(field, index, difference)
-
-    def _in_its_block(self, field: str, index: list[int], difference: str) -> str:
-        design = self.design
-        whole = whole_blocks(design, self.stimulus)
-        row, part = divmod(int(np.flatnonzero(sent_beats(design, whole))[index[0]]), design.beats)
-        inputs = {name: rows[row * design.beats :][: design.beats] for name, rows in whole.items()}
-        blocks = inputs.pop("codes" if design.decoder else "values").reshape(design.blocks, -1)
-        block, lane = index[-1] * (field == "scales" and design.blocks > 1), ""
-        if field in ("codes", "values"):
-            block, position = divmod(part * design.lanes + index[1], blocks.shape[1])
-            word = blocks[block, position]
-            shown = f"0x{word:02x}" if design.decoder else describe_value(word, design)
-            lane = f", lane {position}, input {shown}"
-        lines = [
-            f"block {row * design.blocks + block}{lane}: {difference}",
-            f"  block: {_listing(blocks[block])}",
-        ]
-        for name, rows in inputs.items():
-            if name != "last" or design.packets:
-                is_repeated = rows.ndim == 1 and name != "last"
-                lines.append(f"  {name}: {_listing(rows[:1] if is_repeated else rows.ravel())}")
-        return "\n".join(lines)
-
-    def _expected(self) -> Trace:
-        bits = Trace.of(expected_beats(self.design, self.stimulus))
-        timed = next((t for t in self.traces.values() if t.delivered is not None), bits)
-        return replace(bits, **{name: getattr(timed, name) for name in CYCLES.values()})
+        difference = f"{_LABELS.get(field, field)} differs: {', '.join(values)}"
+        return self.unit.locate(self.stimulus, field, index, difference)
 
 
 def check(
-    design: Design,
+    design: Subject,
     stimulus: Stimulus,
     levels: Level | Iterable[Level] = LEVELS,
     *,
     line_trace: bool = False,
 ) -> None:
-    """Raise MismatchError unless every level gives the right bits, all in the same cycles."""
-    traces: dict[str, Trace] = {}
-    for level in (
-        levels if isinstance(levels, Iterable) and not isinstance(levels, str) else [levels]
-    ):
-        traces[unique_name(level, traces)] = simulate(
-            design, stimulus, level, line_trace=line_trace
-        )
-    if not traces:
+    """Raise MismatchError unless every level gives the right bits, all in the same cycles.
+
+    The right bits are those of `quantize`, or for a decoder those of `dequantize`.
+
+    Args:
+        design: The hardware to check.
+        stimulus: The blocks to send, and the delays.
+        levels: One level or several, each in any form that `simulate` takes.
+        line_trace: Whether to print a line for each cycle.
+    """
+    comparison = Comparison(design, stimulus)
+    if isinstance(levels, str) or not isinstance(levels, Iterable):
+        levels = [levels]
+    for level in levels:
+        comparison.add(level, line_trace)
+    if not comparison.traces:
         raise UsageError("there is no level to check")
-    if report := Comparison(design, stimulus, traces).first_mismatch():
+    if report := comparison.first_mismatch():
         raise MismatchError(report)
 
 
-def unique_name(level: Level, taken: Iterable[str]) -> str:
-    name = level_name(level)
-    while name in (*taken, "expected"):
-        name += "'"
-    return name
-
-
-def describe_value(word: np.unsignedinteger, design: Design) -> str:
-    kind = design.float_type
-    return f"0x{word:0{kind.bits // 4}x} ({float(np.array(word).view(kind.dtype)):.9g})"
-
-
-def _wrong_beats(trace: Trace, expected: Trace) -> dict[str, NDArray[np.intp]]:
+def _wrong_beats(trace: Trace, expected: Beats) -> dict[str, NDArray[np.intp]]:
     wrong = {}
     for field in dict.fromkeys((*_LABELS, *trace.arrays)):
         if field in trace.arrays:
-            got, wanted = trace.arrays[field], expected.arrays[field]
+            got, wanted = trace.arrays[field], expected[field]
             shared, longest = sorted((len(got), len(wanted)))
             differs = got[:shared] != wanted[:shared]
             beats = np.flatnonzero(differs.any(axis=1) if differs.ndim > 1 else differs)
@@ -161,7 +144,3 @@ def _show(values: NDArray, index: Sequence[int], field: str) -> str:
     value = int(values[tuple(index)])
     is_bits = field in ("codes", "values", "tensor_scales", "data")
     return f"0x{value:0{2 * values.itemsize}x}" if is_bits else str(value)
-
-
-def _listing(words: NDArray) -> str:
-    return " ".join(f"{word:0{2 * words.itemsize}x}" for word in words)

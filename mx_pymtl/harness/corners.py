@@ -9,8 +9,8 @@ from random import Random
 
 import numpy as np
 
-from mx_pymtl.fl.blocks import Words
-from mx_pymtl.options import Numerics
+from mx_pymtl.fl.floats import Words
+from mx_pymtl.spec.numerics import Numerics
 
 
 def corner_block(random: Random, numerics: Numerics) -> list[int]:

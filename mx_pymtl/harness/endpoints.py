@@ -4,41 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from mx_pymtl.fields import Field, Stream, streams
-from mx_pymtl.harness.keep import kept_bytes, kept_lanes
-from mx_pymtl.harness.stimulus import Beats, Run, Trace
-from mx_pymtl.options import Design
-from mx_pymtl.transactions import Transaction, transaction
-
-# The value of each field of one beat, as ports carry it.
-Beat = dict[str, Any]
+from mx_pymtl.harness.runs import Run
+from mx_pymtl.harness.trace import Trace
+from mx_pymtl.spec.beats import Beats, on_ports, selected
+from mx_pymtl.spec.fields import Fields, Stream
+from mx_pymtl.units.unit import Unit
 
 
-def read_ports(owner: Any, fields: list[Field]) -> Beat:
-    """From an interface or a bitstruct."""
-    signals = {field.name: getattr(owner, field.name) for field in fields}
-    return {n: list(map(int, x)) if isinstance(x, list) else int(x) for n, x in signals.items()}
-
-
-def transaction_of(beat: Beat, data: Field) -> Transaction:
-    fields = {**beat, "last": bool(beat["last"])}
-    if "keep" in fields:
-        fields["kept"] = kept_lanes(np.array([fields.pop("keep")]), data)[0].tolist()
-    return transaction(**{n: tuple(x) if isinstance(x, list) else x for n, x in fields.items()})
-
-
-def beat_of(given: Transaction, fields: list[Field]) -> Beat:
-    beat, data = given._asdict(), fields[0]
-    if any(field.name == "keep" for field in fields):
-        kept = beat.get("kept") or np.ones(data.shape, bool)
-        beat["keep"] = kept_bytes(np.array([kept]), data)[0]
-    return beat
-
-
-def stacked(beats: list[Beat], fields: list[Field]) -> Beats:
+def read_ports(owner: Any, fields: Fields) -> Beats:
+    """Return the beat that is on an interface, or in a bitstruct."""
+    signals = {field: getattr(owner, field.name) for field in fields}
     return {
-        f.name: np.array([beat[f.name] for beat in beats], f.dtype).reshape(-1, *f.shape)
-        for f in fields
+        field.name: np.array([list(map(int, x)) if field.count else int(x)], field.dtype)
+        for field, x in signals.items()
     }
 
 
@@ -77,37 +55,34 @@ class Source(_Endpoint):
     def peek(self, field: str) -> list[int]:
         return list(self.beats[field][len(self.transfers)].ravel().tolist())
 
-    def take(self) -> Any:
-        beat = {name: rows[len(self.transfers)].tolist() for name, rows in self.beats.items()}
+    def take(self) -> Beats:
+        beat = selected(self.beats, slice(len(self.transfers), len(self.transfers) + 1))
         self.transfer()
-        return transaction_of(beat, self.fields[0])
+        return beat
 
 
 class Sink(_Endpoint):
-    """Once it has every beat it stays ready, so that a beat too many shows."""
+    """A sink stays ready once it has every beat, so that a beat too many shows."""
 
     def __init__(self, stream: Stream, run: Run) -> None:
         super().__init__(stream, run)
-        self.beats: list[Beat] = []
+        self.beats: list[Beats] = []
 
     @property
     def ready(self) -> bool:
         return self.rested or len(self.beats) >= self.count
 
-    def record(self, beat: Beat) -> None:
+    def record(self, beat: Beats) -> None:
         self.beats.append(beat)
         self.transfer()
-
-    def put(self, given: Transaction) -> None:
-        self.record(beat_of(given, self.fields))
 
 
 class Endpoints:
     """The ends of the current run, by the names of their streams."""
 
-    def start(self, design: Design, run: Run) -> None:
-        self.sources = {s.name: Source(s, run) for s in streams(design) if s.is_input}
-        self.sinks = {s.name: Sink(s, run) for s in streams(design) if not s.is_input}
+    def start(self, unit: Unit, run: Run) -> None:
+        self.sources = {s.name: Source(s, run) for s in unit.streams if s.is_input}
+        self.sinks = {s.name: Sink(s, run) for s in unit.streams if not s.is_input}
         self.every: dict[str, _Endpoint] = {**self.sources, **self.sinks}
 
     @property
@@ -123,6 +98,6 @@ class Endpoints:
             end.cycle += 1
 
     def trace(self, is_timed: bool) -> Trace:
-        made = {name: stacked(sink.beats, sink.fields) for name, sink in self.sinks.items()}
+        made = {name: on_ports(sink.beats, sink.fields) for name, sink in self.sinks.items()}
         cycles = {name: np.array(end.transfers, np.int64) for name, end in self.every.items()}
         return Trace.of(made, cycles if is_timed else None)

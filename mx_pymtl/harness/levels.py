@@ -3,20 +3,24 @@
 from collections.abc import Callable
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 from pymtl3 import Component
 
-from mx_pymtl.cl.converter import ConverterCL, DecoderCL
-from mx_pymtl.fl.converter import ConverterFL, DecoderFL
+from mx_pymtl.components.cycle import ConverterCL, DecoderCL, UnitCL
+from mx_pymtl.components.functional import ConverterFL, DecoderFL, UnitFL
+from mx_pymtl.components.rtl import ConverterRTL, DecoderRTL
 from mx_pymtl.harness.bench import Factory, Simulator
 from mx_pymtl.harness.native import run_native
-from mx_pymtl.harness.runs import plan_runs
-from mx_pymtl.harness.stimulus import Stimulus, Trace
-from mx_pymtl.options import LEVELS, Design, require
-from mx_pymtl.rtl.converter import ConverterRTL
-from mx_pymtl.rtl.decoder import DecoderRTL
+from mx_pymtl.harness.runs import Run, plan_runs
+from mx_pymtl.harness.trace import Trace
+from mx_pymtl.rtl.stream.unit import rtl_of
+from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.options import LEVELS, require
+from mx_pymtl.spec.stimulus import Stimulus
+from mx_pymtl.units.assembly import Subject, unit_of
 from mx_pymtl.verilog.build import build
-from mx_pymtl.verilog.converter import ConverterVerilog, DecoderVerilog
+from mx_pymtl.verilog.converter import ConverterVerilog, DecoderVerilog, UnitVerilog
 from mx_pymtl.verilog.emit import VerilogSource
 
 NATIVE = "native"
@@ -24,18 +28,21 @@ NATIVE = "native"
 # A name, a Verilog file with the design's ports, or a function from a design to a component.
 Level = str | VerilogSource | Factory
 
-_COMPONENTS = {
-    "fl": (ConverterFL, DecoderFL),
-    "cl": (ConverterCL, DecoderCL),
-    "rtl": (ConverterRTL, DecoderRTL),
-    "verilog": (ConverterVerilog, DecoderVerilog),
+# For each level: the component of any unit, and its public forms for a converter and a decoder.
+_COMPONENTS: dict[str, tuple[Any, ...]] = {
+    "fl": (UnitFL, ConverterFL, DecoderFL),
+    "cl": (UnitCL, ConverterCL, DecoderCL),
+    "rtl": (rtl_of, ConverterRTL, DecoderRTL),
+    "verilog": (UnitVerilog, ConverterVerilog, DecoderVerilog),
 }
 
 
-def component_at(level: str, design: Design) -> Component:
-    """The converter or decoder of `design`, at one of `LEVELS`."""
-    level = require("level", level, LEVELS)
-    return _COMPONENTS[level][design.decoder](design)
+def component_at(level: str, subject: Subject) -> Component:
+    """Return the component of a design or of a unit, at one of `LEVELS`."""
+    general, converter, decoder = _COMPONENTS[require("level", level, LEVELS)]
+    if isinstance(subject, Design):
+        return (decoder if subject.decoder else converter)(subject)
+    return general(subject)
 
 
 def level_name(level: Level) -> str:
@@ -45,7 +52,7 @@ def level_name(level: Level) -> str:
 
 
 def simulate(
-    design: Design,
+    design: Subject,
     stimulus: Stimulus,
     level: Level,
     *,
@@ -53,26 +60,49 @@ def simulate(
     vcd: str | Path | None = None,
     progress: Callable[[int], object] = lambda beats: None,
 ) -> Trace:
-    """Run `stimulus` through one level. `native` is `verilog` driven from C++, with no traces."""
-    runs = plan_runs(design, stimulus)
+    """Run a stimulus through one level, and return what came out.
+
+    Args:
+        design: The hardware to simulate.
+        stimulus: The blocks to send, and the delays.
+        level: One of `LEVELS`; `native`, which is the Verilog driven from C++; a `VerilogSource`;
+            or a function from a design to a component.
+        line_trace: Whether to print a line for each cycle. `native` prints none.
+        vcd: A file for the waveform. `native` writes none.
+        progress: A function that is called with each number of beats that come out.
+    """
+    unit = unit_of(design)
+    runs = plan_runs(unit, stimulus, unit.traffic(stimulus))
+    return run_level(design, runs, level, line_trace, vcd, progress)
+
+
+def run_level(
+    subject: Subject,
+    runs: list[Run],
+    level: Level,
+    line_trace: bool = False,
+    vcd: str | Path | None = None,
+    progress: Callable[[int], object] = lambda beats: None,
+) -> Trace:
+    """Do what `simulate` does, for runs that are already planned."""
     if isinstance(level, str):
         level = require("level", level, (*LEVELS, NATIVE))
     if level == NATIVE or (isinstance(level, VerilogSource) and not (line_trace or vcd)):
         source = level if isinstance(level, VerilogSource) else None
-        trace = run_native(build(design, source), design, runs)
+        trace = run_native(build(subject, source), unit_of(subject), runs)
         progress(len(trace.last))
         return trace
-    simulator = Simulator(_factory(level), design, Path(vcd)) if vcd else _reused(level, design)
+    simulator = Simulator(_factory(level), subject, Path(vcd)) if vcd else _reused(level, subject)
     return simulator.run(runs, line_trace, progress)
 
 
 def _factory(level: Level) -> Factory:
     if isinstance(level, VerilogSource):
-        return lambda design: _COMPONENTS["verilog"][design.decoder](design, level)
+        return partial(UnitVerilog, source=level)
     return partial(component_at, level) if isinstance(level, str) else level
 
 
 @lru_cache(maxsize=8)
-def _reused(level: Level, design: Design) -> Simulator:
-    """Elaboration takes far longer than one of Hypothesis's examples."""
-    return Simulator(_factory(level), design)
+def _reused(level: Level, subject: Subject) -> Simulator:
+    """Return a cached simulator. Elaboration takes far longer than one of Hypothesis's examples."""
+    return Simulator(_factory(level), subject)

@@ -1,152 +1,113 @@
 """Any level behind `pymtl3.stdlib.stream` interfaces, to join PyMTL3's queues and sources."""
 
-from collections import deque
-from collections.abc import Collection, Mapping
 from functools import cache
-from itertools import islice
 from typing import Any
 
 import numpy as np
 from pymtl3 import Component, InPort, OutPort, mk_bits, mk_bitstruct, update, update_ff
 from pymtl3.stdlib.stream.ifcs import RecvIfcRTL, SendIfcRTL
 
-from mx_pymtl.cl.converter import marks_of
-from mx_pymtl.cl.packing import timeline_of
-from mx_pymtl.cl.timeline import Timeline
-from mx_pymtl.fields import Field, Stream, input_fields, output_fields, signature, streams
-from mx_pymtl.harness.endpoints import beat_of, read_ports, transaction_of
-from mx_pymtl.harness.levels import LEVELS, component_at
-from mx_pymtl.harness.packets import results_of_packet
-from mx_pymtl.options import Design, require
+from mx_pymtl.cl.timeline import Timeline, Untimed
+from mx_pymtl.harness.endpoints import read_ports
+from mx_pymtl.harness.levels import component_at
 from mx_pymtl.rtl.parts.wiring import connect_all, listed
-from mx_pymtl.rtl.stream.ports import beat_ports
-from mx_pymtl.tracing import trace_line
-from mx_pymtl.transactions import Transaction
+from mx_pymtl.rtl.stream.ports import add_streams
+from mx_pymtl.spec.beats import Beats
+from mx_pymtl.spec.fields import Fields, Stream, signature
+from mx_pymtl.spec.options import LEVELS, require
+from mx_pymtl.support.tracing import trace_line
+from mx_pymtl.units.assembly import Subject, unit_of
+from mx_pymtl.units.unit import Unit
 
 
-def message_types(design: Design) -> tuple[Any, Any]:
-    """The bitstructs that go in and come out. Their fields are the ports of the RTL."""
-    return _bitstruct(tuple(input_fields(design))), _bitstruct(tuple(output_fields(design)))
+def message_types(design: Subject) -> tuple[Any, Any]:
+    """Return the bitstructs that go into and come out of a `MessageUnit`.
+
+    Their fields are the ports of the RTL.
+
+    Args:
+        design: The hardware whose messages they are.
+    """
+    unit = unit_of(design)
+    return _bitstruct(unit.stream("recv").fields), _bitstruct(unit.stream("send").fields)
 
 
 @cache
-def _bitstruct(fields: tuple[Field, ...]) -> Any:
+def _bitstruct(fields: Fields) -> Any:
     types = {f.name: [mk_bits(f.bits)] * f.count if f.count else mk_bits(f.bits) for f in fields}
     return mk_bitstruct(f"Mx_{signature(fields)}", types)
 
 
 class MessageUnit(Component):
-    """The converter or decoder of `design` at `level`, with one `msg` in place of its ports.
+    """A converter or decoder whose streams each have one `msg` in place of many ports.
 
-    The timed levels take the same cycles. `fl` takes every beat, and offers a block's results
-    from the cycle after its last beat; with a layout, a packet's. In `planes` there is also
-    `send_scale` or `recv_scale`.
+    The timed levels take the same cycles. `fl` takes every beat, and offers the results of a block
+    or a packet from the cycle after its last beat. In `planes` there is also `send_scale` or
+    `recv_scale`.
+
+    Args:
+        design: The hardware.
+        level: `fl`, `cl`, `rtl` or `verilog`.
     """
 
-    def construct(s, design: Design, level: str = "rtl") -> None:
-        _add_interfaces(s, design)
+    def construct(s, design: Subject, level: str = "rtl") -> None:
         is_model = (level := require("level", level, LEVELS)) in ("fl", "cl")
-        s.unit = _Model(design, level) if is_model else component_at(level, design)
-        for stream in streams(design):
-            inner, outer = getattr(s.unit, stream.name), getattr(s, stream.name)
+        s.unit = _Model(unit_of(design), level) if is_model else component_at(level, design)
+        for stream in unit_of(design).streams:
+            kind = RecvIfcRTL if stream.is_input else SendIfcRTL
+            setattr(s, stream.name, outer := kind(_bitstruct(stream.fields)))
+            inner = getattr(s.unit, stream.name)
             connect_all([inner.val, inner.rdy], [outer.val, outer.rdy])
-            for field in stream.fields:
-                connect_all(getattr(inner, field.name), getattr(outer.msg, field.name))
+            connect_all(_signals(inner, stream), _signals(outer.msg, stream))
 
     def line_trace(s) -> str:
         return str(s.unit.line_trace())
 
 
-def _add_interfaces(s: Component, design: Design) -> None:
-    for stream in streams(design):
-        kind = RecvIfcRTL if stream.is_input else SendIfcRTL
-        setattr(s, stream.name, kind(_bitstruct(tuple(stream.fields))))
-
-
-class _Untimed:
-    """The functional model, with the methods of a timeline."""
-
-    def __init__(self, design: Design) -> None:
-        self.design = design
-        self.clear()
-
-    def clear(self) -> None:
-        self.timeline = Timeline(self.design)
-        self.waiting: dict[str, deque] = {stream.name: deque() for stream in streams(self.design)}
-
-    def is_ready(self, stream: str) -> bool:
-        return True
-
-    def due(self, stream: str) -> Any:
-        return next(iter(self.waiting[stream]), None)
-
-    def tick(self, given: Mapping[str, Transaction], taken: Collection[str]) -> None:
-        for name in taken:
-            self.waiting[name].popleft()
-        for name, beat in given.items():
-            self.waiting[name].append(beat)
-        if not self.design.packs and given:
-            self.timeline.accept(self.waiting["recv"].pop())
-            self.waiting["send"] += self.timeline.drain()
-        inputs = {name: beats for name, beats in self.waiting.items() if name.startswith("recv")}
-        ends = [[n for n, beat in enumerate(beats, 1) if beat.last] for beats in inputs.values()]
-        if all(ends):
-            packet = {
-                name: [beats.popleft() for _ in range(own[0])]
-                for (name, beats), own in zip(inputs.items(), ends, strict=True)
-            }
-            for name, beats in results_of_packet(self.design, packet).items():
-                self.waiting[name] += beats
-
-
 class _Model(Component):
     """The functional or the cycle model, behind the ports of the RTL."""
 
-    def construct(s, design: Design, level: str) -> None:
-        every = streams(design)
-        model: Any = _Untimed(design) if level == "fl" else timeline_of(design)
+    def construct(s, unit: Unit, level: str) -> None:
+        add_streams(s, **{stream.name: stream.fields for stream in unit.streams})
+        inputs = [stream.name for stream in unit.streams if stream.is_input]
+        model = Untimed(inputs, unit.ends_group, unit.compute) if level == "fl" else unit.timeline()
         s._model = model
-        for stream in every:
-            setattr(s, stream.name, beat_ports(stream.fields, not stream.is_input))
 
-        def received(stream: Stream) -> Transaction:
-            beat = read_ports(getattr(s, stream.name), stream.fields)
-            return transaction_of(beat, stream.fields[0])
-
-        if level == "cl" and not design.latency:
+        if level == "cl" and not unit.latency:
             s.send.val //= s.recv.val
             s.recv.rdy //= s.send.rdy
-            s.through = _Through(every, model)
-            for stream, ports in zip(every, (s.through.given, s.through.made), strict=True):
-                connect_all(_signals(getattr(s, stream.name), stream), ports)
+            s.through = _Through(unit)
+            connect_all(_signals(s.recv, unit.streams[0]), s.through.given)
+            connect_all(_signals(s.send, unit.streams[1]), s.through.made)
             return
 
-        s.ends = [_End(stream, model) for stream in every]
-        for stream, end in zip(every, s.ends, strict=True):
+        s.ends = [_End(stream, model) for stream in unit.streams]
+        for stream, end in zip(unit.streams, s.ends, strict=True):
             interface = getattr(s, stream.name)
             end.willing //= interface.rdy if stream.is_input else interface.val
             if not stream.is_input:
                 connect_all(_signals(interface, stream), end.made)
 
-        def moving(is_input: bool) -> list[Stream]:
-            pairs = ((stream, getattr(s, stream.name)) for stream in every)
-            return [x for x, ports in pairs if x.is_input == is_input and ports.val & ports.rdy]
+        def end_cycle() -> None:
+            every = {stream: getattr(s, stream.name) for stream in unit.streams}
+            moving = {stream: ports for stream, ports in every.items() if ports.val & ports.rdy}
+            given = {x.name: read_ports(moving[x], x.fields) for x in moving if x.is_input}
+            model.tick(given, [stream.name for stream in moving])
 
         @update_ff
-        def step() -> None:
-            given = {stream.name: received(stream) for stream in moving(True)}
-            model.tick(given, [stream.name for stream in moving(False)])
+        def tick() -> None:
+            end_cycle()
             if s.reset:
                 model.clear()
 
     def line_trace(s) -> str:
-        return trace_line(s.recv.line_trace(), *marks_of(s._model), s.send.line_trace())
+        return trace_line(s.recv.line_trace(), *s._model.marks(), s.send.line_trace())
 
 
 class _End(Component):
     """What a model says on one stream: whether it is `willing`, and any beat that it has made."""
 
-    def construct(s, stream: Stream, model: Any) -> None:
+    def construct(s, stream: Stream, model: Timeline) -> None:
         s.willing = OutPort()
         if stream.is_input:
 
@@ -167,20 +128,20 @@ class _End(Component):
 
 
 class _Through(Component):
-    def construct(s, every: list[Stream], timeline: Timeline) -> None:
-        recv, send = every
+    """The functional model of a unit that has no register, as combinational logic."""
+
+    def construct(s, unit: Unit) -> None:
+        recv, send = unit.streams
         s.given, s.made = _ports(InPort, recv), _ports(OutPort, send)
+        count = len(s.given)
 
         def result(given: list[int]) -> list[int]:
             values = iter(given)
             beat = {
-                f.name: list(islice(values, f.count)) if f.count else next(values)
+                f.name: np.fromiter(values, f.dtype, f.count or 1).reshape(1, *f.shape)
                 for f in recv.fields
             }
-            timeline.accept(transaction_of(beat, recv.fields[0]))
-            return _values(timeline.drain()[0], send)
-
-        count = len(s.given)
+            return _values(unit.compute({"recv": beat})["send"], send)
 
         @update
         def pass_through() -> None:
@@ -196,6 +157,5 @@ def _signals(interface: Any, stream: Stream) -> list:
     return [signal for field in stream.fields for signal in listed(getattr(interface, field.name))]
 
 
-def _values(beat: Transaction, stream: Stream) -> list[int]:
-    fields = beat_of(beat, stream.fields)
-    return [int(value) for field in stream.fields for value in np.ravel(fields[field.name])]
+def _values(beat: Beats, stream: Stream) -> list[int]:
+    return [int(value) for field in stream.fields for value in beat[field.name].ravel()]

@@ -4,9 +4,9 @@ import ctypes
 
 import numpy as np
 
-from mx_pymtl.fields import streams
-from mx_pymtl.harness.stimulus import Run, Trace
-from mx_pymtl.options import Design
+from mx_pymtl.harness.runs import Run
+from mx_pymtl.harness.trace import Trace
+from mx_pymtl.units.unit import Unit
 from mx_pymtl.verilog.build import Build
 
 _SEED = 1
@@ -23,15 +23,17 @@ class _NativeEnd(ctypes.Structure):
 
 class _NativeRun(ctypes.Structure):
     _fields_ = (
-        ("ends", _NativeEnd * 3),
+        ("ends", ctypes.POINTER(_NativeEnd)),
         ("cycle_limit", ctypes.c_int64),
         ("drain", ctypes.c_int64),
     )
 
 
-def run_native(built: Build, design: Design, runs: list[Run]) -> Trace:
+def run_native(built: Build, unit: Unit, runs: list[Run]) -> Trace:
     native, alive, made, cycles = (_NativeRun * len(runs))(), [], {}, {}
-    for n, stream in enumerate(streams(design)):
+    for own in native:
+        own.ends = (_NativeEnd * len(unit.streams))()
+    for n, stream in enumerate(unit.streams):
         name, beats = stream.name, runs[-1].counts[stream.name]
         # Room for one beat too many, at which the loop stops.
         cycles[name] = np.empty(beats + 1, np.int64)
@@ -47,7 +49,7 @@ def run_native(built: Build, design: Design, runs: list[Run]) -> Trace:
             own.cycle_limit, own.drain = run.cycle_limit, run.drain
     ctypes.CDLL(str(built.library)).run_streams(native, len(runs), _SEED)
 
-    moved = {name: end.moved for name, end in zip(cycles, native[-1].ends, strict=False)}
+    moved = {name: native[-1].ends[n].moved for n, name in enumerate(cycles)}
     return Trace.of(
         {
             name: {f: rows[: moved[name]] for f, rows in beats.items()}

@@ -3,9 +3,9 @@
 import math
 from random import Random
 
-from mx_pymtl.formats import TENSOR_SCALE_FIELDS, InputType
 from mx_pymtl.harness.corners import add_specials
-from mx_pymtl.options import Numerics
+from mx_pymtl.spec.formats import TENSOR_SCALE_FIELDS, InputType
+from mx_pymtl.spec.numerics import Numerics
 
 _MIDPOINTS = (0.25, 0.75, 1.25, 1.75, 2.5, 3.5, 5)
 

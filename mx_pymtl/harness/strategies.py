@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from hypothesis import strategies as st
 
-from mx_pymtl.harness.cases import corner_case, corner_cases, stimulus_of
+from mx_pymtl.harness.cases import corner_case, corner_cases, row_length, stimulus_of
 from mx_pymtl.harness.corners import corner_block
-from mx_pymtl.harness.packets import row_length
-from mx_pymtl.harness.stimulus import Stimulus
-from mx_pymtl.options import Design, Numerics
+from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.numerics import Numerics
+from mx_pymtl.spec.stimulus import Stimulus
 
 
 def blocks(numerics: Numerics) -> st.SearchStrategy[list[int]]:

@@ -1,18 +1,18 @@
 """The converter: the paper's three steps, as a block diagram."""
 
-from mx_pymtl.options import Design
 from mx_pymtl.rtl.families import family_of
 from mx_pymtl.rtl.largest import find_largest
 from mx_pymtl.rtl.pipeline.phase import Step
+from mx_pymtl.rtl.pipeline.schedule import Shape
 from mx_pymtl.rtl.stream.gather import gather_steps
-from mx_pymtl.rtl.stream.unit import StreamUnit
+from mx_pymtl.spec.numerics import Numerics
 
 # Up to this depth, nvfp4's other phases keep the cycle too long for finer ones to pay.
 _COARSE_STAGES = 16
 
 
-def converter_steps(design: Design) -> list[Step]:
-    numerics, family = design.numerics, family_of(design.numerics)
+def converter_steps(numerics: Numerics, shape: Shape) -> list[Step]:
+    family = family_of(numerics)
     key_bits = family.key_bits(numerics)
     steps = [
         Step(
@@ -25,9 +25,9 @@ def converter_steps(design: Design) -> list[Step]:
         Step(
             "largest_exponent",
             "Finds the largest of the lanes' keys.",
-            find_largest(design, key_bits),
+            find_largest(shape, key_bits),
         ),
-        *gather_steps(design, key_bits),
+        *gather_steps(shape.beats, key_bits),
         Step(
             "shared_scale",
             "Makes the block's scale from the largest key, and what every element needs of it.",
@@ -41,11 +41,4 @@ def converter_steps(design: Design) -> list[Step]:
             per_lane=True,
         ),
     ]
-    return [step.finer() for step in steps] if design.stages > _COARSE_STAGES else steps
-
-
-class ConverterRTL(StreamUnit):
-    """From floats to MX, as a valid/ready stream."""
-
-    def construct(s, design: Design) -> None:
-        s.build(converter_steps, design.as_converter())
+    return [step.finer() for step in steps] if shape.stages > _COARSE_STAGES else steps

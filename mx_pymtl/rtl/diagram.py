@@ -1,27 +1,50 @@
-"""The hardware of a design, whichever its direction and interface."""
+"""What the RTL needs to know of any arithmetic: its fields, and its block diagram."""
 
-from pymtl3 import Component
+from abc import ABC, abstractmethod
+from typing import Any
 
-from mx_pymtl.options import Design
-from mx_pymtl.rtl.converter import ConverterRTL, converter_steps
-from mx_pymtl.rtl.decoder import DecoderRTL, decoder_steps
-from mx_pymtl.rtl.pipeline.schedule import Schedule
-from mx_pymtl.rtl.stream.plan import Diagram, datapath_of, plan
-
-
-def schedule_of(design: Design) -> Schedule:
-    """That of one block. Among stream parts, it is that of the unit inside."""
-    while design.inner:
-        design = design.inner
-    return plan(_diagram(design), design, design.interface == "axis")
+from mx_pymtl.rtl.pipeline.phase import Step
+from mx_pymtl.rtl.pipeline.schedule import Shape
+from mx_pymtl.spec.fields import Fields
 
 
-def hardware_of(design: Design) -> Component:
-    """What the top module of the Verilog holds."""
-    if design.interface == "bare":
-        return datapath_of(_diagram(design), design, False)
-    return DecoderRTL(design) if design.decoder else ConverterRTL(design)
+class Diagram(ABC):
+    """Logic from one beat to one beat, with no registers and no handshake.
 
+    A subclass must be a frozen dataclass, because schedules and builds are cached by its value.
+    """
 
-def _diagram(design: Design) -> Diagram:
-    return decoder_steps if design.decoder else converter_steps
+    lanes: int
+    # Whether a beat must wait for the rest of its block. One step must then gather them.
+    gathers = False
+
+    @property
+    @abstractmethod
+    def inputs(self) -> Fields: ...
+
+    @property
+    @abstractmethod
+    def outputs(self) -> Fields: ...
+
+    @abstractmethod
+    def steps(self, shape: Shape) -> list[Step]:
+        """Return the steps from the inputs to the outputs, for a pipeline of this shape."""
+
+    @property
+    def block_size(self) -> int:
+        """The number of values that are computed together."""
+        return self.lanes
+
+    @property
+    def beats(self) -> int:
+        """The number of beats in a block."""
+        return max(self.block_size // self.lanes, 1)
+
+    @property
+    def blocks(self) -> int:
+        """The number of blocks in a beat."""
+        return max(self.lanes // self.block_size, 1)
+
+    def one_block(self) -> Any:
+        """Return the diagram that is built once for each block, if a beat has several."""
+        raise NotImplementedError

@@ -2,10 +2,10 @@
 
 from typing import Protocol, cast
 
-from mx_pymtl.formats import InputType
-from mx_pymtl.options import Numerics
 from mx_pymtl.rtl import nvfp4, ocp, paper
 from mx_pymtl.rtl.pipeline.phase import Phases
+from mx_pymtl.spec.formats import InputType
+from mx_pymtl.spec.numerics import Numerics
 
 
 class Family(Protocol):

@@ -7,10 +7,10 @@ searches, a level starts on its high bits while the one before is still at its l
 
 from pymtl3 import Component, InPort, OutPort, Wire, concat, sext, update
 
-from mx_pymtl.options import Design
 from mx_pymtl.rtl.long_keys import compare_then_choose
 from mx_pymtl.rtl.parts.wiring import connect_all
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
+from mx_pymtl.rtl.pipeline.schedule import Shape
 from mx_pymtl.rtl.printing import Printed, printed
 
 # Past this, a comparator's carry chain makes a quicker node of a tree than a search does.
@@ -21,14 +21,14 @@ _BIT_DELAY, _RIPPLE_DELAY = 1.2, 0.4
 _LEVEL_DELAY = 1.5
 
 
-def find_largest(design: Design, width: int) -> Phases:
+def find_largest(shape: Shape, width: int) -> Phases:
     """From each lane's `key` to `largest`."""
-    counts = [design.lanes >> level for level in range(design.lanes.bit_length() - 1)]
+    counts = [shape.lanes >> level for level in range(shape.lanes.bit_length() - 1)]
     # One search over all lanes is the smallest, but has no levels to put registers between.
-    if counts and design.optimize == "area" and not design.latency:
+    if counts and not shape.is_fast and not shape.cuts:
         return _bit_by_bit(Round, counts[:1], width)
     # With a phase for each bit, a cut can pass one level's low bits and the next one's high bits.
-    if counts and design.optimize == "speed" and design.stages and width <= _LONGEST_SEARCH:
+    if counts and shape.is_fast and shape.stages and width <= _LONGEST_SEARCH:
         return _bit_by_bit(PairedRound, counts, width)
 
     phases, keys = Phases(), "key"

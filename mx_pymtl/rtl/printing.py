@@ -30,6 +30,8 @@ class Printed:
     # Better names for some signals, and remarks beside some ports.
     names: Mapping[str, str] = field(default_factory=dict)
     remarks: Mapping[str, str] = field(default_factory=dict)
+    # Outputs that are wired outside the module: each with the input that it repeats, or None for 1.
+    bypassed: Mapping[str, str | None] = field(default_factory=dict)
     # For synthesis, on its registers.
     attribute: str = ""
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mx_pymtl.fl.blocks import chunks, decode_blocks
 from mx_pymtl.fl.floats import Bytes, Words, exact_values
-from mx_pymtl.options import Numerics
+from mx_pymtl.spec.numerics import Numerics
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fl.floats import exact_values, rounded_words
-from mx_pymtl.formats import INPUT_TYPES, InputType
+from mx_pymtl.spec.formats import INPUT_TYPES, InputType
 
 TYPES_BY_DTYPE = {kind.dtype: kind for kind in INPUT_TYPES.values()}
 _CHUNK_VALUES = 1 << 15

@@ -11,8 +11,8 @@ from mx_pymtl.c.library import Sums, installed
 from mx_pymtl.fl import blocks as rule
 from mx_pymtl.fl import nvfp4
 from mx_pymtl.fl.floats import Bytes, Words
-from mx_pymtl.formats import INPUT_TYPES
-from mx_pymtl.options import Numerics
+from mx_pymtl.spec.formats import INPUT_TYPES
+from mx_pymtl.spec.numerics import Numerics
 from mx_pymtl.tensors.accuracy import Accuracy, accuracy_of
 
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fl.floats import Bytes
-from mx_pymtl.formats import NVFP4
-from mx_pymtl.options import Numerics
+from mx_pymtl.spec.formats import NVFP4
+from mx_pymtl.spec.numerics import Numerics
 from mx_pymtl.tensors.arrays import as_array
 from mx_pymtl.tensors.blocking import Blocking
 

@@ -15,15 +15,15 @@ from mx_pymtl.fl.blocks import Decoder, Encoder, decode_blocks
 from mx_pymtl.fl.floats import FP32, Bytes, Words
 from mx_pymtl.fl.nvfp4 import checked_tensor_scale
 from mx_pymtl.fl.packets import from_packet, to_packet
-from mx_pymtl.formats import INPUT_TYPES
-from mx_pymtl.layouts import MEMORY_LAYOUTS, PLANES, block_bits
-from mx_pymtl.options import Numerics
+from mx_pymtl.spec.formats import INPUT_TYPES
+from mx_pymtl.spec.layouts import MEMORY_LAYOUTS, PLANES, block_bits
+from mx_pymtl.spec.numerics import Numerics
+from mx_pymtl.spec.transactions import Packet
 from mx_pymtl.tensors import engine
 from mx_pymtl.tensors.accuracy import Accuracy
 from mx_pymtl.tensors.arrays import TYPES_BY_DTYPE, as_array, input_type_of, is_float64, round_to
 from mx_pymtl.tensors.blocking import Blocking
 from mx_pymtl.tensors.parts import checked_parts
-from mx_pymtl.transactions import Packet
 
 
 @dataclass(frozen=True, eq=False)

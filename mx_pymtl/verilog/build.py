@@ -20,10 +20,9 @@ from pymtl3.passes.backends.verilog import (
 )
 from pymtl3.passes.backends.verilog.VerilogPlaceholderConfigs import VerilogPlaceholderConfigs
 
-from mx_pymtl.cache import cache_entry, digest
-from mx_pymtl.elaboration import separate_elaboration
-from mx_pymtl.fields import streams
-from mx_pymtl.options import Design
+from mx_pymtl.support.cache import cache_entry, digest
+from mx_pymtl.support.elaboration import separate_elaboration
+from mx_pymtl.units.assembly import Subject, unit_of
 from mx_pymtl.verilog.emit import VerilogSource, generated
 from mx_pymtl.verilog.shell import Shell, shell_verilog
 from mx_pymtl.verilog.verilator import toolchain
@@ -47,32 +46,33 @@ class Build:
 
 
 @lru_cache(maxsize=256)
-def build(design: Design, source: VerilogSource | None = None) -> Build:
-    """Build `source`, which has the ports of `design`; by default, the generated Verilog."""
+def build(subject: Subject, source: VerilogSource | None = None) -> Build:
+    """Build `source`, which has the ports of `subject`. The default is the generated Verilog."""
+    unit = unit_of(subject)
     versions = toolchain().versions + version("pymtl3")
     # Without a clock edge to evaluate, a combinational design runs twice as fast.
-    clocked = bool(design.latency or source)
+    clocked = bool(unit.latency or source)
     loop = f"#define CLOCKED {clocked:d}\n"
     for macro, is_input in (("SOURCES", True), ("SINKS", False)):
         ends = [
             f"X({n}, {stream.name}, {''.join(f'F({stream.name}_{f.name})' for f in stream.fields)})"
-            for n, stream in enumerate(streams(design))
+            for n, stream in enumerate(unit.streams)
             if stream.is_input == is_input
         ]
         loop += f"#define {macro}(X, F) {' '.join(ends)}\n"
     loop += _LOOP
-    is_generated, source = source is None, source or generated(design)
-    shell_text = shell_verilog(design, source.top, "shell", is_generated)
+    is_generated, source = source is None, source or generated(subject)
+    shell_text = shell_verilog(unit, source.top, "shell", is_generated)
     key = digest(source.text, shell_text, loop, versions, *_VERILATE)
     # The loader reuses a library by its name, so each text gets its own.
     name = f"mx_{key}"
 
     with cache_entry("verilator", key) as folder, _inside(folder):
         Path("converter.sv").write_text(source.text, errors="surrogateescape")
-        Path("shell.sv").write_text(shell_verilog(design, source.top, name, is_generated))
+        Path("shell.sv").write_text(shell_verilog(unit, source.top, name, is_generated))
         Path("loop.cpp").write_text(f"#define MODEL V{name}\n{loop}")
         with separate_elaboration():
-            imported = _ImportPass()(_marked_shell(Shell(design, is_generated), name))
+            imported = _ImportPass()(_marked_shell(Shell(unit, is_generated), name))
     return Build(folder / f"lib{name}_v.so", type(imported))
 
 

@@ -1,48 +1,61 @@
 """The Verilog level as PyMTL3 components."""
 
+from typing import Any
+
 from pymtl3 import Component
 
-from mx_pymtl.fields import streams
-from mx_pymtl.options import Design
-from mx_pymtl.rtl.diagram import schedule_of
 from mx_pymtl.rtl.parts.wiring import connect_all
-from mx_pymtl.rtl.points import TRACED, full_stages
-from mx_pymtl.rtl.stream.ports import beat_ports
-from mx_pymtl.tracing import trace_line
+from mx_pymtl.rtl.probes import TRACED, busy_stages
+from mx_pymtl.rtl.stream.ports import add_streams
+from mx_pymtl.spec.design import Design
+from mx_pymtl.support.tracing import trace_line
+from mx_pymtl.units.assembly import unit_of
 from mx_pymtl.verilog.build import build
 from mx_pymtl.verilog.emit import VerilogSource
 
 
 class UnitVerilog(Component):
-    def build(s, design: Design, source: VerilogSource | None) -> None:
+    """The Verilog of any unit, built by Verilator, with the ports of the unit's RTL."""
+
+    def construct(s, design: Any, source: VerilogSource | None = None) -> None:
         s._built_from = design, source
         s.model = build(design, source).component()
-        for stream in streams(design):
-            setattr(s, stream.name, interface := beat_ports(stream.fields, not stream.is_input))
-            for name in ("val", "rdy", *(field.name for field in stream.fields)):
+        for stream in unit_of(design).streams:
+            add_streams(s, **{stream.name: stream.fields})
+            interface = getattr(s, stream.name)
+            for name in ("val", "rdy", *interface._fields):
                 connect_all(getattr(s.model, f"{stream.name}_{name}"), getattr(interface, name))
 
     def line_trace(s) -> str:
-        """Inside someone else's stream there are no stages that we know of."""
-        design, _ = s._built_from
+        def read(probe: str) -> int:
+            return int(getattr(s.model, f"probe_{probe}", 0))
 
-        def read(point: str) -> int:
-            return int(getattr(s.model, f"probe_{point}", 0))
-
-        is_probed = any(hasattr(s.model, f"probe_{point}") for point in TRACED)
-        stages = full_stages(schedule_of(design), read) if is_probed else []
+        # We know of no stages inside someone else's stream.
+        is_probed = any(hasattr(s.model, f"probe_{probe}") for probe in TRACED)
+        planned = unit_of(s._built_from[0]).schedule
+        stages = busy_stages(planned, read) if planned and is_probed else []
         return trace_line(s.recv.line_trace(), stages, read("full"), s.send.line_trace())
 
 
 class ConverterVerilog(UnitVerilog):
-    """The file that `translate` writes, built by Verilator, with the ports of ConverterRTL."""
+    """The file that `translate` writes, built by Verilator, with the ports of `ConverterRTL`.
+
+    Args:
+        design: The converter's options.
+        source: Another file with the same ports, to run in place of the generated one.
+    """
 
     def construct(s, design: Design, source: VerilogSource | None = None) -> None:
-        s.build(design.as_converter(), source)
+        super().construct(design.as_converter(), source)
 
 
 class DecoderVerilog(UnitVerilog):
-    """The file that `translate --decoder` writes, with the ports of DecoderRTL."""
+    """The file that `translate --decoder` writes, built by Verilator, with the ports of `DecoderRTL`.
+
+    Args:
+        design: The options of the decoder, or of the converter whose output it takes.
+        source: Another file with the same ports, to run in place of the generated one.
+    """
 
     def construct(s, design: Design, source: VerilogSource | None = None) -> None:
-        s.build(design.as_decoder(), source)
+        super().construct(design.as_decoder(), source)

@@ -4,23 +4,21 @@ import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from mx_pymtl.elaboration import separate_elaboration
 from mx_pymtl.errors import UsageError
-from mx_pymtl.options import Design
-from mx_pymtl.rtl.diagram import hardware_of
-from mx_pymtl.rtl.points import points_of
-from mx_pymtl.verilog.header import header_lines
+from mx_pymtl.rtl.probes import probes_of
+from mx_pymtl.support.elaboration import separate_elaboration
+from mx_pymtl.support.template import TIMESCALE
+from mx_pymtl.units.assembly import Subject, unit_of
+from mx_pymtl.units.unit import Unit
+from mx_pymtl.verilog.header import DEFAULT_LANGUAGE, DEFAULT_NAME, header_lines
 from mx_pymtl.verilog.names import check_name
 from mx_pymtl.verilog.ports import top_ports
 from mx_pymtl.verilog.printer.body import Source
-from mx_pymtl.verilog.printer.modules import Point, Printer
-from mx_pymtl.verilog.timescale import TIMESCALE
+from mx_pymtl.verilog.printer.modules import Printer, Probe
 from mx_pymtl.verilog.top import top_module
 
-DEFAULT_NAME = "mx_converter"
 # The text is the same in both. Tools tell them apart by the file's suffix.
 SUFFIXES = {"systemverilog": "sv", "verilog": "v"}
-DEFAULT_LANGUAGE = "systemverilog"
 _TIMESCALE = (
     "// Nothing here has a delay. If your tool wants a time scale in every file, define this.",
     TIMESCALE,
@@ -30,7 +28,12 @@ _TIMESCALE = (
 
 @dataclass(frozen=True)
 class VerilogSource:
-    """The text of a Verilog file, and the name of its top module."""
+    """A Verilog file that stands in for a design, and has its ports.
+
+    Args:
+        text: The text of the file.
+        top: The name of its top module.
+    """
 
     text: str = field(repr=False)
     top: str
@@ -39,35 +42,32 @@ class VerilogSource:
         check_name(self.top)
 
 
-Points = dict[str, list[list[Point]]]
+Probes = dict[str, list[list[Probe]]]
 
 
-def translate_command(
-    design: Design, name: str = DEFAULT_NAME, language: str = DEFAULT_LANGUAGE
-) -> str:
-    naming = "" if name == DEFAULT_NAME else f" --name {name}"
-    dialect = "" if language == DEFAULT_LANGUAGE else f" --language {language}"
-    return f"mx-pymtl translate {design.flags()}{naming}{dialect} -o ."
+def to_verilog(design: Subject, name: str = DEFAULT_NAME) -> str:
+    """Return the text of a complete Verilog file. It is the same on every machine.
 
+    The text is both Verilog-2005 and SystemVerilog.
 
-def to_verilog(design: Design, name: str = DEFAULT_NAME) -> str:
-    """The text of a complete file whose top module is `name`. The same on every machine.
-
-    It is both Verilog-2005 and SystemVerilog.
+    Args:
+        design: The hardware to write.
+        name: The name of the top module.
     """
     return file_text(design, name, DEFAULT_LANGUAGE)
 
 
-def file_text(design: Design, name: str, language: str) -> str:
+def file_text(subject: Subject, name: str, language: str) -> str:
     check_name(name)
-    if name in (port.name for port in top_ports(design)):
+    unit = unit_of(subject)
+    if name in (port.name for port in top_ports(unit)):
         raise UsageError(f"name {name!r} is one of the design's ports; choose another")
-    (top, *below), _ = _printed(design, name)
+    (top, *below), _ = _printed(unit, name)
     # Verilator warns of a signal that has its module's name.
     if len(re.findall(rf"\b{name}\b", re.sub("//.*", "", top))) > 1:
         top = f"/* verilator lint_off VARHIDDEN */\n{top}\n/* verilator lint_on VARHIDDEN */"
     parts = [
-        "\n".join(header_lines(design, name, translate_command(design, name, language))),
+        "\n".join(header_lines(subject, name, language)),
         "\n".join(_TIMESCALE),
         top,
         "// These modules share the top's file, so that the design is one file.\n"
@@ -78,24 +78,24 @@ def file_text(design: Design, name: str, language: str) -> str:
     return "\n\n".join(parts)
 
 
-def generated(design: Design) -> VerilogSource:
-    return VerilogSource(to_verilog(design), DEFAULT_NAME)
+def generated(subject: Subject) -> VerilogSource:
+    return VerilogSource(to_verilog(subject), DEFAULT_NAME)
 
 
-def proof_points(design: Design) -> Points:
-    """Where each of the RTL's points is in the Verilog."""
-    return _printed(design, DEFAULT_NAME)[1]
+def probe_places(unit: Unit) -> Probes:
+    """Where each of the RTL's probes is in the Verilog."""
+    return _printed(unit, DEFAULT_NAME)[1]
 
 
 @lru_cache(maxsize=256)
-def _printed(design: Design, name: str) -> tuple[list[str], Points]:
-    core = hardware_of(design)
+def _printed(unit: Unit, name: str) -> tuple[list[str], Probes]:
+    core = unit.top()
     with separate_elaboration():
         core.elaborate()
     printer = Printer(Source(core), name)
-    top = top_module(design, printer)
-    points = {
-        point: [[printer.point(top, signal) for signal in word] for word in words]
-        for point, words in points_of(core).items()
+    top = top_module(unit, printer)
+    probes = {
+        probe: [[printer.probe(top, signal) for signal in word] for word in words]
+        for probe, words in probes_of(core).items()
     }
-    return ["\n".join(module.lines) for module in (top, *printer.modules_under(top))], points
+    return ["\n".join(module.lines) for module in (top, *printer.modules_under(top))], probes

@@ -21,7 +21,7 @@ struct End {
 };
 
 struct Run {
-  End ends[3];
+  End* ends;
   int64_t cycle_limit, drain;
 };
 

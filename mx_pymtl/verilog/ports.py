@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from mx_pymtl.fields import Field, Stream, bare_fields, streams
-from mx_pymtl.options import Design
+from mx_pymtl.spec.fields import Field, bare_fields
+from mx_pymtl.units.unit import Unit
 from mx_pymtl.verilog.printer.text import bit_range, comma_lines, indent, vector
 
 
@@ -41,25 +41,39 @@ class Place:
         return self.port.width - self.field.width if self.field.port == "tdata" else 0
 
 
-def field_places(design: Design) -> list[Place]:
-    """Inputs, then outputs."""
-    if design.interface == "axis":
-        return [place for stream in streams(design) for place in _axis_places(stream)]
+def field_places(unit: Unit) -> list[Place]:
+    """Return where each field lies in the top module's ports: the inputs, and then the outputs."""
+    if unit.has_handshake:
+        return stream_places(unit)
     places = []
-    for (data, *others), is_input in zip(bare_fields(design), (True, False), strict=True):
-        for field in [*others, data] if data.name == "codes" else [data, *others]:
+    bare = bare_fields(*(stream.fields for stream in unit.streams))
+    for stream, fields in zip(unit.streams, bare, strict=True):
+        # A bare design's port for the codes is called `elements`, and follows the scale.
+        for field in sorted(fields, key=lambda field: field.name == "codes"):
             name = "elements" if field.name == "codes" else field.name
-            places.append(
-                Place("recv" if is_input else "send", field, Port(name, is_input, field.width))
-            )
+            places.append(Place(stream.name, field, Port(name, stream.is_input, field.width)))
     return places
 
 
-def handshakes(design: Design) -> dict[str, Port]:
+def stream_places(unit: Unit) -> list[Place]:
+    """Return where each field lies in the unit's AXI4-Streams, or would lie if it had them."""
+    places = []
+    for stream in unit.streams:
+        for field in stream.fields:
+            sharing = [f for f in stream.fields if f is field or (f.port and f.port == field.port)]
+            width = sum(other.width for other in sharing)
+            width += -width % 8 if field.port == "tdata" else 0
+            name = f"{stream.prefix}_{field.port}" if field.port else field.name
+            low = sum(other.width for other in sharing[: sharing.index(field)])
+            places.append(Place(stream.name, field, Port(name, stream.is_input, width), low))
+    return places
+
+
+def handshakes(unit: Unit) -> dict[str, Port]:
     """The port that each handshake signal of the RTL becomes."""
     return {
         f"{stream.name}_{inner}": Port(f"{stream.prefix}_{outer}", stream.is_input == is_forward)
-        for stream in streams(design)
+        for stream in unit.streams
         for inner, outer, is_forward in (("val", "tvalid", True), ("rdy", "tready", False))
     }
 
@@ -69,16 +83,19 @@ def module_header(name: str, ports: list[Port]) -> list[str]:
     return [f"module {name} (", *indent(comma_lines(declarations)), ");"]
 
 
-def top_ports(design: Design) -> list[Port]:
-    """The ports of the top module, in order."""
-    ports = list(dict.fromkeys(place.port for place in field_places(design)))
-    if design.interface == "bare":
-        return [
-            *[Port("clk", True)] * bool(design.stages),
-            *[Port("enable", True)] * design.enable,
-            *ports,
-        ]
+def top_ports(unit: Unit) -> list[Port]:
+    """Return the ports of the top module, in order."""
+    if unit.has_handshake:
+        return stream_ports(unit)
+    controls = {"clk": unit.latency, "enable": unit.has_enable}
+    ports = [Port(name, True) for name, is_there in controls.items() if is_there]
+    return ports + [place.port for place in field_places(unit)]
+
+
+def stream_ports(unit: Unit) -> list[Port]:
+    """Return the ports that the unit has with AXI4-Streams, or would have if it had them."""
     ordered = [Port("aclk", True), Port("aresetn", True)]
+    ports = dict.fromkeys(place.port for place in stream_places(unit))
     for port in sorted(ports, key=lambda port: "_axis_" in port.name):
         if port.name.endswith("tlast"):
             prefix = port.name.removesuffix("tlast")
@@ -86,15 +103,3 @@ def top_ports(design: Design) -> list[Port]:
             ordered += [Port(f"{prefix}tready", not port.is_input)]
         ordered.append(port)
     return ordered
-
-
-def _axis_places(stream: Stream) -> list[Place]:
-    places = []
-    for field in stream.fields:
-        sharing = [other for other in stream.fields if other.port == field.port] * bool(field.port)
-        width = sum(other.width for other in sharing or [field])
-        width += -width % 8 if field.port == "tdata" else 0
-        name = f"{stream.prefix}_{field.port}" if field.port else field.name
-        low = sum(other.width for other in sharing[: sharing.index(field)]) if sharing else 0
-        places.append(Place(stream.name, field, Port(name, stream.is_input, width), low))
-    return places

@@ -1,13 +1,13 @@
 """The wrapper in which a design is timed, so that paths through its ports count."""
 
-from mx_pymtl.options import Design
+from mx_pymtl.units.unit import Unit
 from mx_pymtl.verilog.ports import Port, module_header, top_ports
 from mx_pymtl.verilog.printer.text import indent, instance
 
 
-def registered_verilog(design: Design, top: str, name: str) -> str:
+def registered_verilog(unit: Unit, top: str, name: str) -> str:
     """The module `name`: `top`, with a register on every input and output."""
-    ports = [port for port in top_ports(design) if not port.name.endswith("clk")]
+    ports = [port for port in top_ports(unit) if not port.name.endswith("clk")]
     body = []
     for port in ports:
         outer, inner = port.name, f"{port.name}_inner"
@@ -22,7 +22,7 @@ def registered_verilog(design: Design, top: str, name: str) -> str:
                 f"always @(posedge clk) {outer}_held <= {inner};",
                 f"assign {outer} = {outer}_held;",
             ]
-    wiring = {p.name: f"{p.name}_inner" if p in ports else "clk" for p in top_ports(design)}
+    wiring = {p.name: f"{p.name}_inner" if p in ports else "clk" for p in top_ports(unit)}
     body += instance(top, "dut", wiring)
     header = module_header(name, [Port("clk", True), *ports])
     return "\n".join([*header, *indent(body), "endmodule\n"])

@@ -2,41 +2,46 @@
 
 from pymtl3 import Component, InPort, OutPort
 
-from mx_pymtl.fields import output_fields
-from mx_pymtl.options import Design
 from mx_pymtl.rtl.parts.wiring import ports
-from mx_pymtl.rtl.points import TRACED
-from mx_pymtl.verilog.emit import proof_points
-from mx_pymtl.verilog.ports import Place, field_places, handshakes, top_ports
-from mx_pymtl.verilog.printer.modules import Point
+from mx_pymtl.rtl.probes import TRACED
+from mx_pymtl.units.unit import Unit
+from mx_pymtl.verilog.emit import probe_places
+from mx_pymtl.verilog.ports import (
+    field_places,
+    handshakes,
+    stream_places,
+    stream_ports,
+    top_ports,
+)
+from mx_pymtl.verilog.printer.modules import Probe
 from mx_pymtl.verilog.printer.text import comma_lines, generate_loop, indent, instance
 
 
 class Shell(Component):
     """The wrapper's ports, for PyMTL3's import pass."""
 
-    def construct(s, design: Design, is_generated: bool) -> None:
-        add_shell_ports(s, design, is_generated)
+    def construct(s, unit: Unit, is_generated: bool) -> None:
+        add_shell_ports(s, unit, is_generated)
 
 
-def add_shell_ports(s: Component, design: Design, is_generated: bool) -> None:
+def add_shell_ports(s: Component, unit: Unit, is_generated: bool) -> None:
     """`recv_val` stands for `recv.val`."""
-    for name, port in handshakes(design).items():
+    for name, port in handshakes(unit).items():
         setattr(s, name, InPort() if port.is_input else OutPort())
-    for place in stream_places(design):
+    for place in stream_places(unit):
         kind = InPort if place.port.is_input else OutPort
         setattr(s, place.signal, ports(kind, place.field.bits, place.field.count))
-    for name, bits in _probes(design, is_generated).items():
+    for name, bits in _probes(unit, is_generated).items():
         setattr(s, f"probe_{name}", OutPort(len(bits)))
 
 
-def _probes(design: Design, is_generated: bool) -> dict[str, list[str]]:
-    """The bits of each point that a line trace shows, lowest first."""
-    if design.interface == "bare":
-        valid = [f"tags[{(n + 1) * _tag_bits(design) - 1}]" for n in range(design.stages)]
+def _probes(unit: Unit, is_generated: bool) -> dict[str, list[str]]:
+    """The bits of each probe that a line trace shows, lowest first."""
+    if not unit.has_handshake:
+        valid = [f"tags[{(n + 1) * _tag_bits(unit) - 1}]" for n in range(unit.latency)]
         return {"valid": valid, "full": ["full"]} if valid else {}
-    points = proof_points(design) if is_generated and design.latency and not design.inner else {}
-    words = {name: points.get(name, [])[: 1 if name == "full" else None] for name in TRACED}
+    probes = probe_places(unit) if is_generated and unit.latency and not unit.inner else {}
+    words = {name: probes.get(name, [])[: 1 if name == "full" else None] for name in TRACED}
     return {
         name: [bit for word in found for part in word for bit in _bits_of(part)]
         for name, found in words.items()
@@ -44,34 +49,30 @@ def _probes(design: Design, is_generated: bool) -> dict[str, list[str]]:
     }
 
 
-def _bits_of(point: Point) -> list[str]:
-    return [f"1'(dut.{point.path} >> {point.low + bit})" for bit in range(point.width)]
+def _bits_of(probe: Probe) -> list[str]:
+    return [f"1'(dut.{probe.path} >> {probe.low + bit})" for bit in range(probe.width)]
 
 
-def _tag_names(design: Design) -> list[str]:
-    return [field.name for field in output_fields(design) if field.comes_out]
+def _tag_names(unit: Unit) -> list[str]:
+    return [field.name for field in unit.stream("send").fields if field.comes_out]
 
 
-def _tag_bits(design: Design) -> int:
-    names = [f"send_{name}" for name in _tag_names(design)]
-    return 1 + sum(place.field.width for place in stream_places(design) if place.signal in names)
+def _tag_bits(unit: Unit) -> int:
+    names = [f"send_{name}" for name in _tag_names(unit)]
+    return 1 + sum(place.field.width for place in stream_places(unit) if place.signal in names)
 
 
-def stream_places(design: Design) -> list[Place]:
-    return field_places(_as_axis(design))
-
-
-def shell_verilog(design: Design, top: str, name: str, is_generated: bool) -> str:
+def shell_verilog(unit: Unit, top: str, name: str, is_generated: bool) -> str:
     declarations = ["input logic clk", "input logic reset"]
-    body = [*stream_signals(design), "genvar i;", "assign {aclk, aresetn} = {clk, ~reset};"]
-    for inner, outer in handshakes(design).items():
+    body = [*stream_signals(unit), "genvar i;", "assign {aclk, aresetn} = {clk, ~reset};"]
+    for inner, outer in handshakes(unit).items():
         declarations.append(f"{'input' if outer.is_input else 'output'} logic {inner}")
         body.append(
             f"assign {outer.name} = {inner};"
             if outer.is_input
             else f"assign {inner} = {outer.name};"
         )
-    for place in stream_places(design):
+    for place in stream_places(unit):
         field, port = place.field, place.port
         length, lane = (f" [{field.count}]", "[i]") if field.count else ("", "")
         direction = "input" if port.is_input else "output"
@@ -83,38 +84,38 @@ def shell_verilog(design: Design, top: str, name: str, is_generated: bool) -> st
         if place.padding and port.is_input:
             # Ones, since a decoder must ignore them.
             body.append(f"assign {port.name}[{field.width} +: {place.padding}] = '1;")
-    body += as_stream(design, top)
-    for point, word in _probes(design, is_generated).items():
-        declarations.append(f"output logic [{len(word) - 1}:0] probe_{point}")
-        body.append(f"assign probe_{point} = {{{', '.join(reversed(word))}}};")
+    body += as_stream(unit, top)
+    for probe, word in _probes(unit, is_generated).items():
+        declarations.append(f"output logic [{len(word) - 1}:0] probe_{probe}")
+        body.append(f"assign probe_{probe} = {{{', '.join(reversed(word))}}};")
     lines = [f"module {name} (", *indent(comma_lines(declarations)), ");"]
     return "\n".join([*lines, *indent(body), "endmodule\n"])
 
 
-def stream_signals(design: Design) -> list[str]:
+def stream_signals(unit: Unit) -> list[str]:
     """A signal for each port that the design has, or would have as an AXI4-Stream."""
-    return [f"{port.declaration()};" for port in top_ports(_as_axis(design))]
+    return [f"{port.declaration()};" for port in stream_ports(unit)]
 
 
-def as_stream(design: Design, top: str) -> list[str]:
+def as_stream(unit: Unit, top: str) -> list[str]:
     """An instance of `top` on `stream_signals`."""
-    if design.interface == "axis":
-        return instance(top, "dut", {port.name: port.name for port in top_ports(design)})
+    if unit.has_handshake:
+        return instance(top, "dut", {port.name: port.name for port in top_ports(unit)})
 
-    streamed = {place.signal: place for place in stream_places(design)}
-    outputs = [p for p in top_ports(_as_axis(design)) if p.name.startswith("m_") and not p.is_input]
+    streamed = {place.signal: place for place in stream_places(unit)}
+    outputs = [p for p in stream_ports(unit) if p.name.startswith("m_") and not p.is_input]
     lines = [f"{port.declaration()}_made;" for port in outputs]
 
     def selected(signal: str) -> str:
         place = streamed[signal]
-        suffix = "_made" * (not place.port.is_input)
+        suffix = "" if place.port.is_input else "_made"
         return place.selection.replace(place.port.name, place.port.name + suffix)
 
     lines += ["wire enable;"]
-    wiring = {"clk": "aclk"} if design.stages else {}
-    wiring |= {"enable": "enable"} if design.enable else {}
+    wiring = {"clk": "aclk"} if unit.latency else {}
+    wiring |= {"enable": "enable"} if unit.has_enable else {}
     lines += instance(
-        top, "dut", wiring | {p.port.name: selected(p.signal) for p in field_places(design)}
+        top, "dut", wiring | {p.port.name: selected(p.signal) for p in field_places(unit)}
     )
     for place in streamed.values():
         if place.padding and not place.port.is_input:
@@ -123,18 +124,18 @@ def as_stream(design: Design, top: str) -> list[str]:
             )
 
     given, made = (
-        ", ".join([valid, *(selected(f"{end}_{name}") for name in _tag_names(design))])
+        ", ".join([valid, *(selected(f"{end}_{name}") for name in _tag_names(unit))])
         for end, valid in (("recv", "s_axis_tvalid"), ("send", "m_axis_tvalid_made"))
     )
     beat, shown = ("{" + ", ".join(p.name + end for p in outputs) + "}" for end in ("_made", ""))
-    if not design.stages:
+    if not unit.latency:
         lines.append(
             f"assign {{s_axis_tready, enable, {made}}} = {{m_axis_tready, 1'b1, {given}}};"
         )
         return [*lines, f"assign {shown} = {beat};"]
-    width = _tag_bits(design)
-    total = width * design.stages
-    earlier = f"tags[{total - width - 1}:0], " * (design.stages > 1)
+    width = _tag_bits(unit)
+    total = width * unit.latency
+    earlier = f"tags[{total - width - 1}:0], " if unit.latency > 1 else ""
     return [
         *lines,
         "// A bare design has no handshake, so valid and last travel beside it.",
@@ -150,7 +151,3 @@ def as_stream(design: Design, top: str) -> list[str]:
         f"assign {shown} = full ? refused : {beat};",
         "assign {enable, s_axis_tready} = {!full, aresetn && !full};",
     ]
-
-
-def _as_axis(design: Design) -> Design:
-    return Design.from_options(**{**design.options(), "interface": "axis", "enable": False})

@@ -15,8 +15,8 @@ from pymtl3.passes.backends.verilog.import_.VerilogVerilatorImportConfigs import
     VerilogVerilatorImportConfigs,
 )
 
-from mx_pymtl.cache import cache_entry, digest
-from mx_pymtl.options import Design
+from mx_pymtl.support.cache import cache_entry, digest
+from mx_pymtl.units.assembly import Subject, unit_of
 from mx_pymtl.verilog.converter import UnitVerilog
 from mx_pymtl.verilog.emit import VerilogSource, to_verilog
 from mx_pymtl.verilog.shell import add_shell_ports, shell_verilog
@@ -98,16 +98,16 @@ def _verilog_units(component: Component) -> list[UnitVerilog]:
     return [unit for child in component.get_child_components() for unit in _verilog_units(child)]
 
 
-def _placeholder(design: Design, source: VerilogSource | None) -> Component:
-    key = digest(design.flags(), source.text if source else to_verilog(design))
+def _placeholder(design: Subject, source: VerilogSource | None) -> Component:
+    key = digest(repr(design), source.text if source else to_verilog(design))
     shell, top = f"mx_shell_{key}", source.top if source else f"mx_{key}"
     text = (source.text if source else to_verilog(design, top)) + "\n"
     with cache_entry("placeholder", key) as folder:
         path = folder / f"{shell}.sv"
-        path.write_text(text + shell_verilog(design, top, shell, source is None))
+        path.write_text(text + shell_verilog(unit_of(design), top, shell, source is None))
 
     def construct(s: Component) -> None:
-        add_shell_ports(s, design, source is None)
+        add_shell_ports(s, unit_of(design), source is None)
         settings = {"src_file": str(path), "top_module": shell}
         for name, value in settings.items():
             s.set_metadata(getattr(VerilogPlaceholderPass, name), value)

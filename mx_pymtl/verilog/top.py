@@ -1,18 +1,17 @@
 """The top module: the RTL behind the specified ports, which are too wide for PyMTL3 to hold."""
 
-from mx_pymtl.fields import streams
-from mx_pymtl.options import Design
+from mx_pymtl.units.unit import Unit
 from mx_pymtl.verilog.ports import field_places, handshakes, top_ports
 from mx_pymtl.verilog.printer.body import Body, Paragraph
 from mx_pymtl.verilog.printer.expressions import Const, Slice, Tree, Var, op
 from mx_pymtl.verilog.printer.modules import Module, Printer
 
 
-def top_module(design: Design, printer: Printer) -> Module:
+def top_module(unit: Unit, printer: Printer) -> Module:
     body = Body(printer.source.top, printer.source)
     ports = {
         port.name: Var(port.width, port.width, port.name, "input" if port.is_input else "output")
-        for port in top_ports(design)
+        for port in top_ports(unit)
     }
     first, last = Paragraph(stage=-1), body.paragraphs[-1]
     body.paragraphs.insert(0, first)
@@ -23,19 +22,19 @@ def top_module(design: Design, printer: Printer) -> Module:
         else:
             body.drive(outer, body.ports[inner].whole, last)
 
-    is_bare = design.interface == "bare"
+    is_bare = not unit.has_handshake
     clock = ports.get("clk" if is_bare else "aclk", Var(1, 1))
     controls: dict[str, Tree] = {"clk": clock.whole}
     if is_bare:
-        advance = ports["enable"].whole if design.enable else Const(1, 1)
+        advance = ports["enable"].whole if unit.has_enable else Const(1, 1)
         controls |= {"reset": Const(0, 1), "advance": advance}
     else:
         controls |= {"reset": op("~", [ports["aresetn"].whole], 1)}
-        for inner, outer in handshakes(design).items():
+        for inner, outer in handshakes(unit).items():
             wire(inner, ports[outer.name].whole)
     for inner, tree in controls.items():
         body.drive(body.ports[inner].whole, tree, first)
-    for place in field_places(design):
+    for place in field_places(unit):
         field, port = place.field, ports[place.port.name]
         end = "in" if place.port.is_input else "out"
         wire(
@@ -43,13 +42,13 @@ def top_module(design: Design, printer: Printer) -> Module:
         )
         if place.padding and not place.port.is_input:
             body.drive(Slice(port, field.width, place.padding), Const(0, place.padding), last)
-    attributes = {} if is_bare else {name: _attributes(design, name) for name in ports}
+    attributes = {} if is_bare else {name: _attributes(unit, name) for name in ports}
     return printer.top(body, list(ports.values()), clock, attributes)
 
 
-def _attributes(design: Design, port: str) -> list[str]:
+def _attributes(unit: Unit, port: str) -> list[str]:
     """By these Vivado finds a module's clock, reset and streams (AMD's UG994)."""
-    prefixes = [stream.prefix for stream in streams(design)]
+    prefixes = [stream.prefix for stream in unit.streams]
     stream, _, signal = port.rpartition("_")
     if stream in prefixes:
         return [f'X_INTERFACE_INFO = "xilinx.com:interface:axis:1.0 {stream} {signal.upper()}"']

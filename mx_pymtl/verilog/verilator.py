@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from mx_pymtl.cache import cache_entry, digest
 from mx_pymtl.errors import ToolError
-from mx_pymtl.tools import run_tool
+from mx_pymtl.support.cache import cache_entry, digest
+from mx_pymtl.support.tools import run_tool
 
 _COMPILERS = ("g++", "clang++")
 _COMPILE = ("-std=c++17", "-O1", "-fPIC", "-w", "-pthread")

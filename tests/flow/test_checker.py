@@ -12,7 +12,7 @@ from designs import name_of
 from faults import UNRESET_VALID, VALID_IN_RESET, edited, literally
 
 from mx_pymtl import Design
-from mx_pymtl.rtl.diagram import schedule_of
+from mx_pymtl.units.assembly import unit_of
 from mx_pymtl.verilog.ports import top_ports
 from mx_pymtl.verilog.verilator import toolchain
 
@@ -116,7 +116,7 @@ def test_yices_finds_the_faults_of_reset(translate, design, changes, rule):
 
 def broken_rules(design):
     """In Icarus, under random traffic and resets."""
-    ports = top_ports(design)
+    ports = top_ports(unit_of(design))
     odds = {"aresetn": "$random % 50 != 0", "s_axis_tdata": "$random % 3 ? 0 : {4{$random}}"}
     draws = [f"{p.name} <= {odds.get(p.name, '{4{$random}}')};" for p in ports[1:] if p.is_input]
     Path("bench.sv").write_text(

@@ -10,6 +10,7 @@ from cocotb_tools.runner import get_runner
 from designs import name_of, small
 
 from mx_pymtl import Design, Numerics, to_verilog
+from mx_pymtl.units.assembly import unit_of
 from mx_pymtl.verilog.ports import module_header, top_ports
 from mx_pymtl.verilog.verilator import toolchain
 
@@ -110,10 +111,10 @@ def test_real_weights_to_and_from_memory(bench, test, options):
 
 def test_planes_wired_straight_to_their_decoder(bench):
     design = Design(Numerics("e2m1"), lanes=4, layout="planes", bus_bits=1024)
-    between = [port for port in top_ports(design) if port.name.startswith("m_axis")]
+    between = [port for port in top_ports(unit_of(design)) if port.name.startswith("m_axis")]
     ends = [", ".join(f".{end}{p.name[1:]}(mid{p.name})" for p in between) for end in "ms"]
-    outer = [p for p in top_ports(design) if p not in between]
-    outer += [p for p in top_ports(design.as_decoder()) if p.name.startswith("m_axis")]
+    outer = [p for p in top_ports(unit_of(design)) if p not in between]
+    outer += [p for p in top_ports(unit_of(design.as_decoder())) if p.name.startswith("m_axis")]
     lines = [
         *module_header("mx_converter", outer),
         *(f"wire [{port.width - 1}:0] mid{port.name};" for port in between),

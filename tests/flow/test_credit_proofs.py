@@ -4,9 +4,9 @@ import pytest
 from designs import WITH_CREDIT, name_of, small
 from faults import edited, literally
 
-from mx_pymtl import Design
 from mx_pymtl.formal.prove import prove
 from mx_pymtl.harness import VerilogSource
+from mx_pymtl.units.pipeline import Credit
 
 pytestmark = pytest.mark.flow
 
@@ -44,7 +44,7 @@ def test_a_fault_is_refuted(old, new, claim):
 
 
 def test_one_credit_too_few_for_full_rate_is_refuted(monkeypatch):
-    monkeypatch.setattr(Design, "credits", property(lambda design: design.latency + 1))
+    monkeypatch.setattr(Credit, "credits", property(lambda unit: unit.latency + 1))
     *_, verdict = prove(small("e3m2", 2, stages=1, input_type="fp16", flow_control="credit"))
     assert not verdict.holds
     assert "overflow" in verdict.claim

@@ -11,9 +11,9 @@ from faults import UNRESET_VALID, VALID_IN_RESET, edited, literally
 
 from mx_pymtl import Design, MxError, to_verilog
 from mx_pymtl.formal.prove import prove
-from mx_pymtl.formats import ELEMENTS, FORMATS
 from mx_pymtl.harness import VerilogSource
-from mx_pymtl.rtl.diagram import schedule_of
+from mx_pymtl.spec.formats import ELEMENTS, FORMATS
+from mx_pymtl.units.assembly import unit_of
 from mx_pymtl.verilog.ports import module_header, top_ports
 
 pytestmark = pytest.mark.flow
@@ -138,7 +138,9 @@ def test_valid_during_reset_is_refuted():
 
 def test_a_beat_offered_during_reset_may_not_reach_the_first_block():
     designs = (small("e4m3", 8, lanes=4, stages=stages) for stages in range(9))
-    verdict = last_verdict(next(d for d in designs if schedule_of(d).front == 1), UNRESET_VALID)
+    verdict = last_verdict(
+        next(d for d in designs if unit_of(d).schedule.front == 1), UNRESET_VALID
+    )
     assert (verdict.holds, "after reset" in verdict.claim) == (False, True)
 
 
@@ -195,7 +197,7 @@ def test_a_fault_in_one_lane_for_one_input_is_found():
 @pytest.mark.parametrize("name", ["e4m3", "all", "nvfp4"])
 def test_a_design_whose_outputs_are_constant_is_refuted(name, decoder):
     design = small(name, 2, interface="bare", decoder=decoder)
-    ports = top_ports(design)
+    ports = top_ports(unit_of(design))
     ones = [f"assign {port.name} = '1;" for port in ports if not port.is_input]
     text = "\n".join([*module_header("t", ports), *ones, "endmodule"])
     assert proof(design, VerilogSource(text, "t")).counterexample

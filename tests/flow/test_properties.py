@@ -6,13 +6,13 @@ from designs import FAMILIES, PAIRWISE, name_of
 from evaluation import evaluate
 
 from mx_pymtl import Design
-from mx_pymtl.fields import input_fields
 from mx_pymtl.fl.blocks import decode_words, encode_blocks
 from mx_pymtl.formal.claims.beats import Lane
 from mx_pymtl.formal.claims.judge import Judge
 from mx_pymtl.formal.solvers.gates import Gates
-from mx_pymtl.formats import FORMATS, INPUT_TYPES
 from mx_pymtl.harness import corner_stimulus
+from mx_pymtl.spec.formats import FORMATS, INPUT_TYPES
+from mx_pymtl.units.assembly import unit_of
 
 pytestmark = pytest.mark.flow
 
@@ -61,7 +61,9 @@ def ruling_of(design):
         "value": design.float_type.bits,
         "code": numerics.element.bits,
         "scale": 8,
-        "side": sum(field.bits for field in input_fields(design) if field.name == numerics.side),
+        "side": sum(
+            field.bits for field in unit_of(design).streams[0].fields if field.name == numerics.side
+        ),
         "random": numerics.random_bits or 0,
     }
     words = {name: gates.free_word(width) for name, width in widths.items()}

@@ -11,8 +11,8 @@ import pytest
 from designs import FAMILIES, IN_MEMORY, PAIRWISE, WITH_PORTS, name_of, pairwise, small
 
 from mx_pymtl import Design, Numerics, to_verilog
+from mx_pymtl.support.yowasp import yosys
 from mx_pymtl.verilog.verilator import toolchain
-from mx_pymtl.yowasp import yosys
 
 pytestmark = pytest.mark.flow
 

@@ -7,6 +7,7 @@ import pytest
 from designs import name_of, small
 from faults import edited, literally
 
+from mx_pymtl.units.assembly import unit_of
 from mx_pymtl.verilog.ports import top_ports
 
 pytestmark = pytest.mark.flow
@@ -24,7 +25,7 @@ def scores(cli, design, *changes):
     """Under random traffic, with no other check."""
     assert cli(f"translate -o . --c-model {design.flags()}")[0] == 0
     Path("mx_converter.sv").write_text(edited(design, *changes))
-    ports = top_ports(design)
+    ports = top_ports(unit_of(design))
     odds = {"aresetn": "cycle % 500 > 1", "s_axis_tuser": _USER.get(design, "$urandom")}
     odds |= {"s_axis_tkeep": "$urandom | $urandom | $urandom"}
     draws = [

@@ -13,7 +13,7 @@ from mx_pymtl import Design, MxError, Numerics, to_verilog
 from mx_pymtl.fpga import explore, flows
 from mx_pymtl.harness import VerilogSource, check, corner_blocks
 from mx_pymtl.harness.cases import with_stalls
-from mx_pymtl.yowasp import yosys
+from mx_pymtl.support.yowasp import yosys
 
 pytestmark = pytest.mark.flow
 

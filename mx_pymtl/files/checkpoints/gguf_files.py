@@ -18,8 +18,8 @@ from mx_pymtl.files.converted import Converted, Entry
 from mx_pymtl.files.safetensors_files import TYPES
 from mx_pymtl.files.stored import Contents, Notice, Stored, reading
 from mx_pymtl.fl.packets import split_rows
-from mx_pymtl.layouts import GGUF
-from mx_pymtl.options import Numerics
+from mx_pymtl.spec.layouts import GGUF
+from mx_pymtl.spec.numerics import Numerics
 from mx_pymtl.tensors.blocking import Blocking
 from mx_pymtl.tensors.tensor import MxTensor
 

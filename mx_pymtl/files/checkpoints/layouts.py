@@ -11,7 +11,7 @@ from mx_pymtl.files.checkpoints import settings
 from mx_pymtl.files.checkpoints.settings import Section
 from mx_pymtl.files.safetensors_files import type_name
 from mx_pymtl.files.stored import Notice, Stored
-from mx_pymtl.options import Numerics
+from mx_pymtl.spec.numerics import Numerics
 
 Arrays = Mapping[str | None, Stored]
 

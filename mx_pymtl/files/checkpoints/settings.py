@@ -9,8 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from mx_pymtl.formats import FORMATS, NVFP4
-from mx_pymtl.options import Numerics
+from mx_pymtl.spec.formats import FORMATS, NVFP4
+from mx_pymtl.spec.numerics import Numerics
 
 Section = dict[str, Any]
 ANY = object()

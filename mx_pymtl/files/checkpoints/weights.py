@@ -24,8 +24,9 @@ from mx_pymtl.files.safetensors_files import type_name
 from mx_pymtl.files.stored import Packed, Stored
 from mx_pymtl.fl.nvfp4 import checked_tensor_scale
 from mx_pymtl.fl.packing import unpack
-from mx_pymtl.formats import FORMATS, NVFP4
-from mx_pymtl.options import BLOCK_SIZES, Numerics
+from mx_pymtl.spec.formats import FORMATS, NVFP4
+from mx_pymtl.spec.numerics import Numerics
+from mx_pymtl.spec.options import BLOCK_SIZES
 from mx_pymtl.tensors.blocking import Blocking
 from mx_pymtl.tensors.tensor import MxTensor
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.stored import Notice
-from mx_pymtl.formats import INPUT_TYPES, InputType
-from mx_pymtl.options import require
+from mx_pymtl.spec.formats import INPUT_TYPES, InputType
+from mx_pymtl.spec.options import require
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 RADIXES = {"dec": 10, "hex": 16, "bin": 2}

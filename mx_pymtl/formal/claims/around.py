@@ -11,31 +11,31 @@ from mx_pymtl.formal.claims.judge import property_circuit
 from mx_pymtl.formal.reading.circuit import Circuit, Cycle, Signals
 from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, invert, join
 from mx_pymtl.formal.solvers.sat import Solver
-from mx_pymtl.options import Design
-from mx_pymtl.rtl.points import AROUND_POINTS
+from mx_pymtl.rtl.probes import AROUND_PROBES
+from mx_pymtl.units.unit import Unit
 from mx_pymtl.verilog.ports import field_places, handshakes, top_ports
 
 
-def as_stream(circuit: Circuit, design: Design) -> Circuit:
+def as_stream(circuit: Circuit, unit: Unit) -> Circuit:
     """An inner unit's module, under the names that its ports would have in a top module."""
     inputs, outputs = dict(circuit.inputs), dict(circuit.outputs)
     inputs |= {"aresetn": [invert(*inputs.pop("reset"))], "aclk": inputs.pop("clk")}
-    if design.runs_free:
-        inputs["send_rdy"] = [circuit.logic.free()]
-    ports = [(place.signal, place.port) for place in field_places(design)]
-    for name, port in (*ports, *handshakes(design).items()):
+    # A pipeline that never stalls has no such port.
+    inputs.setdefault("send_rdy", [circuit.logic.free()])
+    ports = [(place.signal, place.port) for place in field_places(unit)]
+    for name, port in (*ports, *handshakes(unit).items()):
         own = inputs if port.is_input else outputs
         own[port.name] = own.get(port.name, []) + own.pop(name)
     return replace(circuit, inputs=inputs, outputs=outputs)
 
 
 class Around:
-    def __init__(self, design: Design, circuit: Circuit, inner: str, deadline: float) -> None:
+    def __init__(self, unit: Unit, circuit: Circuit, deadline: float) -> None:
         """`circuit` has the pins of the instance `inner` among its ports, each after that name."""
-        self.design, self.circuit, self.inner = design, circuit, inner
+        self.unit, self.circuit, self.inner = unit, circuit, unit.inner_name
         self.deadline, self.gates = deadline, Gates()
         widths = {name: len(word) for name, word in self._signals(self._cycle(TRUE, {})).items()}
-        self.property = property_circuit(property_source(design, widths))
+        self.property = property_circuit(property_source(unit, widths))
 
     def gives_no_x(self) -> bool:
         logic = self.circuit.logic
@@ -56,7 +56,7 @@ class Around:
 
     def has_no_path_through(self) -> bool:
         """Whether only registers and the unit's outputs, which come from its own, reach ours."""
-        gates, circuit, own = self.gates, self.circuit, top_ports(self.design)
+        gates, circuit, own = self.gates, self.circuit, top_ports(self.unit)
         inner = set(circuit.inputs) - {port.name for port in own}
         known = [*circuit.next_state, *join(circuit.inputs[name] for name in sorted(inner))]
         state = {bit: gates.free() for bit in known}
@@ -77,9 +77,9 @@ class Around:
 
     def _signals(self, cycle: Cycle) -> Signals:
         ports = {**self.circuit.inputs, **self.circuit.outputs}
-        signals = {known_as(self.design, name): cycle.word(word) for name, word in ports.items()}
-        for name in AROUND_POINTS:
-            registers = self.circuit.point(name)
+        signals = {known_as(self.unit, name): cycle.word(word) for name, word in ports.items()}
+        for name in AROUND_PROBES:
+            registers = self.circuit.probe(name)
             signals |= {name: cycle.word(registers), f"next_{name}": cycle.after(registers)}
         return {name: word for name, word in signals.items() if word}
 

@@ -1,57 +1,58 @@
 """The head of packing.sv, unpacking.sv and credit.sv: a design's parameters, and its signals."""
 
 import re
+from typing import Any
 
-from mx_pymtl.fields import input_fields, output_fields
 from mx_pymtl.formal.claims.judge import property_text
-from mx_pymtl.layouts import GGUF, PLANES
-from mx_pymtl.options import Design
-from mx_pymtl.rtl.points import AROUND_POINTS
+from mx_pymtl.rtl.probes import AROUND_PROBES
 from mx_pymtl.rtl.stream.fifo import SLICE_BITS
+from mx_pymtl.spec.layouts import GGUF, PLANES
+from mx_pymtl.units.pipeline import Credit
+from mx_pymtl.units.unit import Unit
 from mx_pymtl.verilog.emit import VerilogSource
 from mx_pymtl.verilog.ports import field_places
 
 # What must hold in every cycle. A property's other outputs describe a state.
 RULINGS = ("framed", "in_order", "shown", "lively")
 _OUTPUTS = ("assumed", "idle", "sound", "quiet", *RULINGS)
+_SIDES = "format_code|tensor_scale"
 # The properties read these as zeros where a design lacks them.
 _OPTIONAL = re.compile(
     r"\b(?:[sm]_axis_scale_t\w+|core_(?:recv|send)_(?:side|kept|random_bits)|given_side|random_bits)\b"
 )
 
 
-def known_as(design: Design, port: str) -> str:
-    """To a property, the format code or the tensor scale is the `side`."""
-    side = design.numerics.side or "side"
-    return "given_side" if port == side else port.replace(side, "side")
+def known_as(unit: Unit, port: str) -> str:
+    """Return a port's name in the properties. There the format code or tensor scale is the `side`."""
+    return "given_side" if re.fullmatch(_SIDES, port) else re.sub(_SIDES, "side", port)
 
 
-def property_source(design: Design, widths: dict[str, int]) -> VerilogSource:
-    """`widths` has each signal that the property is given."""
-    name = "credit" if not design.packs else "unpacking" if design.decoder else "packing"
+def property_source(unit: Any, widths: dict[str, int]) -> VerilogSource:
+    """Return the property of a wrapper. `widths` has each signal that the property is given."""
+    name, head = type(unit).__name__.lower(), _credit if isinstance(unit, Credit) else _layout
     body = property_text(name, "ring")
-    points = [prefix + name for name in AROUND_POINTS for prefix in ("", "next_")]
-    absent = dict.fromkeys(n for n in (*_OPTIONAL.findall(body), *points) if n not in widths)
+    probes = [prefix + name for name in AROUND_PROBES for prefix in ("", "next_")]
+    absent = dict.fromkeys(n for n in (*_OPTIONAL.findall(body), *probes) if n not in widths)
     ports = [f"input logic [{width - 1}:0] {name}" for name, width in widths.items()]
+    lanes = unit.inner.arithmetic.lanes
     lines = [
-        *(_layout(design) if design.packs else _credit(design, widths)),
+        *head(unit, widths),
         f"module around_property ({', '.join(ports)}, output logic {', '.join(_OUTPUTS)});",
-        *(f"wire [{_absent_bits(design, name) - 1}:0] {name} = 0;" for name in absent),
+        *(f"wire [{_absent_bits(lanes, name) - 1}:0] {name} = 0;" for name in absent),
     ]
     return VerilogSource("\n".join([*lines, body]), "around_property")
 
 
-def _layout(design: Design) -> list[str]:
-    numerics, gearing = design.numerics, design.gearing
+def _layout(unit: Any, widths: dict[str, int]) -> list[str]:
+    numerics, floats, gearing = unit.in_lanes.numerics, unit.in_lanes.float_type, unit.gearing
     by_code = [numerics.bits_of(code) for code in range(8)]
-    floats = (output_fields if design.decoder else input_fields)(design)[0]
     parameters = {
-        "PLANES": design.layout == PLANES,
-        "GGUF": design.layout == GGUF,
+        "PLANES": gearing.layout == PLANES,
+        "GGUF": gearing.layout == GGUF,
         "BUS": gearing.bus,
-        "LANES": design.lanes,
-        "BEATS": design.beats,
-        "BLOCKS": design.blocks,
+        "LANES": gearing.lanes,
+        "BEATS": gearing.beats,
+        "BLOCKS": gearing.blocks,
         "BLOCK_SIZE": numerics.block_size,
         "BITS": numerics.element.bits,
         "NARROWEST": min(by_code),
@@ -72,22 +73,22 @@ def _layout(design: Design) -> list[str]:
     ]
 
 
-def _credit(design: Design, widths: dict[str, int]) -> list[str]:
+def _credit(unit: Any, widths: dict[str, int]) -> list[str]:
     """Each macro joins the fields of a beat, with the first in the low bits."""
-    places = field_places(design)[::-1]
+    places = field_places(unit)[::-1]
     given, made = ([p for p in places if p.port.is_input == way] for way in (True, False))
     payload, data = sum(place.field.width for place in made), made[-1].field.width
     size = min(SLICE_BITS, payload)
     macros = {
         "GIVEN": [place.selection for place in given],
         "MADE": [place.selection for place in made],
-        "INNER_GIVEN": [known_as(design, f"pipeline_{place.signal}") for place in given],
-        "INNER_MADE": [known_as(design, f"pipeline_{place.signal}") for place in made],
+        "INNER_GIVEN": [known_as(unit, f"pipeline_{place.signal}") for place in given],
+        "INNER_MADE": [known_as(unit, f"pipeline_{place.signal}") for place in made],
         "USER": ["m_axis_tuser" if "m_axis_tuser" in widths else "1'b0"],
     }
     parameters = {
-        "CREDITS": design.credits,
-        "PIPELINE_LATENCY": design.pipeline.latency,
+        "CREDITS": unit.credits,
+        "PIPELINE_LATENCY": unit.inner.latency,
         "DATA": data,
         "PAYLOAD": payload,
         "SLICE": size,
@@ -99,6 +100,6 @@ def _credit(design: Design, widths: dict[str, int]) -> list[str]:
     ]
 
 
-def _absent_bits(design: Design, name: str) -> int:
+def _absent_bits(lanes: int, name: str) -> int:
     """Enough for every bit that a property selects."""
-    return 4 * design.lanes if name in ("halves", "core_send_kept") else 3
+    return 4 * lanes if name in ("halves", "core_send_kept") else 3

@@ -1,17 +1,18 @@
 """Beats as words of gates: what goes into a design's ports, and what comes out of them."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
-from mx_pymtl.fields import Field, bytes_of_lane, input_fields, lanes_in_byte, output_fields
 from mx_pymtl.formal.reading.circuit import Circuit, Cycle, Signals
-from mx_pymtl.formal.solvers.gates import FALSE, Gates, Word, invert, join, split
-from mx_pymtl.formats import SCALE_BITS
-from mx_pymtl.options import Design
+from mx_pymtl.formal.solvers.gates import FALSE, Gates, Word, invert, split
+from mx_pymtl.spec.fields import Field, bytes_of_lane, lanes_in_byte
+from mx_pymtl.spec.formats import SCALE_BITS
+from mx_pymtl.units.mx import MxArithmetic
+from mx_pymtl.units.unit import Unit
+from mx_pymtl.verilog.ports import field_places
 
 # The words of a beat, by the names of its fields.
 Beat = dict[str, Word]
-_BARE_PORTS = {"codes": "elements"}
 
 
 @dataclass(frozen=True)
@@ -47,41 +48,51 @@ class Block:
     shows_x: int = FALSE
 
 
-def any_beat(design: Design, gates: Gates) -> Beat:
-    return {part.name: gates.free_word(part.width) for part in input_fields(design)}
+class Passage(NamedTuple):
+    """The beats of any one block as they are `given` and `made`, and the `cycles` that they take."""
+
+    given: list[Beat]
+    made: list[Beat]
+    cycles: list[Cycle]
+    running: list[Word]
+    shows_x: int
 
 
-def as_inputs(design: Design, circuit: Circuit, gates: Gates, beat: Beat) -> Signals:
-    """The bits that pad a port to whole bytes are free."""
+def any_beat(unit: Unit, gates: Gates) -> Beat:
+    return {part.name: gates.free_word(part.width) for part in unit.stream("recv").fields}
+
+
+def as_inputs(unit: Unit, circuit: Circuit, gates: Gates, beat: Beat) -> Signals:
+    """Return a beat on the input ports. The bits that pad a port to whole bytes are free."""
     ports: Signals = {}
-    for part in input_fields(design):
-        ports.setdefault(_port(design, part, "s"), []).extend(beat[part.name])
+    for place in (place for place in field_places(unit) if place.port.is_input):
+        ports.setdefault(place.port.name, []).extend(beat[place.field.name])
     return {
         name: word + gates.free_word(len(circuit.inputs[name]) - len(word))
         for name, word in ports.items()
-        if name in circuit.inputs
     }
 
 
-def output_beat(design: Design, cycle: Cycle) -> Beat:
-    """The beat that comes out in `cycle`, with the bits left over as the field `padding`."""
-    beat, ports = {}, {_port(design, part, "m") for part in output_fields(design)}
-    rest = {name: cycle[name] for name in sorted(ports) if name in cycle.circuit.outputs}
-    for part in output_fields(design):
-        if (name := _port(design, part, "m")) in rest:
-            beat[part.name], rest[name] = rest[name][: part.width], rest[name][part.width :]
-    return {**beat, "padding": join(rest.values())}
+def output_beat(unit: Unit, cycle: Cycle) -> Beat:
+    """Return the beat that comes out in `cycle`, with the bits left over as the field `padding`."""
+    beat: Beat = {"padding": []}
+    for place in (place for place in field_places(unit) if not place.port.is_input):
+        bits = cycle[place.port.name][place.low :]
+        beat[place.field.name] = bits[: place.field.width]
+        beat["padding"] += bits[place.field.width :][: place.padding]
+    return beat
 
 
-def blocks_of(
-    design: Design, lanes: list[Lane], cycles: list[Cycle], beats: list[Beat], **rest: Any
-) -> list[Block]:
-    """The `lanes` of `beats` as one block, or as the several of one beat."""
-    size, keys = len(lanes) // design.blocks, cycles[0].circuit.points["largest"]
-    keys = keys if len(keys) == design.blocks else [[]] * design.blocks
+def blocks_of(own: MxArithmetic, gates: Gates, passage: Passage) -> list[Block]:
+    """Return the lanes of a passage as one block, or as the several blocks of one beat."""
+    pairs = zip(passage.given, passage.made, strict=True)
+    lanes = [lane for given, made in pairs for lane in _lanes_of(own, gates, given, made)]
+    size, keys = len(lanes) // own.blocks, passage.cycles[0].circuit.probes["largest"]
+    keys = keys if len(keys) == own.blocks else [[]] * own.blocks
+    largest = (_largest_key(port, passage.cycles, passage.given) for port in keys)
     return [
-        Block(lanes[n * size :][:size], _largest_key(port, cycles, beats), **rest)
-        for n, port in enumerate(keys)
+        Block(lanes[n * size :][:size], key, passage.running, passage.shows_x)
+        for n, key in enumerate(largest)
     ]
 
 
@@ -95,46 +106,36 @@ def _largest_key(port: Word, cycles: list[Cycle], beats: list[Beat]) -> Word:
     return []
 
 
-def lanes_of(design: Design, gates: Gates, given: Beat, made: Beat) -> list[Lane]:
-    """A lane that tkeep leaves out counts as +0."""
-    source, result = input_fields(design)[0], output_fields(design)[0]
-    side = given.get(design.numerics.side or "", [])
+def _lanes_of(own: MxArithmetic, gates: Gates, given: Beat, made: Beat) -> list[Lane]:
+    """Return each lane of a beat and of its result. A lane that tkeep leaves out counts as +0."""
+    source, result = own.inputs[0], own.outputs[0]
+    inputs, answers = split(given[source.name], source.bits), split(made[result.name], result.bits)
+    side = given.get(own.numerics.side or "", [])
     scales = split({**made, **given}["scale"], SCALE_BITS)
-    bits, lanes = design.numerics.random_bits or 0, []
-    for i, keeps in enumerate(_keep_bits(design, given)):
-        data, answer = (
-            split(given[source.name], source.bits)[i],
-            split(made[result.name], result.bits)[i],
-        )
-        masked = [gates.both(bit, gates.all(keeps)) for bit in data]
-        value, code = (answer, masked) if design.decoder else (masked, answer)
+    bits, lanes = own.numerics.random_bits or 0, []
+    for i, keeps in enumerate(_keep_bits(source, given)):
+        masked = [gates.both(bit, gates.all(keeps)) for bit in inputs[i]]
+        value, code = (masked, answers[i]) if own.input_floats else (answers[i], masked)
         random = given.get("random_bits", [])[i * bits :][:bits]
-        scale = scales[i // design.numerics.block_size]
-        lanes.append(Lane(value, code, scale, side, random, data + keeps + random))
+        scale = scales[i // own.block_size]
+        lanes.append(Lane(value, code, scale, side, random, inputs[i] + keeps + random))
     return lanes
 
 
-def is_carried(design: Design, gates: Gates, given: Beat, made: Beat) -> int:
-    """Whether all that is not computed came out right: tlast, tkeep, sidebands and padding."""
-    passed = [f.name for f in output_fields(design) if f.comes_out and f.name in made]
-    claims = [gates.equal(given[name], made[name]) for name in passed]
-    kept = [gates.all(keeps) for keeps in _keep_bits(design, given)]
+def is_carried(unit: Unit, gates: Gates, given: Beat, made: Beat) -> int:
+    """Return whether all that is not computed came out right: tlast, tkeep, tuser and padding."""
+    inputs, outputs = (stream.fields for stream in unit.streams)
+    claims = [gates.equal(given[f.name], made[f.name]) for f in outputs if f.comes_out]
+    kept = [gates.all(keeps) for keeps in _keep_bits(inputs[0], given)]
     for byte, keep in enumerate(made.get("keep", [])):
-        lanes = lanes_in_byte(byte, design.lanes, output_fields(design)[0].bits)
+        lanes = lanes_in_byte(byte, len(kept), outputs[0].bits)
         claims.append(gates.same(keep, gates.any(kept[lane] for lane in lanes)))
     return gates.all([*claims, *map(invert, made["padding"])])
 
 
-def _keep_bits(design: Design, given: Beat) -> list[Word]:
+def _keep_bits(data: Field, given: Beat) -> list[Word]:
+    """Return, for each lane of `data`, the input bits that must be set for it to be kept."""
     if "kept" in given:
         return split(given["kept"], 1)
-    if not design.packets:
-        return [[] for _ in range(design.lanes)]
-    bits = input_fields(design)[0].bits
-    return [[given["keep"][byte] for byte in bytes_of_lane(i, bits)] for i in range(design.lanes)]
-
-
-def _port(design: Design, part: Field, end: str) -> str:
-    if design.interface == "axis":
-        return f"{end}_axis_{part.port}"
-    return _BARE_PORTS.get(part.name, part.name)
+    spans = (bytes_of_lane(lane, data.bits) for lane in range(data.count or 1))
+    return [given.get("keep", [])[span.start : span.stop] for span in spans]

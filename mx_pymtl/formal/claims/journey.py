@@ -3,15 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from mx_pymtl.fields import input_fields
 from mx_pymtl.formal.claims.beats import (
     Beat,
-    Block,
+    Passage,
     any_beat,
     as_inputs,
-    blocks_of,
     is_carried,
-    lanes_of,
     output_beat,
 )
 from mx_pymtl.formal.claims.stream import Stream
@@ -33,24 +30,24 @@ class _Progress:
 
 
 class Journey:
-    """`blocks` is any block of each length. They are what comes out if all `claims` hold."""
+    """`passages` has any block of each length. They are what comes out if all `claims` hold."""
 
     def __init__(self, stream: Stream) -> None:
-        self.stream, self.design = stream, stream.design
+        self.stream, self.unit = stream, stream.unit
         self.circuit, self.gates = stream.circuit, stream.gates
         self.claims: list[int] = []
-        self.blocks = list(self._gathered_blocks()) if self.design.gathers else self._one_beat()
+        self.passages = list(self._gathered_blocks()) if stream.gathers else self._one_beat()
 
-    def _one_beat(self) -> list[Block]:
-        beat = any_beat(self.design, self.gates)
-        cycles = self._run(self.stream.step(self._offer(beat), {}), self.design.stages)
+    def _one_beat(self) -> list[Passage]:
+        beat = any_beat(self.unit, self.gates)
+        cycles = self._run(self.stream.advance(self._offer(beat), {}), self.unit.stages)
         return self._block([beat], cycles, [])
 
-    def _gathered_blocks(self) -> Iterator[Block]:
+    def _gathered_blocks(self) -> Iterator[Passage]:
         """The sender keeps some fields the same on every beat. Only a packet's block is short."""
         stream, gates = self.stream, self.gates
-        beats = [any_beat(self.design, gates) for _ in range(stream.beats)]
-        fields = input_fields(self.design)
+        beats = [any_beat(self.unit, gates) for _ in range(stream.beats)]
+        fields = self.unit.arithmetic.inputs
         kept = {f.name: beats[0][f.name] for f in fields if f.per_block and not f.comes_late}
         beats = [beat | kept for beat in beats]
         progress = _Progress(0, dict.fromkeys(self._own_registers(0), FALSE), {}, None)
@@ -70,7 +67,7 @@ class Journey:
         yield from self._leave(progress, beats, running[:-1])
 
     def _claim_that_gaps_change_nothing(self, progress: _Progress) -> None:
-        """An idle step keeps the block's registers, so any number of them do."""
+        """An idle advance keeps the block's registers, so any number of them do."""
         not_padding = dict.fromkeys(self.stream.padding, FALSE)
         idle = self._arrive(progress, {"s_axis_tvalid": [FALSE]}, not_padding).arrival
         assert idle
@@ -81,12 +78,12 @@ class Journey:
         """`inputs` enter in any state with that padder, and meet the block at the gatherer."""
         stream = self.stream
         if stream.front:
-            entry = stream.step(inputs, padder)
-            arrival = stream.step({}, progress.kept, self._run(entry, stream.front - 1)[-1])
+            entry = stream.advance(inputs, padder)
+            arrival = stream.advance({}, progress.kept, self._run(entry, stream.front - 1)[-1])
         else:
-            entry = arrival = stream.step(inputs, {**padder, **progress.kept})
+            entry = arrival = stream.advance(inputs, {**padder, **progress.kept})
         own = self._own_registers(progress.arrived + 1)
-        held = [*stream.pad_count, *stream.padding, *self.circuit.point("pad_side")]
+        held = [*stream.pad_count, *stream.padding, *self.circuit.probe("pad_side")]
         return _Progress(
             progress.arrived + 1,
             dict(zip(own, arrival.after(own), strict=True)),
@@ -94,13 +91,13 @@ class Journey:
             arrival,
         )
 
-    def _leave(self, whole: _Progress, beats: list[Beat], running: list[Word]) -> list[Block]:
+    def _leave(self, whole: _Progress, beats: list[Beat], running: list[Word]) -> list[Passage]:
         """The gatherer is left empty for the next block. Fillers do not come out."""
         stream = self.stream
         self.claims += [invert(whole.kept[bit]) for bit in self._own_registers(0)]
-        cycles = self._run(stream.step({}, {}, whole.arrival), stream.back + stream.beats - 1)
+        cycles = self._run(stream.advance({}, {}, whole.arrival), stream.back + stream.beats - 1)
         # The next block cannot end this soon. Once that is proved, it folds away as a constant.
-        completes = self.circuit.point("completes")
+        completes = self.circuit.probe("completes")
         for cycle in cycles[: stream.beats - 1]:
             if stream.holds(*map(invert, cycle.word(completes))):
                 cycle.know(completes, [FALSE] * len(completes))
@@ -108,24 +105,21 @@ class Journey:
         self.claims += [invert(cycle["m_axis_tvalid"][0]) for cycle in cycles[end:]]
         return self._block(beats, cycles[:end], running)
 
-    def _block(self, beats: list[Beat], cycles: list[Cycle], running: list[Word]) -> list[Block]:
+    def _block(self, beats: list[Beat], cycles: list[Cycle], running: list[Word]) -> list[Passage]:
         """`beats` come out in the last of `cycles`."""
-        lanes, leaving = [], cycles[-len(beats) :]
-        late = {f.name: beats[-1][f.name] for f in input_fields(self.design) if f.comes_late}
-        for given, cycle in zip(beats, leaving, strict=True):
-            made = output_beat(self.design, cycle)
-            lanes += lanes_of(self.design, self.gates, given, made)
-            self.claims += [
-                *cycle["m_axis_tvalid"],
-                is_carried(self.design, self.gates, given | late, made),
-            ]
+        leaving = cycles[-len(beats) :]
+        made = [output_beat(self.unit, cycle) for cycle in leaving]
+        late = {f.name: beats[-1][f.name] for f in self.unit.arithmetic.inputs if f.comes_late}
+        for given, result, cycle in zip(beats, made, leaving, strict=True):
+            self.claims += cycle["m_axis_tvalid"]
+            self.claims.append(is_carried(self.unit, self.gates, given | late, result))
         shows_x = self.gates.any(join(cycle.word([self.circuit.shows_x]) for cycle in leaving))
-        return blocks_of(self.design, lanes, cycles, beats, running=running, shows_x=shows_x)
+        return [Passage(beats, made, cycles, running, shows_x)]
 
     def _own_registers(self, arrived: int) -> Word:
         """The registers that belong to a block of which `arrived` beats are in the gatherer."""
         stream = self.stream
-        queues = [*self.circuit.points["whole"], *self.circuit.points["queues"]]
+        queues = [*self.circuit.probes["whole"], *self.circuit.probes["queues"]]
         slots = join(bits[: arrived * len(bits) // stream.beats] for bits in queues)
         return [*stream.count, *stream.running, *slots]
 
@@ -135,11 +129,11 @@ class Journey:
         return dict(zip(stream.pad_count + stream.padding, bits, strict=True))
 
     def _offer(self, beat: Beat) -> Signals:
-        return {**as_inputs(self.design, self.circuit, self.gates, beat), "s_axis_tvalid": [TRUE]}
+        return {**as_inputs(self.unit, self.circuit, self.gates, beat), "s_axis_tvalid": [TRUE]}
 
     def _run(self, first: Cycle, more: int) -> list[Cycle]:
-        """`first`, and then steps with any inputs."""
+        """`first`, and then advances with any inputs."""
         cycles = [first]
         for _ in range(more):
-            cycles.append(self.stream.step({}, {}, cycles[-1]))
+            cycles.append(self.stream.advance({}, {}, cycles[-1]))
         return cycles

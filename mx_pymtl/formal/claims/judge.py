@@ -11,8 +11,9 @@ from mx_pymtl.formal.reading.circuit import Circuit, Cycle
 from mx_pymtl.formal.reading.netlist import flatten
 from mx_pymtl.formal.reading.views import synthesis_view
 from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, constant, invert
-from mx_pymtl.formats import FORMAT_CODE_BITS, NVFP4, SCALE_BITS, SCALE_NAN
-from mx_pymtl.options import Design, Numerics
+from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.formats import FORMAT_CODE_BITS, NVFP4, SCALE_BITS, SCALE_NAN
+from mx_pymtl.spec.numerics import Numerics
 from mx_pymtl.verilog.emit import VerilogSource
 
 _READING_SECONDS = 600

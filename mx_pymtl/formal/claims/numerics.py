@@ -16,7 +16,7 @@ from mx_pymtl.formal.claims.maximum import is_maximum
 from mx_pymtl.formal.claims.nvfp4 import failing_tensor_scale
 from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, Word, constant, invert, join
 from mx_pymtl.formal.solvers.sat import Solver
-from mx_pymtl.formats import NVFP4, TENSOR_SCALE_BITS
+from mx_pymtl.spec.formats import NVFP4, TENSOR_SCALE_BITS
 
 # 1.7, which leaves no part of a multiplier idle.
 _SOME_TENSOR_SCALE = 0x3FD9999A

@@ -7,7 +7,7 @@ from mx_pymtl.formal.claims.judge import Judge
 from mx_pymtl.formal.claims.lemmas import case_claims, lane_claims
 from mx_pymtl.formal.solvers.diagrams import Diagrams
 from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, Word, constant, invert, join
-from mx_pymtl.formats import INPUT_TYPES, SCALE_BITS
+from mx_pymtl.spec.formats import INPUT_TYPES, SCALE_BITS
 
 _G_FRACTION = INPUT_TYPES["fp32"].fraction_bits
 # A fraction is compared with multiples of g, so its bits go beside those of g a little higher up.

@@ -1,8 +1,8 @@
 """The handshake of the AXI4-Stream top, for runs of any length. docs/proofs.md gives the argument.
 
-A *step* is a cycle in which the skid buffer is empty. `stalls_are_harmless` shows that the other
+An *advance* is a cycle in which the skid buffer is empty. `stalls_are_harmless` shows that the other
 cycles change no other register, and repeat the beat that was refused. Every later claim is then
-about steps alone.
+about advances alone.
 """
 
 from collections.abc import Mapping
@@ -11,23 +11,21 @@ from mx_pymtl.formal.reading.circuit import Circuit, Cycle, Signals
 from mx_pymtl.formal.solvers.arithmetic import increment
 from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, Word, invert, join
 from mx_pymtl.formal.solvers.sat import Solver
-from mx_pymtl.options import Design
+from mx_pymtl.units.pipeline import Pipeline
 
 _RUNNING, _IN_RESET = {"aresetn": [TRUE]}, {"aresetn": [FALSE]}
 _HANDSHAKE = ("s_axis_tready", "m_axis_tvalid")
 
 
 class Stream:
-    def __init__(
-        self, design: Design, circuit: Circuit, front: int, gates: Gates, deadline: float
-    ) -> None:
-        """A beat reaches the gatherer `front` steps after it enters."""
-        self.design, self.circuit, self.gates, self.deadline = design, circuit, gates, deadline
-        self.front, self.back = front, design.stages - front
-        self.beats = design.beats if design.gathers else 1
-        self.pads = design.pads
+    def __init__(self, unit: Pipeline, circuit: Circuit, gates: Gates, deadline: float) -> None:
+        self.unit, self.circuit, self.gates, self.deadline = unit, circuit, gates, deadline
+        self.beats, self.gathers, self.pads = unit.gathered, unit.gathered > 1, unit.pads
+        # A beat reaches the gatherer `front` advances after it enters.
+        self.front = unit.schedule.front if self.gathers else 0
+        self.back = unit.stages - self.front
         self.full, self.count, self.running, self.pad_count, self.padding = map(
-            circuit.point, ("full", "count", "running", "pad_count", "padding")
+            circuit.probe, ("full", "count", "running", "pad_count", "padding")
         )
 
     def is_wires(self) -> bool:
@@ -42,7 +40,7 @@ class Stream:
         state = {bit: gates.free() for bit in self.circuit.next_state}
         low, high, other = (self._cycle(given, state) for given in (_IN_RESET, _RUNNING, _RUNNING))
         return self.holds(
-            *(invert(low[port][0]) for port in _HANDSHAKE if not self.design.runs_free),
+            *(invert(low[port][0]) for port in _HANDSHAKE if self.unit.stalls),
             *(gates.equal(high[port], other[port]) for port in self.circuit.outputs),
             gates.equal(self._payload(low), self._payload(high)),
         )
@@ -81,16 +79,16 @@ class Stream:
         willing = {**_RUNNING, "s_axis_tvalid": [TRUE], "m_axis_tready": [TRUE]}
         willing |= {"s_axis_tlast": [FALSE]} if self.pads else {}
         now, taken, given = self._cycle(_IN_RESET), "", ""
-        for _ in range(self.design.latency + 2 * self.beats + 2):
+        for _ in range(self.unit.latency + 2 * self.beats + 2):
             now = self._cycle(willing, before=now)
             taken += "1" if self.holds(*now["s_axis_tready"]) else "."
             given += "1" if self.holds(*now["m_axis_tvalid"]) else "."
         return taken, given
 
-    def step(
+    def advance(
         self, inputs: Signals, forced: Mapping[int, int], before: Cycle | None = None
     ) -> Cycle:
-        running = _RUNNING if self.design.latency else {}
+        running = _RUNNING if self.unit.latency else {}
         empty = dict.fromkeys(self.full, FALSE)
         return self._cycle({**running, **inputs}, {**forced, **empty}, before)
 
@@ -106,15 +104,15 @@ class Stream:
         return [dict(zip(registers, reset, strict=True)), zeros, *[zeros | ones] * bool(ones)]
 
     def _control_claims(self, state: dict[int, int], is_start: bool = False) -> list[int]:
-        """For each step up to the latency, that it is right if no beat came before the first."""
-        gates, steps = self.gates, self.design.latency + 1
-        # A negative index reads the second half: nothing happened before the first step.
-        enters, completes = [FALSE] * 2 * steps, [FALSE] * 2 * steps
-        claims, cycle, wait = [], None, self.back + self.design.gathers
-        for now in range(steps):
+        """For each advance up to the latency, that it is right if no beat came before the first."""
+        gates, advances = self.gates, self.unit.latency + 1
+        # A negative index reads the second half: nothing happened before the first advance.
+        enters, completes = [FALSE] * 2 * advances, [FALSE] * 2 * advances
+        claims, cycle, wait = [], None, self.back + self.gathers
+        for now in range(advances):
             offered, last = gates.free_word(2)
             inputs = {"s_axis_tvalid": [offered], "s_axis_tlast": [last]}
-            cycle = self.step(inputs, {} if cycle else state, cycle)
+            cycle = self.advance(inputs, {} if cycle else state, cycle)
             padding = gates.any(cycle.word(self.padding))
             enters[now] = gates.either(offered, padding)
             arrives, count = enters[now - self.front], cycle.word(self.count)
@@ -129,7 +127,7 @@ class Stream:
                 self._padder_counts(cycle, enters[now], last) if self.pads else TRUE,
             ]
             if is_start and now < self.front:
-                # What reaches the gatherer in these steps entered before the start.
+                # What reaches the gatherer in these advances entered before the start.
                 parts += map(invert, cycle.after(self.running))
             claims.append(gates.all(parts))
         return claims

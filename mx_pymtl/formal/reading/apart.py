@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.formal.reading.drivers import Json
-from mx_pymtl.verilog.emit import Points
+from mx_pymtl.verilog.emit import Probes
 
 _TURNED = {"input": "output", "output": "input"}
 
@@ -15,11 +15,11 @@ class Cut(NamedTuple):
     modules: Json
     pins: set[str]
     module: str
-    outside: Points
-    inside: Points
+    outside: Probes
+    inside: Probes
 
 
-def apart(modules: Json, top: str, instance: str, points: Points) -> Cut:
+def apart(modules: Json, top: str, instance: str, probes: Probes) -> Cut:
     cells = dict(modules[top]["cells"])
     if (cell := cells.pop(instance, None)) is None or cell["type"] not in modules:
         raise UsageError(f"the proof needs the instance `{instance}` in {top}")
@@ -31,9 +31,9 @@ def apart(modules: Json, top: str, instance: str, points: Points) -> Cut:
         for name, port in modules[cell["type"]]["ports"].items()
     }
     rest = {**modules[top], "cells": cells, "ports": {**modules[top]["ports"], **pins}}
-    inside, outside, prefix = Points(), Points(), f"{instance}."
-    for name, words in points.items():
+    inside, outside, prefix = Probes(), Probes(), f"{instance}."
+    for name, words in probes.items():
         for word in words:
-            own = [point._replace(path=point.path.removeprefix(prefix)) for point in word]
+            own = [probe._replace(path=probe.path.removeprefix(prefix)) for probe in word]
             (outside if own == word else inside).setdefault(name, []).append(own)
     return Cut({**modules, top: rest}, set(pins), cell["type"], outside, inside)

@@ -15,7 +15,7 @@ class Circuit:
     """Every word here is made of literals of `logic`. A register is known by its literal.
 
     Where an output or a register's input is x, it takes any value, and one of the flags is set.
-    `points` has the words of each of the RTL's points.
+    `probes` has the words of each of the RTL's probes.
     """
 
     logic: Gates
@@ -23,12 +23,12 @@ class Circuit:
     outputs: Signals
     next_state: dict[int, int]
     starts_high: frozenset[int]
-    points: dict[str, list[Word]]
+    probes: dict[str, list[Word]]
     shows_x: int
     stores_x: int
 
-    def point(self, name: str) -> Word:
-        return join(self.points[name])
+    def probe(self, name: str) -> Word:
+        return join(self.probes[name])
 
     @cached_property
     def selects_first(self) -> list[tuple[int, int] | None]:

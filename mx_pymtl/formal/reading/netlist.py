@@ -19,9 +19,9 @@ from mx_pymtl.formal.reading.drivers import (
     refusal,
 )
 from mx_pymtl.formal.solvers.gates import FALSE, Gates, Word, join
-from mx_pymtl.rtl.points import POINTS, WIRES
-from mx_pymtl.verilog.emit import Points
-from mx_pymtl.verilog.printer.modules import Point
+from mx_pymtl.rtl.probes import PROBES, WIRES
+from mx_pymtl.verilog.emit import Probes
+from mx_pymtl.verilog.printer.modules import Probe
 
 # Anyone's file may speed its proof by naming the largest key so, at any depth.
 _HINT = "shared_scale.largest"
@@ -38,9 +38,9 @@ class _Instance:
     bits: dict[Wire, Bit] = field(default_factory=lambda: {"0": ZERO, "1": ONE, "x": X, "z": X})
 
 
-def flatten(modules: Json, top: str, points: Points | None = None) -> Circuit:
-    """Each of `points` must be there. With none given, only the largest key is looked for."""
-    return _Flattener(modules, top).circuit(points)
+def flatten(modules: Json, top: str, probes: Probes | None = None) -> Circuit:
+    """Each of `probes` must be there. With none given, only the largest key is looked for."""
+    return _Flattener(modules, top).circuit(probes)
 
 
 class _Flattener:
@@ -52,7 +52,7 @@ class _Flattener:
         self.registers: list[tuple[_Instance, Register, int]] = []
         self.states: set[int] = set()
 
-    def circuit(self, points: Points | None) -> Circuit:
+    def circuit(self, probes: Probes | None) -> Circuit:
         logic, top, inputs, outputs = self.logic, self.top, {}, {}
         for name, port in top.module["ports"].items():
             if port["direction"] == "input":
@@ -61,7 +61,7 @@ class _Flattener:
         for name, port in top.module["ports"].items():
             if port["direction"] == "output":
                 outputs[name] = [self._bit(top, wire) for wire in port["bits"]]
-        found = self._hint() if points is None else self._points(points)
+        found = self._hint() if probes is None else self._probes(probes)
 
         # The list grows as each register's logic finds others.
         next_state, clocks, ones = {}, set(), set()
@@ -83,7 +83,7 @@ class _Flattener:
             outputs={name: list(map(settle, bits)) for name, bits in outputs.items()},
             next_state={state: settle(bit) for state, bit in next_state.items()},
             starts_high=frozenset(ones),
-            points={name: found.get(name, []) for name in POINTS},
+            probes={name: found.get(name, []) for name in PROBES},
             shows_x=logic.any(bit[1] for bits in outputs.values() for bit in bits),
             stores_x=logic.any(bit[1] for bit in next_state.values()),
         )
@@ -106,20 +106,20 @@ class _Flattener:
         for child in instance.children.values():
             yield from self._nets(child)
 
-    def _points(self, points: Points) -> dict[str, list[Word]]:
+    def _probes(self, probes: Probes) -> dict[str, list[Word]]:
         return {
-            name: [join(self._point(name, part) for part in word) for word in words]
-            for name, words in points.items()
+            name: [join(self._probe(name, part) for part in word) for word in words]
+            for name, words in probes.items()
         }
 
-    def _point(self, name: str, point: Point) -> Word:
-        instance, wires = self.nets.get(point.path, (self.top, []))
-        word = [self._bit(instance, wire)[0] for wire in wires[point.low :][: point.width]]
-        if len(word) == point.width and (name in WIRES or self.states.issuperset(word)):
+    def _probe(self, name: str, probe: Probe) -> Word:
+        instance, wires = self.nets.get(probe.path, (self.top, []))
+        word = [self._bit(instance, wire)[0] for wire in wires[probe.low :][: probe.width]]
+        if len(word) == probe.width and (name in WIRES or self.states.issuperset(word)):
             return word
         kind = "signal" if name in WIRES else "register"
         raise UsageError(
-            f"the proof needs {POINTS[name]}, but {self.name} has no such {kind} `{point.path}`"
+            f"the proof needs {PROBES[name]}, but {self.name} has no such {kind} `{probe.path}`"
         )
 
     def _hint(self) -> dict[str, list[Word]]:

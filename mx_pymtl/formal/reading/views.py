@@ -13,9 +13,9 @@ from mx_pymtl.formal.reading.drivers import Json, line_of
 from mx_pymtl.formal.reading.process import UNROLL_LIMIT
 from mx_pymtl.formal.reading.subset import check_subset
 from mx_pymtl.formal.reading.syntax import Parsed
-from mx_pymtl.tools import OutOfTimeError
+from mx_pymtl.support.tools import OutOfTimeError
+from mx_pymtl.support.yowasp import yosys
 from mx_pymtl.verilog.emit import VerilogSource
-from mx_pymtl.yowasp import yosys
 
 SYNTHESIS, SIMULATION = "the synthesis view", "the simulator's view"
 Warn = Callable[[str], None]

@@ -7,8 +7,6 @@ all lanes.
 
 from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, reduce_and, update, zext
 
-from mx_pymtl.formats import SCALE_BITS, TENSOR_SCALE_FIELDS, InputType
-from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.nvfp4.product import (
     ADDER_DELAY,
     LARGEST_ORDER,
@@ -25,6 +23,8 @@ from mx_pymtl.rtl.parts.to_float import BASE_BITS, FloatPlan, to_float
 from mx_pymtl.rtl.parts.trim import Trim
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
 from mx_pymtl.rtl.pipeline.phase import Phase, Phases
+from mx_pymtl.spec.formats import SCALE_BITS, TENSOR_SCALE_FIELDS, InputType
+from mx_pymtl.spec.numerics import Numerics
 
 
 def decode(numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:

@@ -11,13 +11,13 @@ that tie the same way, so a lane needs one comparator for each way.
 
 from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, update
 
-from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.nvfp4.product import PRODUCT_BITS, TopFraction, multiple_of
 from mx_pymtl.rtl.parts.clamp import SubtractWithin
 from mx_pymtl.rtl.parts.mask import zero_unless
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS, split_float
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
+from mx_pymtl.spec.numerics import Numerics
 
 # A lane tells eight binades apart, from this one up, counted from that of p.
 WINDOW_START = -3

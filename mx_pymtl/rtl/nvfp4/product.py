@@ -5,10 +5,10 @@ Here s is 1.`s_fraction` * 2^(`s_order` - 9), even if its code is subnormal.
 
 from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, update, zext
 
-from mx_pymtl.formats import TENSOR_SCALE_BITS, TENSOR_SCALE_FIELDS
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
 from mx_pymtl.rtl.pipeline.phase import Phase, Phases
+from mx_pymtl.spec.formats import TENSOR_SCALE_BITS, TENSOR_SCALE_FIELDS
 
 G_BITS = 24
 ORDER_BITS = 5

@@ -5,8 +5,6 @@ The quotient's *level* is its binade, held from 0 (below 2^-9) to 19 (2^9 or mor
 
 from pymtl3 import Component, InPort, OutPort, Wire, concat, reduce_and, sext, update, zext
 
-from mx_pymtl.formats import SCALE_BITS
-from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.nvfp4.divide import QUOTIENT_BITS, divide
 from mx_pymtl.rtl.nvfp4.lane import WINDOW_START, thresholds
 from mx_pymtl.rtl.nvfp4.product import (
@@ -23,6 +21,8 @@ from mx_pymtl.rtl.parts.clamp import SubtractWithin
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
+from mx_pymtl.spec.formats import SCALE_BITS
+from mx_pymtl.spec.numerics import Numerics
 
 _TOO_LARGE = 19
 _LARGEST_FRACTION = 6

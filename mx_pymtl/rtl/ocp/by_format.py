@@ -5,9 +5,9 @@ from collections.abc import Callable
 from pymtl3 import Component, InPort, connect
 from pymtl3.dsl import Signal
 
-from mx_pymtl.formats import FORMAT_CODE_BITS, Format
-from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.parts.table import OneOfEight, Table, table
+from mx_pymtl.spec.formats import FORMAT_CODE_BITS, Format
+from mx_pymtl.spec.numerics import Numerics
 
 Rule = Callable[[Format], int]
 

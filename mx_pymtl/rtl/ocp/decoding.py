@@ -20,8 +20,6 @@ from pymtl3 import (
     zext,
 )
 
-from mx_pymtl.formats import SCALE_BIAS, SCALE_BITS, SCALE_NAN, Format, InputType
-from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.ocp.by_format import constant_by_format, logic_by_format
 from mx_pymtl.rtl.ocp.layout import check_elements
 from mx_pymtl.rtl.ocp.tabled_decoding import TABLED, tabled_decode
@@ -29,6 +27,8 @@ from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.to_float import BASE_BITS, FloatPlan, to_float
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
+from mx_pymtl.spec.formats import SCALE_BIAS, SCALE_BITS, SCALE_NAN, Format, InputType
+from mx_pymtl.spec.numerics import Numerics
 
 
 def decode(numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:

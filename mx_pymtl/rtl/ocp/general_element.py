@@ -9,8 +9,6 @@ from functools import partial
 
 from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, reduce_and, sext, update, zext
 
-from mx_pymtl.formats import Format
-from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.ocp.by_format import Rule, constant_by_format, format_table
 from mx_pymtl.rtl.ocp.layout import Layout
 from mx_pymtl.rtl.ocp.traits import add_trait, mantissa_lengths
@@ -20,6 +18,8 @@ from mx_pymtl.rtl.parts.rounding import RoundStochastic, round_nearest
 from mx_pymtl.rtl.parts.shift import shift_right
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.pipeline.phase import Phase, Phases
+from mx_pymtl.spec.formats import Format
+from mx_pymtl.spec.numerics import Numerics
 
 
 def general_element(numerics: Numerics) -> Phases:

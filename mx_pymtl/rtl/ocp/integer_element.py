@@ -2,11 +2,11 @@
 
 from pymtl3 import Component, InPort, OutPort, Wire, concat, sext, update, zext
 
-from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.ocp.layout import Layout
 from mx_pymtl.rtl.parts.fixed_point import set_lead, to_fixed_point
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
+from mx_pymtl.spec.numerics import Numerics
 
 
 def integer_element(numerics: Numerics) -> Phases:

@@ -5,8 +5,6 @@ The key is the exponent, and below that the scale rule. `Layout.unit` says which
 
 from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, reduce_and, sext, update, zext
 
-from mx_pymtl.formats import Format
-from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.ocp.by_format import logic_by_format
 from mx_pymtl.rtl.ocp.general_element import general_element
 from mx_pymtl.rtl.ocp.integer_element import integer_element
@@ -22,6 +20,8 @@ from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.trim import Trim
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS, split_float
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, WiringError, part
+from mx_pymtl.spec.formats import Format
+from mx_pymtl.spec.numerics import Numerics
 
 
 def key_bits(numerics: Numerics) -> int:

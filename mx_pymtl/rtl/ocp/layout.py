@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from mx_pymtl.formats import Format
-from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
 from mx_pymtl.rtl.pipeline.phase import WiringError
+from mx_pymtl.spec.formats import Format
+from mx_pymtl.spec.numerics import Numerics
 
 # The ranked unit's tables are for magnitudes of so many bits.
 RANKED_BITS = 3

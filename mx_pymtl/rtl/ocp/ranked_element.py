@@ -7,10 +7,10 @@ distance into the code. With ties to even, 1.26 and 1.49 always round alike, so 
 
 from pymtl3 import Component, InPort, OutPort, concat, update
 
-from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.ocp.layout import Layout
 from mx_pymtl.rtl.parts.table import Table, table
 from mx_pymtl.rtl.pipeline.phase import Phase, Phases
+from mx_pymtl.spec.numerics import Numerics
 
 _RANK_BITS = 3
 # A significand here is 1.xx and a sticky bit. A subnormal input lies at distance 2 or more.

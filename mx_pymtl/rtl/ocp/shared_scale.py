@@ -5,8 +5,6 @@ The elements measure their distance from the top, and so do not wait for the sca
 
 from pymtl3 import Component, InPort, OutPort, Wire, reduce_and, sext, update, zext
 
-from mx_pymtl.formats import SCALE_BITS
-from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.ocp.by_format import constant_by_format
 from mx_pymtl.rtl.ocp.layout import Layout
 from mx_pymtl.rtl.ocp.traits import format_traits
@@ -15,6 +13,8 @@ from mx_pymtl.rtl.parts.distance import SplitTop
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
 from mx_pymtl.rtl.pipeline.phase import Phase, Phases
 from mx_pymtl.rtl.printing import printed
+from mx_pymtl.spec.formats import SCALE_BITS
+from mx_pymtl.spec.numerics import Numerics
 
 
 def scale(numerics: Numerics) -> Phases:

@@ -13,10 +13,10 @@ from functools import partial
 
 from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, sext, update, zext
 
-from mx_pymtl.formats import SCALE_BITS, SCALE_NAN, Format, InputType
-from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
+from mx_pymtl.spec.formats import SCALE_BITS, SCALE_NAN, Format, InputType
+from mx_pymtl.spec.numerics import Numerics
 
 TABLED = Format(2, 1)
 _MAGNITUDE_BITS = TABLED.magnitude_bits

@@ -2,9 +2,9 @@
 
 from pymtl3 import Component, InPort, Wire
 
-from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.ocp.by_format import Rule, format_table
 from mx_pymtl.rtl.pipeline.phase import Phase, Phases
+from mx_pymtl.spec.numerics import Numerics
 
 
 def format_traits(numerics: Numerics) -> Phases:

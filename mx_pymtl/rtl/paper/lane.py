@@ -14,11 +14,11 @@ from pymtl3 import (
     zext,
 )
 
-from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.parts.distance import check_nearness, measure_distance
 from mx_pymtl.rtl.parts.fixed_point import hide_flushed, to_fixed_point
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS, split_float
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
+from mx_pymtl.spec.numerics import Numerics
 
 INTEGER_DISTANCE_BITS = 3
 

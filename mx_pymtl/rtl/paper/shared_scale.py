@@ -2,13 +2,13 @@
 
 from pymtl3 import Bits7, Component, InPort, OutPort, Wire, concat, reduce_and, update
 
-from mx_pymtl.formats import SCALE_BITS
-from mx_pymtl.options import Numerics
 from mx_pymtl.rtl.paper.lane import INTEGER_DISTANCE_BITS, key_bits
 from mx_pymtl.rtl.parts.clamp import AtLeast
 from mx_pymtl.rtl.parts.distance import SplitTop
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
 from mx_pymtl.rtl.pipeline.phase import Phase, Phases
+from mx_pymtl.spec.formats import SCALE_BITS
+from mx_pymtl.spec.numerics import Numerics
 
 
 def scale(numerics: Numerics) -> Phases:

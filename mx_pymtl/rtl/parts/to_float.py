@@ -24,12 +24,12 @@ from pymtl3 import (
     zext,
 )
 
-from mx_pymtl.formats import InputType
 from mx_pymtl.rtl.parts.shift import ShiftByFours, Shifter
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.trim import Trim
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
 from mx_pymtl.rtl.printing import printed
+from mx_pymtl.spec.formats import InputType
 
 BASE_BITS = 10
 # What a page may be, from bit 0 of its word up. Its exponent bits follow.

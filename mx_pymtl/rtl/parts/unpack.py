@@ -2,10 +2,10 @@
 
 from pymtl3 import Bits15, Component, InPort, OutPort, concat, update
 
-from mx_pymtl.formats import InputType
 from mx_pymtl.rtl.parts.normalise import normalise
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
+from mx_pymtl.spec.formats import InputType
 
 EXPONENT_BITS = 8
 _REBIAS = 127 - 15

@@ -45,10 +45,14 @@ def fields_of(given: Word, width: int) -> list[Word]:
     return [given[start : start + width] for start in range(0, len(given), width)]
 
 
+def parts_of(width: int) -> int:
+    """Return the least number of equal signals that hold `width` bits."""
+    return next(n for n in count(1) if not width % n and width // n <= _WIDEST)
+
+
 def wide(kind: type[Signal], width: int) -> list[Signal]:
-    """The fewest equal signals that hold `width` bits."""
-    parts = next(n for n in count(1) if not width % n and width // n <= _WIDEST)
-    return ports(kind, width // parts, parts)
+    """Return the fewest equal signals that hold `width` bits."""
+    return ports(kind, width // parts_of(width), parts_of(width))
 
 
 def drive(signals: Any, given: Word) -> None:

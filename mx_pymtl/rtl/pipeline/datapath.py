@@ -57,7 +57,7 @@ class StepModule(Component):
             signals = ports(OutPort, net.bits, None if step.per_lane else net.length)
             wires.sink((net, stage), _add(s, port, signals))
         wires.connect()
-        s._points = {step.meeting: getattr(s, step.meeting)} if step.meeting else {}
+        s._probes = {step.meeting: getattr(s, step.meeting)} if step.meeting else {}
 
 
 class _Wires:

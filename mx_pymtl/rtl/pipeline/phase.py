@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, cast
 
 from pymtl3 import Component, InPort, OutPort
 
-from mx_pymtl.elaboration import separate_elaboration
+from mx_pymtl.support.elaboration import separate_elaboration
 
 # The pipeline drives or reads these ports itself.
 _CONTROLS = ("clk", "reset", "advance", "moves", "completes")

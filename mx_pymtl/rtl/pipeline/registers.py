@@ -34,13 +34,13 @@ class Register(Component):
 
 
 class ClearedRegister(Component):
-    """One that reset clears."""
+    """A register that reset clears. The proofs know it by the name `probe`."""
 
-    def construct(s, width: int) -> None:
+    def construct(s, width: int, probe: str = "valid") -> None:
         s.advance = InPort()
         s.d = InPort(width)
         s.q = OutPort(width)
-        s._points = {"valid": s.q}
+        s._probes = {probe: s.q}
 
         @update_ff
         def move() -> None:
@@ -59,7 +59,7 @@ class Queue(Component):
         s.q = ports(OutPort, width, count)
         s.slots = ports(OutPort, width, count * depth)
         connect_all(s.q, s.slots[-count:])
-        s._points = {"queues": s.slots}
+        s._probes = {"queues": s.slots}
 
         @update_ff
         def shift() -> None:

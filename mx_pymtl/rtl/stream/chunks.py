@@ -4,9 +4,6 @@ from collections.abc import Callable
 
 from pymtl3 import Component, InPort, OutPort, clog2, reduce_and, update, update_ff
 
-from mx_pymtl.formats import FORMAT_CODE_BITS, SCALE_BITS
-from mx_pymtl.layouts import GGUF, PLANES
-from mx_pymtl.options import Design
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.wiring import ports
 from mx_pymtl.rtl.parts.words import (
@@ -27,34 +24,37 @@ from mx_pymtl.rtl.parts.words import (
 from mx_pymtl.rtl.pipeline.registers import Register
 from mx_pymtl.rtl.printing import Printed, printed
 from mx_pymtl.rtl.stream import packer, unpacker
+from mx_pymtl.spec.formats import FORMAT_CODE_BITS, SCALE_BITS
+from mx_pymtl.spec.layouts import GGUF, PLANES, Gearing
+from mx_pymtl.spec.numerics import Numerics
 
 
 class _Arranger(Component):
     """What both directions have: a count of the block's beats, and a choice by format."""
 
-    def build(s, design: Design) -> None:
-        s._design, s._points, s._narrower = design, {}, []
+    def build(s, gearing: Gearing, numerics: Numerics) -> None:
+        s._gearing, s._probes, s._narrower = gearing, {}, []
         s.moves = InPort()
         s.is_first = OutPort()
         s.is_final = OutPort()
-        if design.beats > 1:
-            s.position = printed(_Position(design.beats), names={"beat": "beat"})
+        if gearing.beats > 1:
+            s.position = printed(_Position(gearing.beats), names={"beat": "beat"})
             s.position.moves //= s.moves
             drive([s.is_first, s.is_final], word([s.position.is_first, s.position.is_final]))
-            s._points["beat"] = s.position.beat
+            s._probes["beat"] = s.position.beat
         else:
             s.is_first //= 1
             s.is_final //= 1
-        if len(design.gearing.widths) > 1:
+        if len(gearing.widths) > 1:
             s.format_code = InPort(FORMAT_CODE_BITS)
-        for width in design.gearing.widths[1:]:
+        for width in gearing.widths[1:]:
             why = f"Whether the format's elements have {width} bits."
-            entries = [design.numerics.bits_of(code) == width for code in range(8)]
+            entries = [numerics.bits_of(code) == width for code in range(8)]
             unit = table(FORMAT_CODE_BITS, 1, entries.__getitem__, why)
             s._narrower += add(s, f"is_{width}_bits", unit, "entry", why, index=word(s.format_code))
 
     def by_width(s, name: str, option: Callable[[int], Word]) -> Word:
-        widest, *widths = s._design.gearing.widths
+        widest, *widths = s._gearing.widths
         chosen = option(widest)
         for width, flag in zip(widths, s._narrower, strict=True):
             label = name if width == widths[-1] else f"{name}_or_{width}"
@@ -62,30 +62,44 @@ class _Arranger(Component):
         return chosen
 
     def size(s, bits: int, unit: int, place: Word, beats: list[int], blocks: Word) -> Word:
-        """In `unit`s. `place` picks one of `beats`, which stand for all those of a block."""
-        design, widths = s._design, s._design.gearing.widths
+        """Return the chunk's size, in units of `unit` bits.
 
-        def entry(index: int) -> int:
-            rest, count = divmod(index, 1 << len(blocks))
-            narrower, beat = divmod(rest, 1 << len(place))
-            size = design.gearing.sizes(widths[narrower.bit_length()])[beats[beat]]
-            return size * (min(count, design.blocks) if blocks else design.blocks) // design.blocks
+        `place` is an index into `beats`, which has a beat of the block for each case. `blocks`
+        counts the blocks that make bytes. If it has no bits, all of them do.
+        """
+        gearing, why = s._gearing, f"The chunk's size, in units of {unit} bits."
 
-        if not (index := blocks + place + s._narrower):
-            return constant(entry(0) // unit, bits)
-        parts = {"format": s._narrower, "beat": place, "blocks": blocks}
-        why = f"From {{{', '.join(n for n in parts if parts[n])}}} to the chunk's bits / {unit}"
-        sizes = table(len(index), bits, lambda n: entry(n) // unit, f"{why}.")
-        return add(s, "sizes", sizes, "entry", f"{why}.", index=index)
+        def by_place(name: str, select: Word, sizes: list[int]) -> Word:
+            if len(set(sizes)) == 1:
+                return constant(sizes[0], bits)
+            half = len(sizes) // 2
+            high = by_place(f"{name}_set", select[:-1], sizes[half:])
+            low = by_place(f"{name}_clear", select[:-1], sizes[:half])
+            return choose(s, name, select[-1:], high, low, why)
+
+        def of_width(width: int) -> Word:
+            name = f"size_of_{width}_bit_elements" if s._narrower else "size"
+            sizes = [gearing.sizes(width)[beat] // unit for beat in beats]
+            if len(blocks) <= 1:
+                return by_place(name, place, sizes)
+            each = gearing.block(width) // unit
+            rule = f"{why} Each block that makes bytes adds {each}. The index is their number."
+            times = table(len(blocks), bits, lambda count: each * min(count, gearing.blocks), rule)
+            return add(s, name, times, "entry", rule, index=blocks)
+
+        size = s.by_width("size", of_width)
+        if len(blocks) == 1:
+            return choose(s, "made", blocks, size, [], "A block that makes no bytes has size 0.")
+        return size
 
     def half_a_block_ago(s, name: str, given: Word, why: str) -> Word:
-        width = len(given) * s._design.beats // 2
+        width = len(given) * s._gearing.beats // 2
         setattr(
             s, f"{name}_", line := printed(Register(width, 1, 1), names={"q": name}, comment=why)
         )
         line.advance[0] //= s.moves
         drive(line.d, word(line.q)[len(given) :] + given)
-        s._points["halves"] = line.q
+        s._probes["halves"] = line.q
         return word(line.q)[: len(given)]
 
 
@@ -94,18 +108,18 @@ class Chunker(_Arranger):
 
     _printed = Printed(module="chunker")
 
-    def construct(s, design: Design) -> None:
-        s.build(design)
-        gearing, bits, blocks = design.gearing, design.numerics.element.bits, design.blocks
-        s.codes = ports(InPort, bits, design.lanes)
+    def construct(s, gearing: Gearing, numerics: Numerics) -> None:
+        s.build(gearing, numerics)
+        bits, blocks = numerics.element.bits, gearing.blocks
+        s.codes = ports(InPort, bits, gearing.lanes)
         s.scale = ports(InPort, SCALE_BITS, blocks)
         s.blocks = InPort(blocks.bit_length())
         s.chunk = wide(OutPort, gearing.chunk)
         s.chunk_size = OutPort(packer.count_bits(gearing))
 
         codes = fields_of(word(s.codes), bits)
-        if not design.numerics.keeps_zero:
-            s.kept = ports(InPort, 1, design.lanes)
+        if not numerics.keeps_zero:
+            s.kept = ports(InPort, 1, gearing.lanes)
             why = "A short block is filled with zero codes, which +0 need not give."
             codes = fields_of(masked(s, "filled", codes, word(s.kept), why), bits)
         present = word(s.blocks)
@@ -113,7 +127,7 @@ class Chunker(_Arranger):
             present = thermometer(s, "present", present, blocks, "The blocks that make bytes.")
         why = "A block that makes no bytes has zero codes, and here a zero scale."
         scales = masked(s, "scales", fields_of(word(s.scale), SCALE_BITS), present, why)
-        if design.layout == PLANES:
+        if gearing.layout == PLANES:
             s.plane = OutPort(blocks * (SCALE_BITS + 1))
             drive(s.plane, present + scales)
 
@@ -123,19 +137,19 @@ class Chunker(_Arranger):
             return lanes(s, f"of_{width}", own, why) if width < bits else joined(own)
 
         place, beats = [], [0]
-        if design.beats == 1:
+        if gearing.beats == 1:
             chunk = s.by_width("chosen", lambda width: s._whole_blocks(packed(width), scales))
-        elif design.layout == GGUF:
+        elif gearing.layout == GGUF:
             why = "The first half of a block waits for the second."
             early = fields_of(s.half_a_block_ago("waiting", joined(codes), why), bits)
             pairs = lanes(s, "pairs", list(map(list.__add__, early, codes)), "Then they pair up.")
-            place, half = word([s.position.starts_half, s.position.is_late]), design.beats // 2
+            place, half = word([s.position.starts_half, s.position.is_late]), gearing.beats // 2
             chunk = choose(s, "led", place[:1], scales + pairs, pairs, "The scale leads.")
             chunk = choose(s, "late", place[1:], chunk, [])
-            beats = [0, 0, design.beats - 1, half]
+            beats = [0, 0, gearing.beats - 1, half]
         else:
             chunk = s.by_width("chosen", packed)
-            if design.layout != PLANES:
+            if gearing.layout != PLANES:
                 place, beats = word(s.position.is_first), [1, 0]
                 chunk = choose(s, "led", place, scales + chunk, chunk, "The scale leads its block.")
         drive(s.chunk, chunk)
@@ -143,17 +157,17 @@ class Chunker(_Arranger):
         drive(s.chunk_size, s.size(size_bits, gearing.cell, place, beats, word(s.blocks)))
 
     def _whole_blocks(s, elements: Word, scales: Word) -> Word:
-        design = s._design
-        if design.layout == PLANES:
+        gearing = s._gearing
+        if gearing.layout == PLANES:
             return elements
-        if design.layout == GGUF:
+        if gearing.layout == GGUF:
             halves = [fields_of(half, 4) for half in fields_of(elements, 64)]
             why = "Byte j has element j, and above it element j + 16."
             elements = joined(
                 lanes(s, f"pairs_{n}", list(map(list.__add__, low, high)), why * (not n))
                 for n, (low, high) in enumerate(zip(halves[::2], halves[1::2], strict=True))
             )
-        blocks = fields_of(elements, len(elements) // design.blocks)
+        blocks = fields_of(elements, len(elements) // gearing.blocks)
         return joined(map(list.__add__, fields_of(scales, SCALE_BITS), blocks))
 
 
@@ -165,13 +179,13 @@ class Dechunker(_Arranger):
 
     _printed = Printed(module="dechunker")
 
-    def construct(s, design: Design) -> None:
-        s.build(design)
-        gearing, bits, blocks = design.gearing, design.numerics.element.bits, design.blocks
+    def construct(s, gearing: Gearing, numerics: Numerics) -> None:
+        s.build(gearing, numerics)
+        bits, blocks = numerics.element.bits, gearing.blocks
         s.chunk = wide(InPort, gearing.chunk)
         s.kept = wide(InPort, gearing.chunk // gearing.cell + 1)
         s.chunk_size = OutPort(unpacker.count_bits(gearing))
-        s.codes = ports(OutPort, bits, design.lanes)
+        s.codes = ports(OutPort, bits, gearing.lanes)
         s.scale = ports(OutPort, SCALE_BITS, blocks)
         s.present = OutPort(blocks)
         s.has_more = OutPort()
@@ -183,17 +197,17 @@ class Dechunker(_Arranger):
             return [kept[n // gearing.cell] for n in (*starts, gearing.sizes(width)[-1])]
 
         *present, has_more = s.by_width("marks", flags)
-        if design.beats > 1:
+        if gearing.beats > 1:
             why = "A block that has begun goes on to its end."
             present = choose(s, "begun", word(s.position.is_first), present, constant(1, 1), why)
         drive([s.present, s.has_more], [*present, has_more])
 
-        if design.layout == PLANES:
+        if gearing.layout == PLANES:
             s.plane = ports(InPort, SCALE_BITS, blocks)
             why = "Only a block that is present has a scale."
             scales = masked(s, "scales", fields_of(word(s.plane), SCALE_BITS), present, why)
             codes = s.by_width("chosen", lambda width: s._spread(chunk, width))
-        elif design.beats == 1:
+        elif gearing.beats == 1:
             both = s.by_width("chosen", lambda width: s._whole_blocks(chunk, width))
             scales, codes = both[: SCALE_BITS * blocks], both[SCALE_BITS * blocks :]
         else:
@@ -204,9 +218,9 @@ class Dechunker(_Arranger):
             why, held = "The scale leads its block.", word(s.held_scale_.q)
             scales = choose(s, "led", place, chunk[:SCALE_BITS], held, why)
             drive([*s.held_scale_.advance, *s.held_scale_.d], constant(1, 1) + scales)
-            s._points["held_scale"] = s.held_scale_.q
+            s._probes["held_scale"] = s.held_scale_.q
             rest = choose(s, "rest", place, chunk[SCALE_BITS:], chunk[:-SCALE_BITS])
-            if design.layout == GGUF:
+            if gearing.layout == GGUF:
                 why, halves = "The high halves of the bytes wait half a block.", fields_of(rest, 4)
                 low, high = lanes(s, "low", halves[::2]), lanes(s, "high", halves[1::2])
                 place, beats = place + word(s.position.is_late), [1, 0, -1, -1]
@@ -220,7 +234,7 @@ class Dechunker(_Arranger):
 
     def _spread(s, elements: Word, width: int) -> Word:
         """Each element in the low bits of its lane."""
-        bits, elements = s._design.numerics.element.bits, elements[: width * s._design.lanes]
+        bits, elements = s._gearing.widths[0], elements[: width * s._gearing.lanes]
         if width == bits:
             return elements
         own = [zero_filled(element, bits) for element in fields_of(elements, width)]
@@ -228,17 +242,17 @@ class Dechunker(_Arranger):
 
     def _whole_blocks(s, chunk: Word, width: int) -> Word:
         """The scales, and above them the lanes."""
-        design = s._design
-        blocks = fields_of(chunk, design.gearing.block(width))[: design.blocks]
+        gearing = s._gearing
+        blocks = fields_of(chunk, gearing.block(width))[: gearing.blocks]
         scales, elements = [b[:SCALE_BITS] for b in blocks], [b[SCALE_BITS:] for b in blocks]
-        if design.layout == GGUF:
+        if gearing.layout == GGUF:
             why = "Byte j has element j, and above it element j + 16."
             elements = [
                 lanes(s, f"{name}_{n}", fields_of(block, 4)[half::2], why * (not n + half))
                 for n, block in enumerate(elements)
                 for half, name in enumerate(("low", "high"))
             ]
-        elif design.blocks > 1:
+        elif gearing.blocks > 1:
             elements = [lanes(s, f"bodies_of_{width}", elements, "The blocks, less their scales.")]
         return joined(scales) + s._spread(joined(elements), width)
 

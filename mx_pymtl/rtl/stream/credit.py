@@ -2,44 +2,46 @@
 
 from pymtl3 import Component, Wire, update, update_ff
 
-from mx_pymtl.fields import input_fields, output_fields
-from mx_pymtl.options import Design
 from mx_pymtl.rtl.parts.mask import ZeroUnless
 from mx_pymtl.rtl.parts.wiring import connect_all
 from mx_pymtl.rtl.parts.words import add, drive, word
 from mx_pymtl.rtl.printing import printed
 from mx_pymtl.rtl.stream.fifo import FastFifo
-from mx_pymtl.rtl.stream.memory import name_ports
+from mx_pymtl.rtl.stream.plan import Pipelining
 from mx_pymtl.rtl.stream.ring import Tally
+from mx_pymtl.rtl.stream.unit import rtl_of
 
 
-def admit_by_credit(s: Component, design: Design, pipeline: Component) -> None:
-    """recv -> pipeline -> FIFO -> send. A beat holds a credit until the cycle after it has left."""
-    outputs, top = output_fields(design), design.credits - 1
+def build_credit(s: Component, inner: Pipelining, credits: int) -> None:
+    """Build this in `s`: recv -> pipeline -> FIFO -> send.
+
+    A beat holds a credit from its entry until the cycle after it has left.
+    """
+    outputs, top = inner.arithmetic.outputs, credits - 1
     s.takes = Wire()
     s.has_left = Wire()
     s.has_credit = Wire()
     why = f"A one for each beat that is inside. The FIFO has a slot for each of the {top + 1}."
-    s.used = printed(Tally(design.credits), names={"count": "used"}, comment=why)
+    s.used = printed(Tally(credits), names={"count": "used"}, comment=why)
     connect_all([s.used.up, s.used.down], [s.takes, s.has_left])
-    s._points = {"used": s.used.count, "has_left": s.has_left}
+    s._probes = {"used": s.used.count, "has_left": s.has_left}
 
-    s.pipeline = pipeline
-    pipeline.send.rdy //= 1
-    for field in input_fields(design):
+    summary = "The pipeline never stalls. Each result is valid for one cycle."
+    s.pipeline = pipeline = printed(rtl_of(inner), module="pipeline", summary=summary)
+    for field in inner.arithmetic.inputs:
         connect_all(getattr(pipeline.recv, field.name), getattr(s.recv, field.name))
 
     made = word([getattr(pipeline.send, field.name) for field in outputs])
-    s.results = FastFifo(len(made), design.credits)
-    name_ports(s, "pipeline", "results")
-    connect_all([s.results.in_valid, s.results.out_ready], [pipeline.send.val, s.send.rdy])
-    drive(s.results.in_data, made)
-    rest = word(s.results.out_data)
+    s.results = FastFifo(len(made), credits)
+    pipeline.send.rdy //= s.results.recv.rdy
+    connect_all([s.results.recv.val, s.results.send.rdy], [pipeline.send.val, s.send.rdy])
+    drive(s.results.recv.data, made)
+    rest = word(s.results.send.data)
     for field in outputs:
         own, rest = rest[: field.width], rest[field.width :]
         if field.port == "tuser":
             why = "It is zero between beats, as AXI4-Stream checkers want it known."
-            given = {"given": own, "keeps": word(s.results.out_valid)}
+            given = {"given": own, "keeps": word(s.results.send.val)}
             own = add(s, f"sent_{field.name}", ZeroUnless(field.width), "result", why, **given)
         drive(getattr(s.send, field.name), own)
 
@@ -49,8 +51,8 @@ def admit_by_credit(s: Component, design: Design, pipeline: Component) -> None:
         s.pipeline.recv.val @= s.recv.val & s.has_credit
         s.takes @= s.pipeline.recv.val & s.pipeline.recv.rdy
         s.recv.rdy @= s.has_credit & s.pipeline.recv.rdy & ~s.reset
-        s.send.val @= s.results.out_valid & ~s.reset
+        s.send.val @= s.results.send.val & ~s.reset
 
     @update_ff
     def give_back() -> None:
-        s.has_left <<= s.results.out_valid & s.send.rdy & ~s.reset
+        s.has_left <<= s.results.send.val & s.send.rdy & ~s.reset

@@ -28,8 +28,8 @@ class Flags(Component):
         s.pops = OutPort()
         s.fetches = Wire()
         s.offers = Wire()
-        s._points = {name: getattr(s, name) for name in ("clears", "writes", "fetches")}
-        s._points["fifo_valid"] = s.offers
+        s._probes = {name: getattr(s, name) for name in ("clears", "writes", "fetches")}
+        s._probes["fifo_valid"] = s.offers
 
         @update
         def give() -> None:
@@ -67,7 +67,7 @@ class Turns(Component):
         s.writes_even = OutPort()
         s.writes_odd = OutPort()
         s.even_head = OutPort(bits - 1)
-        s._points = {"even_head": s.even_head}
+        s._probes = {"even_head": s.even_head}
 
         @update
         def alternate() -> None:
@@ -124,7 +124,7 @@ class Slice(Component):
             oldest.append(register(f"{side}_oldest", ram.q, ""))
         even, odd = oldest
         drive(s.q, choose(s, "oldest", word(s.at.head)[:1], odd, even, "The older of the two."))
-        s._points = {
+        s._probes = {
             "entry": s.entry_.q,
             "slots": [slot for pair in zip(*slots, strict=True) for slot in pair],
         }

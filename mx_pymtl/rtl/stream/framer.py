@@ -1,116 +1,93 @@
-"""What a converter with a layout does to a packet before its core."""
+"""The framer, which stands before the core of a converter with a layout."""
 
-from pymtl3 import Component, InPort, OutPort, Wire, clog2, reduce_and, update, update_ff
+from pymtl3 import Component, InPort, OutPort, Wire, update, update_ff
 
-from mx_pymtl.fields import Field, sidebands
-from mx_pymtl.options import Design
 from mx_pymtl.rtl.parts.wiring import connect_all, ports
-from mx_pymtl.rtl.parts.words import add, choose, constant, drive, word
+from mx_pymtl.rtl.parts.words import Word, add, choose, constant, drive, word
 from mx_pymtl.rtl.printing import Printed, printed
-from mx_pymtl.rtl.stream.packets import KeptLanes
-
-
-def packet_side(design: Design) -> Field | None:
-    """What is read with a packet's first beat."""
-    return next((field for field in sidebands(design) if field.name == design.numerics.side), None)
+from mx_pymtl.rtl.stream.packets import Filler, KeptLanes, Repeat, add_open_packet
+from mx_pymtl.rtl.stream.ports import add_streams
+from mx_pymtl.spec.fields import Field, Fields, named
+from mx_pymtl.spec.layouts import Gearing
 
 
 class Framer(Component):
     """The framer hands the core whole blocks, and says how many blocks of a beat make bytes.
 
-    After a tlast in mid-block it feeds in beats with no kept lane, which also have tlast. A block
-    makes no bytes if it begins on a packet's last beat, and no lane is kept from there on.
+    After a tlast in mid-block it feeds in fillers: beats with no kept lane, which also have tlast.
+    A block makes no bytes if it begins on a packet's last beat, and no lane is kept from there on.
     """
 
-    _printed = Printed(
-        module="framer",
-        closing="The handshake. Fillers follow a short block, and the side holds for a packet.",
-    )
+    _printed = Printed(module="framer", closing="The handshake.")
 
-    def construct(s, design: Design) -> None:
-        bits, blocks = design.float_type.bits, design.blocks
-        s.in_valid = InPort()
-        s.in_ready = OutPort()
-        s.in_keep = ports(InPort, 1, design.lanes * bits // 8)
-        s.in_last = InPort()
-        s.out_valid = OutPort()
-        s.out_ready = InPort()
-        s.out_kept = ports(OutPort, 1, design.lanes)
-        s.out_blocks = OutPort(blocks.bit_length())
-        s.out_last = OutPort()
+    def construct(s, given: Fields, made: Fields, gearing: Gearing, side: str | None) -> None:
+        add_streams(s, recv=given, send=made)
+        passed = [field.name for field in given if field.name not in (side, "keep", "last")]
+        for name in passed:
+            connect_all(getattr(s.send, name), getattr(s.recv, name))
+        printed(s, bypassed={f"send_{name}": f"recv_{name}" for name in passed})
         s.padding = Wire()
-        s._points = dict[str, object]()
 
-        s.lanes = printed(KeptLanes(design.lanes, bits), names={"kept": "kept"})
-        connect_all(s.lanes.keep, s.in_keep)
-        kept, width = word(s.lanes.kept), blocks.bit_length()
-        why = "Whether each block has a kept lane."
-        has_data = add(s, "has_data", _AnyOf(design.lanes // blocks, blocks), "any", why, bits=kept)
-        count, why = constant(0, width), "On a last beat, the blocks up to the last that has one."
+        blocks, width = gearing.blocks, gearing.blocks.bit_length()
+        s.lanes = printed(KeptLanes(gearing.lanes, given[0].bits), names={"kept": "kept"})
+        connect_all(s.lanes.keep, s.recv.keep)
+        kept, any_of = word(s.lanes.kept), _AnyOf(gearing.lanes // blocks, blocks)
+        has_data = add(
+            s, "has_data", any_of, "any", "Whether each block has a kept lane.", bits=kept
+        )
+        count = constant(0, width)
+        why = "On a packet's last beat, the blocks count only up to the last that has a kept lane."
         for n, flag in enumerate(has_data, 1):
-            count = choose(s, f"among_{n}", [flag], constant(n, width), count, why * (n == 1))
-        count = choose(s, "blocks", word(s.in_last), count, constant(blocks, width))
+            count, why = choose(s, f"among_{n}", [flag], constant(n, width), count, why), ""
+        count = choose(s, "blocks", word(s.recv.last), count, constant(blocks, width))
 
-        if design.gathers:
-            s._pad(design.beats, kept, count)
+        if gearing.beats > 1:
+            s._pad(gearing.beats, kept, count)
         else:
             s.padding //= 0
-            drive([s.out_valid, s.in_ready, s.out_last], word([s.in_valid, s.out_ready, s.in_last]))
-            drive([*s.out_kept, s.out_blocks], kept + count)
-        if side := packet_side(design):
-            s._hold(side)
+            drive(
+                [s.send.val, s.recv.rdy, s.send.last], word([s.recv.val, s.send.rdy, s.recv.last])
+            )
+            drive([*s.send.kept, s.send.blocks], kept + count)
+        if field := named(given, side):
+            s._hold(field)
 
-    def _pad(s, beats: int, kept: list, count: list) -> None:
-        s.beat = Wire(clog2(beats))
+    def _pad(s, beats: int, kept: Word, count: Word) -> None:
         s.is_real = Wire()
         s.begins_well = Wire()
         s.made_bytes = Wire()
         drive(s.begins_well, count)
         why = "A filler has no kept lane."
-        drive(s.out_kept, choose(s, "padded", word(s.is_real), kept, [], why))
-        s._points |= {"frame_beat": s.beat, "frame_padding": s.padding, "frame_made": s.made_bytes}
+        drive(s.send.kept, choose(s, "padded", word(s.is_real), kept, [], why))
+        s.filler = filler = printed(Filler(beats), names={"count": "beat"})
+        given = [s.send.rdy, s.recv.val, s.recv.last]
+        connect_all([filler.advance, filler.offered, filler.last], given)
+        made = [filler.valid, filler.has_ended, filler.padding]
+        connect_all([s.send.val, s.send.last, s.padding], made)
+        s._probes = {"frame_beat": filler.count, "frame_padding": s.padding}
+        s._probes["frame_made"] = s.made_bytes
 
         @update
         def fill() -> None:
             s.is_real @= ~s.padding
-            s.out_valid @= s.in_valid | s.padding
-            s.out_last @= s.in_last | s.padding
-            s.in_ready @= s.out_ready & s.is_real
-            s.out_blocks @= s.made_bytes if s.beat != 0 else s.begins_well
-
-        @update_ff
-        def track_block() -> None:
-            if s.reset:
-                s.beat <<= 0
-                s.padding <<= 0
-            elif s.out_valid & s.out_ready:
-                s.beat <<= s.beat + 1
-                s.padding <<= s.out_last & ~reduce_and(s.beat)
+            s.recv.rdy @= s.send.rdy & s.is_real
+            s.send.blocks @= s.made_bytes if s.filler.count != 0 else s.begins_well
 
         @update_ff
         def remember() -> None:
-            s.made_bytes <<= s.out_blocks
+            s.made_bytes <<= s.send.blocks
 
     def _hold(s, side: Field) -> None:
-        s.in_side = InPort(side.bits)
-        s.out_side = OutPort(side.bits)
-        s.is_open = Wire()
-        s.holds = Wire()
-        s.held = Wire(side.bits)
-        s._points |= {"is_open": s.is_open, "side": s.held}
+        add_open_packet(s)
+        why = f"The {side.name} of a packet's first beat holds for the rest, and for any fillers."
+        s.side = printed(Repeat(side.bits, "side"), comment=why)
+        s.side.advance //= 1
+        s.side.given //= getattr(s.recv, side.name)
+        s.side.shown //= getattr(s.send, side.name)
 
         @update
         def hold_side() -> None:
-            s.holds @= s.is_open | s.padding
-            s.out_side @= s.held if s.holds else s.in_side
-
-        @update_ff
-        def track_packet() -> None:
-            s.held <<= s.out_side
-            if s.reset:
-                s.is_open <<= 0
-            elif s.in_valid & s.in_ready:
-                s.is_open <<= ~s.in_last
+            s.side.holds @= s.packet.is_open | s.padding
 
 
 class _AnyOf(Component):

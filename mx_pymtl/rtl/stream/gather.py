@@ -2,17 +2,16 @@
 
 from pymtl3 import Component, InPort, OutPort, Wire, clog2, reduce_and, sext, update, update_ff
 
-from mx_pymtl.options import Design
 from mx_pymtl.rtl.largest import Larger, pair_delay
 from mx_pymtl.rtl.pipeline.phase import Phase, Step
 from mx_pymtl.rtl.printing import Printed
 
 
-def gather_steps(design: Design, key_bits: int) -> list[Step]:
-    if not design.gathers:
+def gather_steps(beats: int, key_bits: int) -> list[Step]:
+    if beats == 1:
         return []
     wiring = {"valid_in": "valid", "valid_out": "valid", "key": "largest"}
-    phase = Phase(Gather(design.beats, key_bits), pair_delay(key_bits), **wiring)
+    phase = Phase(Gather(beats, key_bits), pair_delay(key_bits), **wiring)
     return [Step("gather", "", [phase], gathers=True)]
 
 
@@ -39,8 +38,8 @@ class Gather(Component):
         s.complete = Wire(beats)
         s.is_last = Wire()
         s.valid_out //= s.complete[beats - 1]
-        s._points = {"count": s.count, "running": s.running, "whole": s.complete}
-        s._points["completes"] = s.completes
+        s._probes = {"count": s.count, "running": s.running, "whole": s.complete}
+        s._probes["completes"] = s.completes
 
         s.so_far = Larger(key_bits)
         s.so_far.a //= s.running

@@ -1,180 +1,218 @@
-"""A core among the parts that give it a layout for memory."""
+"""The stream parts that stand around a core, to give it a layout for memory."""
 
-import re
+from pymtl3 import Component, InPort, Interface, OutPort, Wire, update
 
-from pymtl3 import Component, InPort, OutPort, Wire, update, update_ff
-
-from mx_pymtl.formats import SCALE_BITS
-from mx_pymtl.layouts import PLANES
-from mx_pymtl.options import Design
-from mx_pymtl.rtl.parts.wiring import connect_all, signals_of
-from mx_pymtl.rtl.parts.words import drive, lanes, word
-from mx_pymtl.rtl.printing import printed
+from mx_pymtl.rtl.parts.wiring import connect_all
+from mx_pymtl.rtl.parts.words import Word, drive, lanes, word
+from mx_pymtl.rtl.pipeline.registers import ClearedRegister
+from mx_pymtl.rtl.printing import Printed, printed
+from mx_pymtl.rtl.stream import packer, unpacker
 from mx_pymtl.rtl.stream.chunks import Chunker, Dechunker
 from mx_pymtl.rtl.stream.fifo import Fifo
-from mx_pymtl.rtl.stream.framer import Framer, packet_side
-from mx_pymtl.rtl.stream.packer import Packer
-from mx_pymtl.rtl.stream.unpacker import Unpacker
+from mx_pymtl.rtl.stream.framer import Framer
+from mx_pymtl.rtl.stream.packets import add_open_packet
+from mx_pymtl.rtl.stream.ports import add_streams, wide_field
+from mx_pymtl.spec.fields import Field, Fields, named
+from mx_pymtl.spec.formats import SCALE_BITS
+from mx_pymtl.spec.layouts import PLANES, Gearing
+from mx_pymtl.spec.numerics import Numerics
 
-_SPELT_OUT = {"val": "valid", "rdy": "ready"}
-
-
-def pack_after(s: Component, design: Design, core: Component) -> None:
-    """recv -> framer -> core -> chunker -> packer -> send. In `planes`, scales fork to a FIFO."""
-    s.framer = Framer(design)
-    s.core = core
-    s.chunker = Chunker(design)
-    s.packer = Packer(design.gearing)
-    _join(s.framer, "in_", s.recv, "keep", "last", valid="val")
-    _join(s.framer, "out_", core.recv, "kept", "blocks", "last", valid="val", ready="rdy")
-    _join(core.recv, "", s.recv, "values", *["random_bits"] * bool(design.numerics.random_bits))
-    if side := packet_side(design):
-        _join(s.framer, "in_", s.recv, side=side.name)
-        _join(s.framer, "out_", core.recv, side=side.name)
-    shared = [name for name in ("format_code", "kept") if hasattr(s.chunker, name)]
-    _join(s.chunker, "", core.send, "codes", "scale", "blocks", *shared)
-    _join(s.packer, "in_", s.chunker, "chunk", size="chunk_size")
-    _join(s.packer, "out_", s.send, "data", "keep", "last", ready="rdy")
-    s.scale_can_go = Wire()
-    s.ends_packet = Wire()
-    s.packer.in_last //= s.ends_packet
-    name_ports(s, "framer", "core", "chunker", "packer")
-
-    @update
-    def pass_on() -> None:
-        s.core.send.rdy @= s.packer.in_ready & s.scale_can_go
-        s.packer.in_valid @= s.core.send.val & s.scale_can_go
-        s.ends_packet @= s.core.send.last & s.chunker.is_final
-        s.chunker.moves @= s.core.send.val & s.core.send.rdy
-        s.send.val @= s.packer.out_valid & ~s.reset
-
-    s.recv.rdy //= s.framer.in_ready
-    if design.layout != PLANES:
-        s.scale_can_go //= 1
-        return
-
-    why = "A block's scale leaves before its elements, and may wait here for their word to fill."
-    s.scales = Fifo(design.blocks * (SCALE_BITS + 1) + 1, design.gearing.scale_slots)
-    printed(s.scales, summary=why)
-    name_ports(s, "scales")
-    drive(s.scales.in_data, word([core.send.last, s.chunker.plane]))
-    drive([s.send_scale.last, *s.send_scale.keep, *s.send_scale.data], word(s.scales.out_data))
-    s.scales.out_ready //= s.send_scale.rdy
-
-    @update
-    def give_scales() -> None:
-        s.scale_can_go @= s.scales.in_ready | ~s.chunker.is_first
-        s.scales.in_valid @= s.core.send.val & s.packer.in_ready & s.chunker.is_first
-        s.send_scale.val @= s.scales.out_valid & ~s.reset
+_CORE = {"module": "core", "summary": "The core does the arithmetic, a beat of lanes at a time."}
+_QUIET = "Nothing moves during reset."
 
 
-def unpack_before(s: Component, design: Design, core: Component) -> None:
-    """recv -> unpacker -> dechunker -> core -> send. In `planes`, scales join from a FIFO."""
-    s.unpacker = Unpacker(design.gearing)
-    s.dechunker = Dechunker(design)
-    s.core = core
-    _join(s.unpacker, "in_", s.recv, "data", "keep", "last", valid="val")
-    _join(s.unpacker, "out_", s.dechunker, "chunk", "kept", size="chunk_size")
-    _join(core.recv, "", s.dechunker, "codes", "scale", "present")
-    _join(s.send, "", core.send, "val", "rdy", "values", "last")
-    count = len(s.send.keep) // design.blocks
-    why = "Every byte of a block that is present is kept."
-    drive(s.send.keep, lanes(s, "kept", [[bit] * count for bit in word(core.send.present)], why))
-    s.is_empty = Wire()
-    s.has_scale = Wire()
-    s.pops = Wire()
-    s.ends_packet = Wire()
-    connect_all([s.unpacker.finished, core.recv.last], s.ends_packet)
-    name_ports(s, "unpacker", "dechunker", "core")
-
-    @update
-    def find_the_end() -> None:
-        s.is_empty @= ~s.dechunker.present[0]
-        s.ends_packet @= s.is_empty | (
-            s.dechunker.is_final & ~s.dechunker.has_more & ~s.unpacker.goes_on
+def build_packing(
+    s: Component, core: Component, taken: Fields, gearing: Gearing, numerics: Numerics
+) -> None:
+    """Build a converter in `s`, around a `core` whose inputs are `taken`."""
+    s.framer = Framer(s.recv._shapes, taken, gearing, numerics.side)
+    s.core = printed(core, **_CORE)
+    s.to_chunks = _ToChunks(s.core.send._shapes, gearing, numerics)
+    s.packer = packer.Packer(gearing)
+    s.outlet = _Outlet(s.send._shapes, s.send._shapes)
+    s.recv //= s.framer.recv
+    s.framer.send //= s.core.recv
+    s.core.send //= s.to_chunks.recv
+    s.to_chunks.send //= s.packer.recv
+    s.packer.send //= s.outlet.recv
+    s.outlet.send //= s.send
+    if gearing.layout == PLANES:
+        why = (
+            "A block's scale leaves before its elements, and may wait here for their word to fill."
         )
+        (entry,) = s.to_chunks.send_scale._shapes
+        s.scales = printed(Fifo(entry.width, gearing.scale_slots), summary=why)
+        s.scale_outlet = _Outlet((entry,), s.send_scale._shapes)
+        s.to_chunks.send_scale //= s.scales.recv
+        s.scales.send //= s.scale_outlet.recv
+        s.scale_outlet.send //= s.send_scale
 
-    @update
-    def pass_on() -> None:
-        s.core.recv.val @= s.unpacker.out_valid & s.has_scale
-        s.unpacker.out_ready @= s.core.recv.rdy & s.has_scale
-        s.pops @= s.core.recv.val & s.core.recv.rdy
-        s.dechunker.moves @= s.pops & ~s.is_empty
 
-    @update
-    def accept() -> None:
-        s.recv.rdy @= s.unpacker.in_ready & ~s.reset
-
-    if side := packet_side(design):
-        s.side = printed(_FirstOfPacket(side.bits), names={"held": f"held_{side.name}"})
-        _join(s.side, "", s.recv, "val", "rdy", "last", given=side.name)
-        for reader in (core.recv, s.dechunker):
-            if hasattr(reader, side.name):
-                _join(s.side, "", reader, held=side.name)
-    if design.layout != PLANES:
-        s.has_scale //= 1
+def build_unpacking(
+    s: Component, core: Component, taken: Fields, gearing: Gearing, numerics: Numerics
+) -> None:
+    """Build a decoder in `s`, around a `core` whose inputs are `taken`."""
+    side = named(taken, numerics.side)
+    s.inlet = _Inlet(s.recv._shapes, gearing.bus_fields(), side)
+    s.unpacker = unpacker.Unpacker(gearing)
+    s.from_chunks = _FromChunks(taken, gearing, numerics)
+    s.core = printed(core, **_CORE)
+    s.recv //= s.inlet.recv
+    s.inlet.send //= s.unpacker.recv
+    s.unpacker.send //= s.from_chunks.recv
+    s.from_chunks.send //= s.core.recv
+    for name in ("size", "finished", "goes_on"):
+        connect_all(getattr(s.unpacker, name), getattr(s.from_chunks, name))
+    if side:
+        s.from_chunks.side //= s.inlet.side
+    for name in ("val", "rdy", "values", "last"):
+        connect_all(getattr(s.send, name), getattr(s.core.send, name))
+    count = len(s.send.keep) // gearing.blocks
+    why = "Every byte of a block that is present is kept."
+    drive(s.send.keep, lanes(s, "kept", [[bit] * count for bit in word(s.core.send.present)], why))
+    if gearing.layout != PLANES:
         return
 
     why = "The scales wait here for their blocks. A beat with no kept byte is skipped."
-    s.scales = printed(Fifo(design.blocks * SCALE_BITS, design.gearing.scale_slots), summary=why)
-    name_ports(s, "scales")
-    drive(s.scales.in_data, word(s.recv_scale.data))
-    drive(s.dechunker.plane, word(s.scales.out_data))
+    s.scales = printed(Fifo(gearing.blocks * SCALE_BITS, gearing.scale_slots), summary=why)
+    drive(s.scales.recv.data, word(s.recv_scale.data))
+    s.scales.send //= s.from_chunks.recv_scale
 
     @update
     def take_scales() -> None:
-        s.scales.in_valid @= s.recv_scale.val & s.recv_scale.keep[0]
-        s.recv_scale.rdy @= s.scales.in_ready & ~s.reset
-        s.has_scale @= s.scales.out_valid | s.is_empty
-
-    @update
-    def drop_scale() -> None:
-        s.scales.out_ready @= s.dechunker.moves & s.dechunker.is_final
+        s.scales.recv.val @= s.recv_scale.val & s.recv_scale.keep[0]
+        s.recv_scale.rdy @= s.scales.recv.rdy & ~s.reset
 
 
-class _FirstOfPacket(Component):
-    """What came with the packet's first beat. The next packet waits until this one has left."""
+class _ToChunks(Component):
+    """The chunker with its handshake. In `planes`, the scales fork to a stream of their own."""
 
-    def construct(s, bits: int) -> None:
-        s.val = InPort()
-        s.rdy = InPort()
-        s.last = InPort()
-        s.given = InPort(bits)
-        s.held = OutPort(bits)
-        s.is_open = Wire()
-        s._points = {"is_open": s.is_open, "side": s.held}
+    _printed = Printed(is_transparent=True, comment="A beat moves if all that it makes has room.")
 
-        @update_ff
-        def track_packet() -> None:
-            if s.reset:
-                s.is_open <<= 0
-            elif s.val & s.rdy:
-                s.is_open <<= ~s.last
+    def construct(s, given: Fields, gearing: Gearing, numerics: Numerics) -> None:
+        add_streams(s, recv=given, send=packer.chunk_fields(gearing))
+        s.chunker = Chunker(gearing, numerics)
+        for field in (field for field in given if hasattr(s.chunker, field.name)):
+            connect_all(getattr(s.chunker, field.name), getattr(s.recv, field.name))
+        connect_all([*s.send.chunk, s.send.size], [*s.chunker.chunk, s.chunker.chunk_size])
+        s.scale_can_go = Wire()
 
-        @update_ff
-        def remember() -> None:
-            if s.reset:
-                s.held <<= 0
-            elif s.val & s.rdy & ~s.is_open:
-                s.held <<= s.given
+        @update
+        def pass_on() -> None:
+            s.recv.rdy @= s.send.rdy & s.scale_can_go
+            s.send.val @= s.recv.val & s.scale_can_go
+            s.send.last @= s.recv.last & s.chunker.is_final
+            s.chunker.moves @= s.recv.val & s.recv.rdy
 
+        if gearing.layout != PLANES:
+            s.scale_can_go //= 1
+            return
+        entry = word([s.recv.last, s.chunker.plane])
+        add_streams(s, send_scale=(wide_field("data", len(entry)),))
+        drive(s.send_scale.data, entry)
 
-def name_ports(s: Component, *parts: str) -> None:
-    """In the Verilog, the framer's `out_valid` is `framer_valid`, and what its `in_valid` takes is
-    `to_framer_valid`.
-    """
-    for part in parts:
-        unit, names = getattr(s, part), {}
-        for port, (first, *_) in signals_of(unit):
-            own = re.sub("^(in|out|recv|send)_", "", port)
-            if isinstance(first, InPort | OutPort) and port not in ("clk", "reset"):
-                names[port] = (
-                    f"{'to_' * isinstance(first, InPort)}{part}_{_SPELT_OUT.get(own, own)}"
-                )
-        printed(unit, names=names)
+        @update
+        def give_scales() -> None:
+            s.scale_can_go @= s.send_scale.rdy | ~s.chunker.is_first
+            s.send_scale.val @= s.recv.val & s.send.rdy & s.chunker.is_first
 
 
-def _join(a: object, prefix: str, b: object, *same: str, **renamed: str) -> None:
-    """Connect ports of `a`, less their `prefix`, to those of `b` of the `same` name, or another."""
-    for own, other in ({name: name for name in same} | renamed).items():
-        connect_all(getattr(a, prefix + own), getattr(b, other))
+class _FromChunks(Component):
+    """The dechunker with its handshake. In `planes`, the scales join from a stream of their own."""
+
+    _printed = Printed(
+        is_transparent=True,
+        comment="A beat moves if it has its chunk and its scale. It ends the packet if no byte follows.",
+    )
+
+    def construct(s, made: Fields, gearing: Gearing, numerics: Numerics) -> None:
+        add_streams(s, recv=unpacker.chunk_fields(gearing), send=made)
+        s.size = OutPort(unpacker.count_bits(gearing))
+        s.finished = OutPort()
+        s.goes_on = InPort()
+        s.dechunker = Dechunker(gearing, numerics)
+        for end, names in ((s.recv, ("chunk", "kept")), (s.send, ("codes", "scale", "present"))):
+            for name in names:
+                connect_all(getattr(s.dechunker, name), getattr(end, name))
+        connect_all([s.size, s.finished], [s.dechunker.chunk_size, s.send.last])
+        if side := named(made, numerics.side):
+            s.side = InPort(side.bits)
+            readers = (reader for reader in (s.send, s.dechunker) if hasattr(reader, side.name))
+            connect_all([getattr(reader, side.name) for reader in readers], s.side)
+        s.is_empty = Wire()
+        s.has_scale = Wire()
+        s.pops = Wire()
+
+        @update
+        def find_the_end() -> None:
+            s.is_empty @= ~s.dechunker.present[0]
+            s.send.last @= s.is_empty | (s.dechunker.is_final & ~s.dechunker.has_more & ~s.goes_on)
+
+        @update
+        def pass_on() -> None:
+            s.send.val @= s.recv.val & s.has_scale
+            s.recv.rdy @= s.send.rdy & s.has_scale
+            s.pops @= s.send.val & s.send.rdy
+            s.dechunker.moves @= s.pops & ~s.is_empty
+
+        if gearing.layout != PLANES:
+            s.has_scale //= 1
+            return
+        add_streams(s, recv_scale=(wide_field("data", gearing.blocks * SCALE_BITS),))
+        drive(s.dechunker.plane, word(s.recv_scale.data))
+
+        @update
+        def await_scale() -> None:
+            s.has_scale @= s.recv_scale.val | s.is_empty
+
+        @update
+        def drop_scale() -> None:
+            s.recv_scale.rdy @= s.dechunker.moves & s.dechunker.is_final
+
+
+class _Outlet(Component):
+    """An output stream that is quiet during reset. Its fields regroup the bits that it is given."""
+
+    _printed = Printed(is_transparent=True, comment=_QUIET)
+
+    def construct(s, given: Fields, made: Fields) -> None:
+        add_streams(s, recv=given, send=made)
+        drive([getattr(s.send, field.name) for field in reversed(made)], _payload(s.recv))
+        s.recv.rdy //= s.send.rdy
+
+        @update
+        def offer() -> None:
+            s.send.val @= s.recv.val & ~s.reset
+
+
+class _Inlet(Component):
+    """An input stream that is quiet during reset. It keeps the `side` of a packet's first beat."""
+
+    _printed = Printed(is_transparent=True, comment=_QUIET)
+
+    def construct(s, given: Fields, made: Fields, side: Field | None) -> None:
+        add_streams(s, recv=given, send=made)
+        for name in ("val", *(field.name for field in made)):
+            connect_all(getattr(s.send, name), getattr(s.recv, name))
+
+        @update
+        def accept() -> None:
+            s.recv.rdy @= s.send.rdy & ~s.reset
+
+        if side is None:
+            return
+        add_open_packet(s)
+        why = f"The {side.name} of the packet's first beat. The next packet waits for this one to end."
+        s.side = OutPort(side.bits)
+        s.held = ClearedRegister(side.bits, "side")
+        printed(s.held, names={"q": f"held_{side.name}", "advance": "opens"}, comment=why)
+        connect_all([s.held.d, s.side], [getattr(s.recv, side.name), s.held.q])
+
+        @update
+        def find_first_beat() -> None:
+            s.held.advance @= s.recv.val & s.recv.rdy & ~s.packet.is_open
+
+
+def _payload(interface: Interface) -> Word:
+    """Return the bits of a beat's fields, with the last field lowest."""
+    return word([getattr(interface, name) for name in reversed(interface._fields)])

@@ -2,22 +2,28 @@
 
 from pymtl3 import Component, InPort, OutPort, Wire, update, update_ff
 
-from mx_pymtl.layouts import Gearing
 from mx_pymtl.rtl.parts.wiring import connect_all, ports
 from mx_pymtl.rtl.parts.words import (
     drive,
     shifted_left,
     thermometer,
-    wide,
     word,
     zero_filled,
 )
 from mx_pymtl.rtl.printing import Printed, printed
+from mx_pymtl.rtl.stream.ports import add_streams, wide_field
+from mx_pymtl.spec.fields import LAST, Field, Fields
+from mx_pymtl.spec.layouts import Gearing
 
 
 def count_bits(gearing: Gearing) -> int:
     """The width of a count of cells, up to the capacity."""
     return (gearing.capacity // gearing.cell).bit_length()
+
+
+def chunk_fields(gearing: Gearing) -> Fields:
+    """Return the fields that the packer takes. `size` counts cells."""
+    return wide_field("chunk", gearing.chunk), Field("size", "", count_bits(gearing)), LAST
 
 
 class Packer(Component):
@@ -35,16 +41,7 @@ class Packer(Component):
             "cells, and `level` once a word has left. It is `closing` if they end a packet."
         )
         s._printed = Printed(module="packer", opening=logic)
-        s.in_valid = InPort()
-        s.in_ready = OutPort()
-        s.in_chunk = wide(InPort, gearing.chunk)
-        s.in_size = InPort(bits)
-        s.in_last = InPort()
-        s.out_valid = OutPort()
-        s.out_ready = InPort()
-        s.out_data = ports(OutPort, 8, gearing.bus // 8)
-        s.out_keep = ports(OutPort, 1, gearing.bus // 8)
-        s.out_last = OutPort()
+        add_streams(s, recv=chunk_fields(gearing), send=gearing.bus_fields())
         s.fill = Wire(bits)
         s.closing = Wire()
         s.has_word = Wire()
@@ -64,22 +61,22 @@ class Packer(Component):
 
         @update
         def control() -> None:
-            s.out_valid @= s.has_word | s.closing
-            s.out_last @= s.closing & ~s.has_more
+            s.send.val @= s.has_word | s.closing
+            s.send.last @= s.closing & ~s.has_more
             s.rest @= s.fill - in_word if s.has_word else s.fill
             s.offset @= 0 if s.closing else s.rest
-            s.level @= 0 if s.out_last else s.rest
+            s.level @= 0 if s.send.last else s.rest
             s.has_room @= ~s.has_more if s.closing else s.rest <= limit if may_be_full else 1
-            s.moves @= s.out_ready | ~s.out_valid
-            s.in_ready @= s.has_room & s.moves
+            s.moves @= s.send.rdy | ~s.send.val
+            s.recv.rdy @= s.has_room & s.moves
 
         if cells == in_word:
-            s.pushes //= s.in_valid
+            s.pushes //= s.recv.val
         else:
 
             @update
             def admit() -> None:
-                s.pushes @= s.has_room & s.in_valid
+                s.pushes @= s.has_room & s.recv.val
 
         @update_ff
         def count() -> None:
@@ -87,23 +84,23 @@ class Packer(Component):
                 s.fill <<= 0
                 s.closing <<= 0
             elif s.moves:
-                s.fill <<= s.level + (s.in_size if s.pushes else 0)
-                s.closing <<= s.in_last if s.pushes else s.closing & s.has_more
+                s.fill <<= s.level + (s.recv.size if s.pushes else 0)
+                s.closing <<= s.recv.last if s.pushes else s.closing & s.has_more
 
         skipped, used = (gearing.stride // cell - 1).bit_length(), limit.bit_length()
         why = f"The chunk goes above the cells that stay: at a multiple of {gearing.stride} bits."
         offset, every = word(s.offset)[skipped:used], range(gearing.capacity)
-        placed = shifted_left(s, "placed", word(s.in_chunk), offset, gearing.stride, every, why)
+        placed = shifted_left(s, "placed", word(s.recv.chunk), offset, gearing.stride, every, why)
 
         s.buffer = printed(_Cells(cell, cells, in_word), names={"cells": "cells"})
-        s.buffer.shifts //= s.out_valid
-        s.buffer.taken //= s.out_ready
+        s.buffer.shifts //= s.send.val
+        s.buffer.taken //= s.send.rdy
         s.buffer.pushes //= s.pushes
         drive(s.buffer.held, held)
         drive(s.buffer.placed, placed)
-        drive(s.out_data, zero_filled(word(s.buffer.cells), gearing.bus))
-        drive(s.out_keep, [held[8 * byte // cell] for byte in range(gearing.bus // 8)])
-        s._points = {"fill": s.fill, "closing": s.closing, "buffer": s.buffer.cells}
+        drive(s.send.data, zero_filled(word(s.buffer.cells), gearing.bus))
+        drive(s.send.keep, [held[8 * byte // cell] for byte in range(gearing.bus // 8)])
+        s._probes = {"fill": s.fill, "closing": s.closing, "buffer": s.buffer.cells}
 
 
 class _Cells(Component):

@@ -3,31 +3,28 @@
 from pymtl3 import Component, InPort, OutPort, Wire, clog2, reduce_and, update, update_ff
 from pymtl3.dsl import Signal
 
-from mx_pymtl.fields import Field, bytes_of_lane, input_fields, lanes_in_byte, output_fields
-from mx_pymtl.options import Design
 from mx_pymtl.rtl.parts.mask import zero_unless
+from mx_pymtl.rtl.parts.wiring import connect_all
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Step
 from mx_pymtl.rtl.printing import Printed, printed
+from mx_pymtl.spec.fields import Field, bytes_of_lane, lanes_in_byte
 
 
-def find_kept(design: Design) -> Step:
-    given = input_fields(design)[0]
-    lanes = Phase(KeptLanes(design.lanes, given.bits), 0.7)
-    phase = Let(kept="keep") if _is_byte_a_lane(given) else lanes
-    return Step("find_kept", "Which lanes of a beat hold data.", [phase])
+def find_kept(data: Field) -> Step:
+    lanes = Phase(KeptLanes(data.count, data.bits), 0.7)
+    phase = Let(kept="keep") if _is_byte_a_lane(data) else lanes
+    return Step("find_kept", "Finds which lanes of a beat hold data.", [phase])
 
 
-def drop_unkept(design: Design) -> Step:
-    given = input_fields(design)[0]
-    mask = zero_unless(given.signal, given.bits, "kept", 0.7, "")
+def drop_unkept(data: Field) -> Step:
+    mask = zero_unless(data.signal, data.bits, "kept", 0.7, "")
     return Step("drop_unkept", "A lane that is not kept counts as +0.", mask, per_lane=True)
 
 
-def mark_kept(design: Design) -> Step:
-    made = output_fields(design)[0]
-    octets = Phase(KeptBytes(design.lanes, made.bits), 0.7)
-    phase = Let(keep="kept") if _is_byte_a_lane(made) else octets
-    return Step("mark_kept", "Which bytes of the result hold data.", [phase])
+def mark_kept(data: Field) -> Step:
+    octets = Phase(KeptBytes(data.count, data.bits), 0.7)
+    phase = Let(keep="kept") if _is_byte_a_lane(data) else octets
+    return Step("mark_kept", "Marks which bytes of the result hold data.", [phase])
 
 
 def _is_byte_a_lane(data: Field) -> bool:
@@ -82,7 +79,11 @@ class Padder(Component):
     These fillers repeat whatever holds for the whole block, and never come out.
     """
 
-    _printed = Printed(module="padder", names={"valid": "enters", "keep": "padded_keep"})
+    _printed = Printed(
+        module="padder",
+        closing="A filler keeps no byte.",
+        names={"valid": "enters", "keep": "padded_keep"},
+    )
 
     def construct(s, beats: int, keep_bits: int, repeated: list[Field]) -> None:
         s.advance = InPort()
@@ -92,23 +93,41 @@ class Padder(Component):
         s.valid = OutPort()
         s.padding = OutPort()
         s.keep = [OutPort() for _ in range(keep_bits)]
-        s.count = Wire(clog2(beats))
-        s._points = {"pad_count": s.count, "padding": s.padding}
+        s.filler = Filler(beats)
+        given = [s.advance, s.offered, s.last]
+        connect_all([s.filler.advance, s.filler.offered, s.filler.last], given)
+        connect_all([s.valid, s.padding], [s.filler.valid, s.filler.padding])
+        s._probes = {"pad_count": s.filler.count, "padding": s.padding}
         for field in repeated:
-            repeat = printed(Repeat(field.bits), names={"held": f"held_{field.name}"})
+            repeat = printed(Repeat(field.bits, "pad_side"), names={"held": f"held_{field.name}"})
             setattr(s, f"repeat_{field.name}", repeat)
             setattr(s, f"{field.name}_in", given := InPort(field.bits))
             setattr(s, field.name, shown := OutPort(field.bits))
-            repeat.advance //= s.advance
-            repeat.padding //= s.padding
-            repeat.given //= given
+            connect_all([repeat.advance, repeat.holds, repeat.given], [s.advance, s.padding, given])
             shown //= repeat.shown
+
+        @update
+        def empty_fillers() -> None:
+            for i in range(keep_bits):
+                s.keep[i] @= s.keep_in[i] & ~s.padding
+
+
+class Filler(Component):
+    """Counts a block's beats. After a tlast in mid-block, `padding` adds the missing ones."""
+
+    def construct(s, beats: int) -> None:
+        s.advance = InPort()
+        s.offered = InPort()
+        s.last = InPort()
+        s.valid = OutPort()
+        s.has_ended = OutPort()
+        s.padding = OutPort()
+        s.count = OutPort(clog2(beats))
 
         @update
         def fill() -> None:
             s.valid @= s.offered | s.padding
-            for i in range(keep_bits):
-                s.keep[i] @= s.keep_in[i] & ~s.padding
+            s.has_ended @= s.last | s.padding
 
         @update_ff
         def track_block() -> None:
@@ -117,23 +136,47 @@ class Padder(Component):
                 s.padding <<= 0
             elif s.advance & s.valid:
                 s.count <<= s.count + 1
-                s.padding <<= (s.padding | s.last) & ~reduce_and(s.count)
+                s.padding <<= s.has_ended & ~reduce_and(s.count)
+
+
+class OpenPacket(Component):
+    """A packet is open from its first beat until its last, so `is_open` is low on a first beat."""
+
+    def construct(s) -> None:
+        s.val = InPort()
+        s.rdy = InPort()
+        s.last = InPort()
+        s.is_open = OutPort()
+        s._probes = {"is_open": s.is_open}
+
+        @update_ff
+        def track_packet() -> None:
+            if s.reset:
+                s.is_open <<= 0
+            elif s.val & s.rdy:
+                s.is_open <<= ~s.last
+
+
+def add_open_packet(s: Component) -> None:
+    """Give `s` the child `packet`, which follows the packets on its `recv`."""
+    s.packet = OpenPacket()
+    connect_all([s.packet.val, s.packet.rdy, s.packet.last], [s.recv.val, s.recv.rdy, s.recv.last])
 
 
 class Repeat(Component):
-    """A filler has the value of the beat before it."""
+    """While it holds, a beat has the same value as the beat before it."""
 
-    def construct(s, width: int) -> None:
+    def construct(s, width: int, probe: str) -> None:
         s.advance = InPort()
-        s.padding = InPort()
+        s.holds = InPort()
         s.given = InPort(width)
         s.shown = OutPort(width)
         s.held = Wire(width)
-        s._points = {"pad_side": s.held}
+        s._probes = {probe: s.held}
 
         @update
         def choose() -> None:
-            s.shown @= s.held if s.padding else s.given
+            s.shown @= s.held if s.holds else s.given
 
         @update_ff
         def remember() -> None:

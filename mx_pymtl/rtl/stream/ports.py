@@ -1,24 +1,32 @@
-"""Valid/ready interfaces with a port, or a list of them, for each field of a beat."""
+"""Valid/ready interfaces with a port, or a list of ports, for each field of a beat."""
 
 from functools import cache
 
-from pymtl3 import InPort, Interface, OutPort
+from pymtl3 import Component, InPort, Interface, OutPort
 
-from mx_pymtl.fields import Field, signature
 from mx_pymtl.rtl.parts.wiring import ports
-from mx_pymtl.tracing import beat_text
+from mx_pymtl.rtl.parts.words import parts_of
+from mx_pymtl.spec.fields import Field, Fields, signature
+from mx_pymtl.support.tracing import beat_text
 
 
-def beat_ports(fields: list[Field], sends: bool) -> Interface:
-    """Beats as their receiver sees them, or with `sends`, their sender."""
-    return _interface(tuple(fields), sends)()
+def add_streams(s: Component, **streams: Fields) -> None:
+    """Give `s` an interface for each stream. Those whose names start with `send` are outputs."""
+    for name, fields in streams.items():
+        setattr(s, name, _interface(fields, name.startswith("send"))())
+
+
+def wide_field(name: str, width: int) -> Field:
+    """Return a field of `width` bits, in as many signals as PyMTL3 needs to hold them."""
+    return Field(name, "", width // parts_of(width), parts_of(width))
 
 
 @cache
-def _interface(fields: tuple[Field, ...], sends: bool) -> type[Interface]:
-    """A class for each shape, since PyMTL3 cannot import an interface that takes fields."""
+def _interface(fields: Fields, sends: bool) -> type[Interface]:
+    """Return a class for each shape, since PyMTL3 cannot import an interface that takes fields."""
     name = f"{'Send' if sends else 'Recv'}_{signature(fields)}"
-    return type(name, (_BeatIfc,), {"_fields": fields, "_sends": sends})
+    members = {"_shapes": fields, "_fields": [field.name for field in fields], "_sends": sends}
+    return type(name, (_BeatIfc,), members)
 
 
 class _BeatIfc(Interface):
@@ -26,7 +34,7 @@ class _BeatIfc(Interface):
         forward, backward = (OutPort, InPort) if s._sends else (InPort, OutPort)
         s.val = forward()
         s.rdy = backward()
-        for field in s._fields:
+        for field in s._shapes:
             setattr(s, field.name, ports(forward, field.bits, field.count))
 
     def line_trace(s) -> str:

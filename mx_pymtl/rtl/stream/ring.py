@@ -51,7 +51,7 @@ class Pointers(Component):
         s.pops = InPort()
         s.head = OutPort(bits)
         s.tail = OutPort(bits)
-        s._points = {"head": s.head, "tail": s.tail}
+        s._probes = {"head": s.head, "tail": s.tail}
 
         @update_ff
         def move() -> None:

@@ -2,10 +2,10 @@
 
 from pymtl3 import Component, InPort, OutPort, Wire, sext, update, update_ff
 
-from mx_pymtl.fields import Field
 from mx_pymtl.rtl.parts.wiring import connect_all, ports
 from mx_pymtl.rtl.pipeline.registers import KEEP
 from mx_pymtl.rtl.printing import Printed, printed
+from mx_pymtl.spec.fields import Fields
 
 
 class SkidBuffer(Component):
@@ -17,14 +17,14 @@ class SkidBuffer(Component):
 
     _printed = Printed(module="skid")
 
-    def construct(s, fields: list[Field], copies: int) -> None:
+    def construct(s, fields: Fields, copies: int) -> None:
         """There are `copies` of the stall for the lanes, back ends last, and one for the rest."""
         s.valid = InPort()
         s.taken = InPort()
         s.offered = OutPort()
         s.advance = OutPort()
         s.full = Wire()
-        s._points = {"full": s.full}
+        s._probes = {"full": s.full}
 
         shared, by_lane = s.full, []
         if copies:
@@ -74,7 +74,7 @@ class StallCopy(Component):
         s.taken = InPort()
         s.full = OutPort()
         s.moves = OutPort()
-        s._points = {"full": s.full}
+        s._probes = {"full": s.full}
 
         @update
         def invert() -> None:

@@ -2,8 +2,6 @@
 
 from pymtl3 import Component, InPort, OutPort, Wire, update, update_ff
 
-from mx_pymtl.layouts import Gearing
-from mx_pymtl.rtl.parts.wiring import ports
 from mx_pymtl.rtl.parts.words import (
     choose,
     constant,
@@ -17,6 +15,9 @@ from mx_pymtl.rtl.parts.words import (
 )
 from mx_pymtl.rtl.pipeline.registers import Register
 from mx_pymtl.rtl.printing import Printed, printed
+from mx_pymtl.rtl.stream.ports import add_streams, wide_field
+from mx_pymtl.spec.fields import Fields
+from mx_pymtl.spec.layouts import Gearing
 
 
 def count_bits(gearing: Gearing) -> int:
@@ -24,10 +25,15 @@ def count_bits(gearing: Gearing) -> int:
     return (gearing.capacity // gearing.stride).bit_length()
 
 
+def chunk_fields(gearing: Gearing) -> Fields:
+    """Return the fields that the unpacker gives."""
+    return wide_field("chunk", gearing.chunk), wide_field("kept", gearing.chunk // gearing.cell + 1)
+
+
 class Unpacker(Component):
     """The unpacker shows the oldest bits that it holds, and drops as many as its reader asks.
 
-    `out_kept` has a flag for each cell of the chunk, and for the one after it. Past the end of a
+    `kept` has a flag for each cell of the chunk, and for the one after it. Past the end of a
     packet, flags and bits are zeros, until the reader says that it has `finished`. Where a packet
     `goes_on`, the flag after the chunk may not be known yet.
     """
@@ -41,16 +47,8 @@ class Unpacker(Component):
             "end a packet."
         )
         s._printed = Printed(module="unpacker", opening=logic)
-        s.in_valid = InPort()
-        s.in_ready = OutPort()
-        s.in_data = ports(InPort, 8, gearing.bus // 8)
-        s.in_keep = ports(InPort, 1, gearing.bus // 8)
-        s.in_last = InPort()
-        s.out_valid = OutPort()
-        s.out_ready = InPort()
-        s.out_size = InPort(bits)
-        s.out_chunk = wide(OutPort, gearing.chunk)
-        s.out_kept = wide(OutPort, gearing.chunk // cell + 1)
+        add_streams(s, recv=gearing.bus_fields(), send=chunk_fields(gearing))
+        s.size = InPort(bits)
         s.goes_on = OutPort()
         s.finished = InPort()
         s.fill = Wire(bits)
@@ -63,17 +61,17 @@ class Unpacker(Component):
 
         @update
         def offer() -> None:
-            s.has_chunk @= s.fill >= s.out_size
-            s.rest @= s.fill - s.out_size if s.has_chunk else 0
-            s.out_valid @= s.has_chunk | s.closing
+            s.has_chunk @= s.fill >= s.size
+            s.rest @= s.fill - s.size if s.has_chunk else 0
+            s.send.val @= s.has_chunk | s.closing
             s.goes_on @= ~s.closing | (s.rest == in_word)
 
         @update
         def accept() -> None:
-            s.pops @= s.out_valid & s.out_ready
+            s.pops @= s.send.val & s.send.rdy
             s.level @= (0 if s.finished else s.rest) if s.pops else s.fill
-            s.in_ready @= s.pops & s.finished if s.closing else s.level <= limit
-            s.pushes @= s.in_valid & s.in_ready
+            s.recv.rdy @= s.pops & s.finished if s.closing else s.level <= limit
+            s.pushes @= s.recv.val & s.recv.rdy
 
         @update_ff
         def count() -> None:
@@ -82,21 +80,21 @@ class Unpacker(Component):
                 s.closing <<= 0
             else:
                 s.fill <<= s.level + in_word if s.pushes else s.level
-                s.closing <<= s.in_last if s.pushes else s.closing & ~(s.pops & s.finished)
+                s.closing <<= s.recv.last if s.pushes else s.closing & ~(s.pops & s.finished)
 
-        keep, flags = word(s.in_keep), gearing.bus // cell
+        keep, flags = word(s.recv.keep), gearing.bus // cell
         why = "A byte that is not kept counts as zero."
-        data = masked(s, "data", fields_of(word(s.in_data), 8), keep, why)
+        data = masked(s, "data", fields_of(word(s.recv.data), 8), keep, why)
         why = f"A flag for each cell of {cell} bits. Only a last word may be short."
         by_cell = lanes(
             s, "by_cell", [[bit] * max(8 // cell, 1) for bit in keep[:: max(cell // 8, 1)]], why
         )
-        kept = choose(s, "kept", word(s.in_last), by_cell, constant(-1, flags))
+        kept = choose(s, "kept", word(s.recv.last), by_cell, constant(-1, flags))
 
-        s._points = {"fill": s.fill, "closing": s.closing}
+        s._probes = {"fill": s.fill, "closing": s.closing}
         for name, given, port, unit in (
-            ("buffer", data, s.out_chunk, 1),
-            ("flags", kept, s.out_kept, cell),
+            ("buffer", data, s.send.chunk, 1),
+            ("flags", kept, s.send.kept, cell),
         ):
             size = capacity // unit
             parts = wide(Wire, size)
@@ -113,4 +111,4 @@ class Unpacker(Component):
             drive(
                 port, shifted_left(s, f"unread_{name}", stored, amount, stride // unit, wanted, why)
             )
-            s._points[name] = register.q
+            s._probes[name] = register.q

@@ -103,6 +103,7 @@ class Body:
     def _declare(self, units: list[Component], owner: str, depth: int) -> dict[str, Var]:
         """A variable for each signal of `units`, and by name those that are ports."""
         ports, names = dict[str, Var](), printing_of(units[0]).names if depth else {}
+        is_module = depth and printing_of(units[0]).module
         members = [dict(signals_of(unit)) for unit in units]
         outputs = [name for name, signals in members[0].items() if isinstance(signals[0], OutPort)]
         for name, own in members[0].items():
@@ -119,6 +120,8 @@ class Body:
                     called = f"{name}_{index}"
                 elif outputs == [name] and depth > 1 and name not in names:
                     called = owner
+                elif is_module and name.startswith(("recv_", "send_")) and name not in names:
+                    called, rank = f"{owner}_{name}", 0
                 is_named = name in names or (kind is Wire and len(signals) == 1 and not is_split)
                 rank += 100 * (kind is InPort)
                 self.namings[var] = Naming(called, owner, rank, is_named)
@@ -141,6 +144,10 @@ class Body:
             own = self._paragraph_for(children[0], label) if is_transparent else paragraph
             if asked.module:
                 own.drivers.append(Instances(label, children, isinstance(member, list), ports))
+                for output, given in asked.bypassed.items():
+                    self.drive(
+                        ports[output].whole, ports[given].whole if given else const(1, 1), own
+                    )
             else:
                 below = depth + (not asked.is_transparent)
                 self._inline(children, own, label, below, asked.is_transparent)

@@ -32,7 +32,7 @@ SEPARATOR = "__"
 _FIRST_PORTS = ("clk", "reset", "advance")
 
 
-class Point(NamedTuple):
+class Probe(NamedTuple):
     """Some bits of the signal that has a hierarchical name below the top module."""
 
     path: str
@@ -71,7 +71,8 @@ class Printer:
             for name, var in body.ports.items():
                 is_input = isinstance(dict(signals_of(unit))[name][0], InPort)
                 var.name, var.direction = name, "input" if is_input else "output"
-            order = sorted(body.ports, key=lambda name: (*_FIRST_PORTS, name).index(name))
+            own = (name for name in body.ports if name not in asked.bypassed)
+            order = sorted(own, key=lambda name: (*_FIRST_PORTS, name).index(name))
             ports, clock = [body.ports[name] for name in order], body.ports["clk"]
             module = self._module(f"{self.prefix}{SEPARATOR}{asked.module}", body, ports, clock)
             wires = module.wires
@@ -87,7 +88,7 @@ class Printer:
         own = [self.module_of(d) for p in paragraphs for d in p.drivers if isinstance(d, Instances)]
         return list(dict.fromkeys(m for child in own for m in (child, *self.modules_under(child))))
 
-    def point(self, module: Module, signal: Signal) -> Point:
+    def probe(self, module: Module, signal: Signal) -> Probe:
         for each in module.wires.instances():
             for n, unit in enumerate(each.units):
                 if (path := repr(signal).removeprefix(f"{unit!r}.")) != repr(signal):
@@ -95,15 +96,15 @@ class Printer:
                     twin = each.units[0]
                     for step in re.findall(r"\w+", path):
                         twin = twin[int(step)] if step.isdigit() else getattr(twin, step)
-                    inner, copy = self.point(self.module_of(each), twin), f"[{n}].unit"
+                    inner, copy = self.probe(self.module_of(each), twin), f"[{n}].unit"
                     name = each.name + copy * (len(each.units) > 1)
                     return inner._replace(path=f"{name}.{inner.path}")
         bits: Any = module.wires.body.bits_of(signal)
         if bits.var.is_array:
-            return Point(f"{bits.var.name}[{bits.low // bits.width}]", 0, bits.width)
+            return Probe(f"{bits.var.name}[{bits.low // bits.width}]", 0, bits.width)
         bits = module.wires.resolve(bits)
         assert isinstance(bits, Slice)
-        return Point(bits.var.name, bits.low, bits.width)
+        return Probe(bits.var.name, bits.low, bits.width)
 
     def _module(self, name: str, body: Body, ports: list[Var], clock: Var) -> Module:
         wires = Wires(body, ports, lambda instances: self.module_of(instances).ports)
@@ -144,7 +145,7 @@ class _Text:
         return [f"module {self.module.name} (", *ports, ");", *text.indent(body[1:]), "endmodule"]
 
     def _banner(self, stage: int | None) -> list[str]:
-        """An instance stands in the first of its stages, and the later ones point to it."""
+        """An instance stands in the first of its stages, and the later ones probe to it."""
         earlier = [
             each.name
             for paragraph in self.wires.body.paragraphs

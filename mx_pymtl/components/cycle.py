@@ -1,0 +1,128 @@
+"""The cycle level as PyMTL3 components."""
+
+from functools import partial
+from typing import Any
+
+from pymtl3 import CalleeIfcCL, CallerIfcCL, Component, M, U, connect, update_once
+
+from mx_pymtl.errors import UsageError
+from mx_pymtl.spec.beats import Beats
+from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.fields import Stream
+from mx_pymtl.spec.transactions import beats_of, transaction_of
+from mx_pymtl.support.tracing import STALL, beat_text, trace_line
+from mx_pymtl.units.assembly import unit_of
+
+
+class UnitCL(Component):
+    """Any unit at the cycle level. Each input stream is a method, and each output calls one."""
+
+    def construct(s, design: Any) -> None:
+        unit = unit_of(design)
+        s._unit, s._timeline = unit, unit.timeline()
+        # The beats that have moved in this cycle, and what a line trace shows of each stream.
+        s._received, s._taken, s._texts = dict[str, Beats](), set[str](), dict[str, str]()
+        s._trace = ""
+
+        @update_once
+        def end_cycle() -> None:
+            s.finish_cycle(s.reset)
+
+        for stream in unit.streams:
+            if stream.is_input:
+                port = CalleeIfcCL(method=partial(s.take, stream), rdy=partial(s.is_ready, stream))
+                setattr(s, stream.name, port)
+                s.add_constraints(M(port) < U(end_cycle), M(port.rdy) < U(end_cycle))
+                continue
+            setattr(s, stream.name, port := CallerIfcCL())
+            if unit.latency:
+                setattr(s, f"{stream.name}_driver", driver := _Driver(partial(s.offer, stream)))
+                connect(driver.send, port)
+                s.add_constraints(U(driver.get_update_block("deliver")) < U(end_cycle))
+        if not unit.latency:
+            s.add_constraints(M(s.recv) == M(s.send), M(s.recv.rdy) == M(s.send.rdy))
+
+    def is_ready(s, stream: Stream) -> bool:
+        if s._unit.latency:
+            ready = s._timeline.is_ready(stream.name) and not s.reset
+        elif not (ready := s.send.rdy()):
+            s._texts.setdefault("send", STALL)
+        if not ready:
+            s._texts.setdefault(stream.name, STALL)
+        return bool(ready)
+
+    def take(s, stream: Stream, given: Any) -> None:
+        data = stream.fields[0]
+        if data.count and (count := len(getattr(given, data.name))) != data.count:
+            kind = "bytes" if data.name == "data" else "values"
+            raise UsageError(f"a beat has {data.count} {kind}; got {count}")
+        s._texts[stream.name], beat = beat_text(given), beats_of(given, stream.fields)
+        if s._unit.latency:
+            s._received[stream.name] = beat
+        else:
+            made = transaction_of(
+                s._unit.compute({"recv": beat})["send"], s._unit.streams[1].fields
+            )
+            s._texts["send"] = beat_text(made)
+            s.send(made)
+
+    def offer(s, stream: Stream, is_ready: Any) -> Any:
+        """Return the named tuple that leaves on `stream`, if one is due and `is_ready()` holds."""
+        if (beat := s._timeline.due(stream.name)) is None:
+            return None
+        if not is_ready():
+            s._texts[stream.name] = STALL
+            return None
+        s._taken.add(stream.name)
+        s._texts[stream.name] = beat_text(made := transaction_of(beat, stream.fields))
+        return made
+
+    def finish_cycle(s, is_reset: bool) -> None:
+        texts = s._texts
+        s._trace = trace_line(texts.get("recv", ""), *s._timeline.marks(), texts.get("send", ""))
+        if is_reset:
+            s._timeline.clear()
+        else:
+            s._timeline.tick(s._received, s._taken)
+        s._received, s._taken, s._texts = {}, set(), {}
+
+    def line_trace(s) -> str:
+        return str(s._trace)
+
+
+class _Driver(Component):
+    """Calls one output's method. An update block must name that method, so each has a component."""
+
+    def construct(s, offer: Any) -> None:
+        s.send = CallerIfcCL()
+
+        @update_once
+        def deliver() -> None:
+            if not s.reset and (beat := offer(lambda: s.send.rdy())) is not None:
+                s.send(beat)
+
+
+class ConverterCL(UnitCL):
+    """A converter with the RTL's timing. It takes `Values` by `recv`, and gives `Elements` by `send`.
+
+    With a layout it gives a `ByteBeat`, and in `planes` the scales leave through `send_scale`.
+
+    Args:
+        design: The converter's options.
+    """
+
+    def construct(s, design: Design) -> None:
+        super().construct(design.as_converter())
+
+
+class DecoderCL(UnitCL):
+    """A decoder with the RTL's timing. It takes `Elements` by `recv`, and gives `Values` by `send`.
+
+    With a layout it takes a `ByteBeat`, and in `planes` the scales come through `recv_scale`.
+
+    Args:
+        design: The options of the decoder, or of the converter whose output it takes.
+    """
+
+    def construct(s, design: Design) -> None:
+        super().construct(design.as_decoder())

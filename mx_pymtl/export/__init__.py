@@ -1,0 +1,1 @@
+"""What `translate` writes beside the Verilog: a test bench, a checker, a C model, and tool scripts."""

@@ -1,0 +1,52 @@
+"""Driving a component at the functional level: a group of beats becomes one call."""
+
+from collections.abc import Callable
+from typing import Any
+
+from mx_pymtl.cl.timeline import EndsGroup
+from mx_pymtl.harness.endpoints import Endpoints
+from mx_pymtl.spec.beats import Beats, Flow, joined, one_by_one
+from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.transactions import beats_of, transaction, transaction_of
+from mx_pymtl.units.assembly import unit_of
+
+# The argument of a call, and a function that passes the call's result on to the sinks.
+Call = tuple[Any, Callable[[Any], None]]
+
+
+def next_group(ends: Endpoints, ends_group: EndsGroup) -> Call:
+    """Return the next call of `compute`, which takes and gives beats as they are."""
+    given = {}
+    for name, source in ends.sources.items():
+        beats = [source.take()]
+        while not ends_group(len(beats), beats[-1]):
+            beats.append(source.take())
+        given[name] = joined(beats)
+
+    def deliver(made: Flow) -> None:
+        for name, beats in made.items():
+            for beat in one_by_one(beats):
+                ends.sinks[name].record(beat)
+
+    return given, deliver
+
+
+def next_public_call(ends: Endpoints, design: Design) -> Call:
+    """Return the next call of `convert` or `decode`, which take a block or a packet as a tuple."""
+    unit: Any = unit_of(design)
+    inputs, outputs = unit.stream("recv").fields, unit.stream("send").fields
+
+    def ends_call(count: int, beat: Beats) -> bool:
+        return (count == design.beats and not design.packs) or (design.packets and beat["last"][0])
+
+    given, deliver = next_group(ends, ends_call)
+    if design.packs and design.decoder:
+        return unit.packet_of(given), lambda made: deliver({"send": beats_of(made, outputs)})
+    fields = transaction_of(given["recv"], inputs)._asdict()
+    if all(fields.get("kept") or []):
+        fields["kept"] = None
+    if design.packs:
+        return transaction(**fields), lambda packet: deliver(unit.flow_of(packet, "send"))
+    # One tuple has no place for a value of each beat, such as tlast.
+    by_beat = {f.name: given["recv"][f.name] for f in outputs if f.comes_out and not f.per_block}
+    return transaction(**fields), lambda made: deliver({"send": beats_of(made, outputs) | by_beat})

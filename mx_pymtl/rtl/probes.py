@@ -1,0 +1,81 @@
+"""The inner signals that proofs and line traces look at. A wrong one can only fail a proof."""
+
+from collections.abc import Callable, Iterator
+
+from pymtl3 import Component
+from pymtl3.dsl import Signal
+
+from mx_pymtl.rtl.parts.wiring import listed
+from mx_pymtl.rtl.pipeline.schedule import Schedule
+
+# What each probe is. A component lists its own in `_probes`.
+AROUND_PROBES = {
+    "frame_beat": "how many beats of a block have left the framer",
+    "frame_padding": "the flag that the framer is filling a short block",
+    "frame_made": "the flag that the framer's block makes bytes",
+    "is_open": "the flag that a packet has begun to come in",
+    "side": "the format code or tensor scale of that packet",
+    "beat": "which beat of its block a chunk is",
+    "halves": "the half of a gguf block that waits",
+    "held_scale": "the scale of the block that is being unpacked",
+    "buffer": "the bits in the packer or the unpacker",
+    "flags": "which of them are kept",
+    "fill": "how many of them there are",
+    "closing": "the flag that they end a packet",
+    "used": "the count of credits that are in use",
+    "has_left": "the flag that a beat left a cycle ago",
+    "clears": "each slice's late reset",
+    "writes": "the flag that an entry rests before the FIFO, and each copy of it",
+    "fetches": "the flag that an entry has just reached a slot, and each copy of it",
+    "entry": "that entry",
+    "held": "the count of the FIFO's entries",
+    "fifo_valid": "each copy of the flag that the FIFO has an entry",
+    "head": "the FIFO's read pointer",
+    "tail": "the FIFO's write pointer",
+    "even_head": "the read pointer of each slice's even slots",
+    "slots": "the FIFO's slots",
+}
+PROBES = {
+    "largest": "the key that the scale is made from",
+    "valid": "the valid bit of each stage",
+    "full": "the skid buffer's flag, and each copy of it",
+    "count": "how many beats of a block the gatherer has",
+    "running": "the largest key of those beats",
+    "completes": "the signal that a block's last beat reaches the gatherer",
+    "whole": "which of the gatherer's slots hold beats of a whole block",
+    "queues": "each shift register that has a slot for every beat of a block",
+    "pad_count": "how many beats of a block have entered the padder",
+    "padding": "the flag that the padder is filling a short block",
+    "pad_side": "each field that the padder repeats",
+    **AROUND_PROBES,
+}
+# All the others are registers.
+WIRES = ("largest", "completes")
+TRACED = ("valid", "full", "count", "whole")
+
+
+def probes_of(core: Component) -> dict[str, list[list[Signal]]]:
+    """For each probe of a design, its words, each as signals from the low bit up."""
+    table: dict[str, list[list[Signal]]] = {name: [] for name in PROBES}
+    for component in _in_order(core):
+        for name, word in getattr(component, "_probes", {}).items():
+            table[name].append(listed(word))
+    return table
+
+
+def busy_stages(planned: Schedule, read: Callable[[str], int]) -> list[int]:
+    """Whether each cycle of the latency holds a beat, from the `TRACED` probes."""
+    shape = planned.shape
+    stages = [read("valid") >> stage & 1 for stage in range(shape.stages)]
+    if shape.beats > 1:
+        slots = read("whole") | (1 << read("count")) - 1
+        stages[planned.front : planned.front] = [slots >> n & 1 for n in range(shape.beats)]
+    return stages
+
+
+def _in_order(component: Component) -> Iterator[Component]:
+    yield component
+    for name, member in vars(component).items():
+        for child in listed(member):
+            if isinstance(child, Component) and not str(name).startswith("_"):
+                yield from _in_order(child)

@@ -1,0 +1,161 @@
+"""`Design`: the user's record of options. `units/` turns it into a description of hardware."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from typing import Any
+
+from mx_pymtl.errors import UsageError
+from mx_pymtl.spec.formats import INPUT_TYPES, InputType
+from mx_pymtl.spec.layouts import TUSER, least_bus
+from mx_pymtl.spec.numerics import Numerics
+from mx_pymtl.spec.options import CONVERTER_OPTIONS, OPTIONS, settle
+
+
+@dataclass(frozen=True)
+class Design:
+    """The options of one piece of hardware.
+
+    Args:
+        numerics: What is computed. A decoder may be given its converter's numerics. It drops the
+            scale rule, the rounding and the input type.
+        stages: The number of pipeline registers, or `"max"`.
+        lanes: The values in a beat. The default is the block size.
+        interface: `axis` for AXI4-Stream, or `bare` for plain ports with no handshake.
+        optimize: `area` or `speed`.
+        packets: Whether tlast ends a block, and tkeep marks its lanes.
+        decoder: Whether the design goes from MX back to floats.
+        output_type: A decoder's floats: `fp32`, `bf16` or `fp16`.
+        layout: `tuser`, or a layout for memory: `planes`, `inline` or `gguf`.
+        bus_bits: The width of a layout's bus. The default is the least that keeps up.
+        enable: Whether a bare pipeline has an input that holds every register.
+        flow_control: `stall`, or `credit` for a pipeline that never stalls, with a FIFO after it.
+    """
+
+    numerics: Numerics
+    _: KW_ONLY
+    stages: Any = 0
+    lanes: int = None  # type: ignore[assignment]  # An int once constructed.
+    interface: str = "axis"
+    optimize: str = "area"
+    packets: bool = False
+    decoder: bool = False
+    output_type: str | None = None
+    layout: str = TUSER
+    bus_bits: int | None = None
+    enable: bool = False
+    flow_control: str = "stall"
+
+    def __post_init__(self) -> None:
+        numerics, own = self.numerics, vars(self)
+        if not isinstance(numerics, Numerics):
+            raise UsageError(f"a design takes Numerics, as in Numerics('e4m3'); got {numerics!r}")
+        own.update((n, x) for n, x in settle(own, vars(numerics)).items() if n in own)
+        if self.interface == "bare" and self.lanes < numerics.block_size:
+            raise UsageError("interface bare takes a whole block at once; fewer lanes need axis")
+        if self.decoder and numerics.is_paper:
+            raise UsageError(
+                "profile paper is decoded in software only; a decoder needs profile ocp"
+            )
+        if self.decoder:
+            own["numerics"] = replace(numerics, **dict.fromkeys(CONVERTER_OPTIONS))  # type: ignore[arg-type]
+        if self.packs:
+            layout = numerics.checked_layout(self.layout)
+            least = least_bus(layout, numerics.element.bits, numerics.block_size, self.lanes)
+            own.update(packets=True, bus_bits=self.bus_bits or least)
+
+    @classmethod
+    def from_options(cls, **options: Any) -> "Design":
+        """Return a design from the keywords of both `Numerics` and `Design`.
+
+        Args:
+            options: Any of those keywords, as `Design.options` returns them.
+        """
+        own = {name: options.pop(name) for name in HARDWARE_OPTIONS if name in options}
+        return cls(Numerics(**options), **own)
+
+    @classmethod
+    def from_flags(cls, given: Mapping[str, Any]) -> "Design":
+        """Return a design from what a user typed. Refuse an option that a decoder would drop."""
+        if given.get("decoder") and (unused := [n for n in CONVERTER_OPTIONS if n in given]):
+            raise UsageError(
+                f"{OPTIONS[unused[0]].flag} is a converter's option; "
+                "a decoder rounds to nearest-even, and takes --output-type"
+            )
+        return cls.from_options(**given)
+
+    def as_decoder(self) -> "Design":
+        """Return this design if it is a decoder, and otherwise the decoder that its output fits.
+
+        A converter may have more stages than any decoder. It then gets the deepest decoder.
+        """
+        deepest = replace(self, decoder=True, stages="max")
+        return replace(deepest, stages=min(self.stages, deepest.stages))
+
+    def as_converter(self) -> "Design":
+        """Return this design, which must be a converter, as a decoder does not say how to round."""
+        if self.decoder:
+            raise UsageError("a converter needs a design with decoder=False")
+        return self
+
+    @property
+    def float_type(self) -> InputType:
+        """The type of the floats: a converter's input, or a decoder's output."""
+        return INPUT_TYPES[self.output_type or self.numerics.input_type]
+
+    @property
+    def beats(self) -> int:
+        """The number of beats in a block."""
+        return max(self.numerics.block_size // self.lanes, 1)
+
+    @property
+    def blocks(self) -> int:
+        """The number of blocks in a beat."""
+        return max(self.lanes // self.numerics.block_size, 1)
+
+    @property
+    def packs(self) -> bool:
+        """Whether the MX data is a stream of bytes, in a layout for memory."""
+        return self.layout != TUSER
+
+    @property
+    def has_credit(self) -> bool:
+        return self.flow_control == "credit"
+
+    @property
+    def latency(self) -> int:
+        """The cycles from a beat's entry to its exit, when nothing stalls or idles.
+
+        With a layout this is the least latency, since a word of the bus may wait for later beats.
+        """
+        return int(self._unit().latency)
+
+    @property
+    def rate(self) -> float:
+        """The elements that pass in a cycle: the lanes, unless a narrow bus holds them back."""
+        return self._unit().rate
+
+    def options(self) -> dict[str, Any]:
+        """Return every option by its keyword."""
+        numerical = {field.name: getattr(self.numerics, field.name) for field in fields(Numerics)}
+        return numerical | {name: getattr(self, name) for name in HARDWARE_OPTIONS}
+
+    def flags(self) -> str:
+        """Return the command-line flags that select this design. Defaults are left out."""
+        defaults = Design(Numerics(self.numerics.format)).options()
+        defaults.update(format=None, lanes=self.numerics.block_size, output_type="fp32")
+        if self.packs:
+            defaults.update(packets=True, bus_bits=replace(self, bus_bits=None).bus_bits)
+        return " ".join(
+            OPTIONS[name].flag if value is True else f"{OPTIONS[name].flag} {value}"
+            for name, value in self.options().items()
+            if value and value != defaults[name]
+        )
+
+    def _unit(self) -> Any:
+        # This is the one import that runs upward. Only a unit knows how the hardware performs.
+        from mx_pymtl.units.assembly import unit_of
+
+        return unit_of(self)
+
+
+HARDWARE_OPTIONS = tuple(name for name in Design.__annotations__ if name in OPTIONS)

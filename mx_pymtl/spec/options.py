@@ -1,0 +1,251 @@
+"""The table of options. Validation, the flags, the explorer and the manual all read it."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import KW_ONLY, dataclass
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from mx_pymtl.errors import UsageError
+from mx_pymtl.spec.formats import FORMATS, INPUT_TYPES, NVFP4, OTHER_FORMATS, parse_format
+from mx_pymtl.spec.layouts import BUS_BITS, LAYOUTS, TUSER
+
+PROFILES = ("ocp", "paper")
+SCALE_RULES = ("floor", "rceil", "even", "ceil", "fit")
+ROUNDINGS = ("nearest-even", "nearest-away", "toward-zero")
+STOCHASTIC = "stochastic"
+NONFINITE = ("propagate", "skip")
+BLOCK_SIZES = (2, 4, 8, 16, 32, 64, 128)
+LANES = (1, *BLOCK_SIZES)
+INTERFACES = ("axis", "bare")
+LEVELS = ("fl", "cl", "rtl", "verilog")
+FLOW_CONTROLS = ("stall", "credit")
+MAX_STAGES = 8
+# A design built for speed has finer phases, and so can use more stages. Each pair has the most for
+# a converter, and then for a decoder.
+MAX_SPEED_STAGES = {"ocp": (16, 8), "paper": (12, 8), NVFP4: (26, 12)}
+_SWITCH = (False, True)
+
+# Options by their names. One that is missing has its default.
+Chosen = Mapping[str, Any]
+
+
+class Limit(NamedTuple):
+    """Where this `applies`, an option has `only` one value. Any other gets the `refusal`."""
+
+    applies: Callable[[Chosen], bool]
+    only: Any
+    refusal: str
+
+
+@dataclass(frozen=True)
+class Option:
+    """One keyword of `Numerics` or `Design`, and one flag of the commands.
+
+    `default` may be a function of the options before this one. `parse` replaces the check against
+    `values`, and `described` replaces their listing in the help. `label` is how the explorer shows
+    a value. An option that `is_tradeoff` changes a design's cost but not its job. One that
+    `is_converters` means nothing to a decoder.
+    """
+
+    name: str
+    meaning: str
+    values: Collection[Any]
+    default: Any
+    _: KW_ONLY
+    limits: tuple[Limit, ...] = ()
+    parse: Callable[[Any, Chosen], Any] | None = None
+    described: str = ""
+    label: str = "{}"
+    is_tradeoff: bool = False
+    is_converters: bool = False
+
+    @property
+    def flag(self) -> str:
+        return f"--{self.name.replace('_', '-')}"
+
+    @property
+    def is_switch(self) -> bool:
+        return self.values == _SWITCH
+
+    @property
+    def help(self) -> str:
+        if self.is_switch:
+            return self.meaning
+        listed = (f"{x} (default)" if x == self.default else str(x) for x in self.values)
+        return f"{self.meaning}: {self.described or ', '.join(listed)}"
+
+    def is_open(self, chosen: Chosen) -> bool:
+        """Return whether a design with the `chosen` options has a choice in this one."""
+        is_dropped = self.is_converters and chosen.get("decoder")
+        return not is_dropped and not any(limit.applies(chosen) for limit in self.limits)
+
+    def settled(self, value: Any, chosen: Chosen) -> Any:
+        """Return `value` in its one spelling, or the default for None. Refuse an illegal one."""
+        if self.parse:
+            return self.parse(value, chosen)
+        if self.is_switch:
+            value = bool(value)
+        elif value is not None:
+            value = require(self.name.replace("_", " "), value, self.values)
+        for limit in (limit for limit in self.limits if limit.applies(chosen)):
+            if value not in (None, limit.only):
+                raise UsageError(limit.refusal.format(name=self.name, value=value))
+            return limit.only
+        if value is not None:
+            return value
+        return self.default(chosen) if callable(self.default) else self.default
+
+
+def require(name: str, value: Any, legal: Collection[object], hint: str = "") -> Any:
+    """Return `value`, with a word in lower case. If it is not `legal`, list the values that are."""
+    plain = value.lower() if isinstance(value, str) else value
+    if not isinstance(plain, str | Integral) or plain not in legal:
+        listing = ", ".join(map(str, legal))
+        raise UsageError(f"{name} must be one of {listing}; got {value!r}{hint}")
+    return plain if isinstance(plain, str) else int(plain)
+
+
+def settle(given: Chosen, known: Chosen) -> dict[str, Any]:
+    """Return the `known` options, and each `given` one after its check, in the table's order."""
+    chosen = dict(known)
+    for name in (name for name in OPTIONS if name in given):
+        chosen[name] = OPTIONS[name].settled(given[name], chosen)
+    return chosen
+
+
+def family_of(chosen: Chosen) -> str:
+    """Return `ocp`, `paper` or `nvfp4`. Each level has one table from this name to its code."""
+    return NVFP4 if chosen.get("format") == NVFP4 else str(chosen.get("profile", "ocp"))
+
+
+def _stages(value: Any, chosen: Chosen) -> int:
+    most = MAX_SPEED_STAGES[family_of(chosen)][chosen["decoder"]]
+    deepest = most if chosen["optimize"] == "speed" else MAX_STAGES
+    hint = f"; --optimize speed allows up to {most}" if value in range(deepest, most + 1) else ""
+    stages = require("stages", value, (*range(deepest + 1), "max"), hint)
+    return deepest if stages == "max" else int(stages)
+
+
+def _is(name: str, value: Any) -> Callable[[Chosen], bool]:
+    return lambda chosen: bool(chosen.get(name, OPTIONS[name].default) == value)
+
+
+def _is_not_stochastic(chosen: Chosen) -> bool:
+    return family_of(chosen) != "ocp" or chosen.get("rounding") != STOCHASTIC
+
+
+def _is_no_bare_pipeline(chosen: Chosen) -> bool:
+    return not (_BARE(chosen) and chosen.get("stages"))
+
+
+_PAPER, _NVFP4, _BARE = _is("profile", "paper"), _is("format", NVFP4), _is("interface", "bare")
+_NEEDS_OCP = "{name} needs profile ocp; profile paper takes nonfinite"
+
+# An option's limits and default read only the options above it.
+_TABLE = (
+    Option(
+        "format", "the elements' format", (), "e4m3",
+        parse=lambda value, _: parse_format(value),
+        described=f"{', '.join(FORMATS)}, nvfp4 (default e4m3); to choose among the first six at "
+        f"run time, A+B or all; or {OTHER_FORMATS}",
+    ),
+    Option("decoder", "go from MX back to floats", _SWITCH, False, label="decoder"),
+    Option("profile", "the standard's rule or the paper's", PROFILES, "ocp"),
+    Option(
+        "scale_rule", "how a block's largest value sets its scale", SCALE_RULES, "floor",
+        is_converters=True,
+        limits=(
+            Limit(_PAPER, None, _NEEDS_OCP),
+            Limit(_NVFP4, None, "nvfp4 takes the nearest scale, and no scale rule {value}"),
+        ),
+    ),
+    Option(
+        "rounding", "how an element is rounded", (*ROUNDINGS, STOCHASTIC), "nearest-even",
+        is_converters=True,
+        limits=(
+            Limit(_PAPER, None, _NEEDS_OCP),
+            Limit(_NVFP4, "nearest-even",
+                  "nvfp4 rounds to nearest-even; rounding {value} is not built"),
+        ),
+    ),
+    Option(
+        "random_bits", "each element's random bits, in stochastic rounding", range(1, 17), 8,
+        described="1 to 16 (default 8)", label="{} bits", is_converters=True,
+        limits=(Limit(_is_not_stochastic, None, "random_bits needs rounding stochastic"),),
+    ),
+    Option(
+        "flush_subnormals", "take subnormal inputs, or a decoder's subnormal outputs, as zero",
+        _SWITCH, False, label="flushed", limits=(Limit(_PAPER, False, _NEEDS_OCP),),
+    ),
+    Option(
+        "nonfinite", "what NaN and infinity do in the paper profile", NONFINITE, "propagate",
+        limits=(
+            Limit(_is("profile", "ocp"), "propagate",
+                  "nonfinite skip needs profile paper; profile ocp takes propagate"),
+        ),
+    ),
+    Option(
+        "input_type", "a converter's floats", INPUT_TYPES, "fp32", is_converters=True,
+        described=f"{', '.join(INPUT_TYPES)} (default: that of the input file, or fp32)",
+    ),
+    Option(
+        "output_type", "a decoder's floats", INPUT_TYPES, "fp32", label="to {}",
+        limits=(
+            Limit(_is("decoder", False), None,
+                  "an output type needs a decoder; a converter takes an input type"),
+        ),
+    ),
+    Option(
+        "block_size", "the elements that share a scale", BLOCK_SIZES,
+        lambda chosen: 16 if _NVFP4(chosen) else 32, label="block {}",
+        described="a power of two from 2 to 128 (default 32, or 16 in nvfp4)",
+    ),
+    Option(
+        "lanes", "the values in a beat", LANES, lambda chosen: chosen["block_size"],
+        described="a power of two up to 128 (default: the block size)",
+        label="lanes {}", is_tradeoff=True,
+    ),
+    Option("interface", "AXI4-Stream, or plain ports with no handshake", INTERFACES, "axis"),
+    Option(
+        "packets", "let tlast end a block, and tkeep mark its lanes", _SWITCH, False,
+        label="packets",
+        limits=(Limit(_BARE, False, "packets need interface axis; interface bare has no tlast"),),
+    ),
+    Option(
+        "layout", "whether the scale is in tuser, or in a layout for memory", LAYOUTS, TUSER,
+        limits=(Limit(_BARE, TUSER, "layout {value} needs interface axis; bare has no stream"),),
+    ),
+    Option(
+        "bus_bits", "the width of a layout's bus", BUS_BITS, None,
+        described="a power of two from 8 to 1024 (default: the least that keeps up)",
+        label="bus {}", is_tradeoff=True,
+        limits=(
+            Limit(_is("layout", TUSER), None,
+                  "bus bits needs layout planes, inline or gguf; in tuser, set lanes"),
+        ),
+    ),
+    Option(
+        "flow_control", "whether back-pressure stalls the pipeline, or a FIFO absorbs it",
+        FLOW_CONTROLS, "stall", is_tradeoff=True,
+        limits=(
+            Limit(_BARE, "stall",
+                  "flow control credit needs interface axis; bare has no handshake"),
+        ),
+    ),
+    Option("optimize", "what to build for", ("area", "speed"), "area", is_tradeoff=True),
+    Option(
+        "stages", "the pipeline's registers", (), 0, parse=_stages,
+        described=f"0 (default) to {MAX_STAGES}, or max, which is more with --optimize speed",
+        label="stages {}", is_tradeoff=True,
+    ),
+    Option(
+        "enable", "give a bare pipeline an input that holds every register", _SWITCH, False,
+        label="enable",
+        limits=(
+            Limit(_is_no_bare_pipeline, False,
+                  "enable needs interface bare, and one or more stages"),
+        ),
+    ),
+)  # fmt: skip
+OPTIONS = {option.name: option for option in _TABLE}
+CONVERTER_OPTIONS = tuple(name for name, option in OPTIONS.items() if option.is_converters)

@@ -1,0 +1,58 @@
+"""`Stimulus`: the data and the timing that a simulation is given."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike, NDArray
+
+# The array of a Stimulus or a Trace that holds each field, where the names differ.
+PLURALS = {"scale": "scales", "format_code": "format_codes", "tensor_scale": "tensor_scales"}
+
+
+@dataclass(frozen=True, eq=False)
+class Stimulus:
+    """The blocks that a simulation sends, and the timing of both ends of the stream.
+
+    A design needs the arrays that it has ports for. Every array but `blocks` repeats as needed.
+
+    Args:
+        blocks: The floats or their bits, a block to a row. A decoder's blocks are codes.
+        source_delays: The idle cycles before each beat is offered.
+        sink_delays: The cycles for which the receiver is not ready, before each beat.
+        last: Each beat's tlast. With packets, the beats of a row after its tlast are not sent.
+        reset_after: If not 0, other blocks run first for so many cycles, and a reset cuts them off.
+        scales: Each block's scale, for a decoder.
+        format_codes: Each block's format code.
+        tensor_scales: Each block's tensor scale, as a float or as FP32 bits.
+        random_bits: Each element's random number.
+        keep: Each byte's tkeep. The default is all ones.
+        lengths: With a layout, the values in each packet, or for a decoder its bytes. This takes
+            the place of `last`. Each packet starts a new row. By default one packet takes all.
+        trails: With a layout, whether a packet that fills its last beat has its tlast on one more,
+            empty beat.
+        scale_delays: The delays of the second stream of `planes`.
+    """
+
+    blocks: NDArray
+    _: KW_ONLY
+    source_delays: tuple[int, ...] = (0,)
+    sink_delays: tuple[int, ...] = (0,)
+    last: tuple[bool, ...] = (False,)
+    reset_after: int = 0
+    scales: ArrayLike | None = None
+    format_codes: ArrayLike | None = None
+    tensor_scales: ArrayLike | None = None
+    random_bits: ArrayLike | None = None
+    keep: ArrayLike | None = None
+    lengths: tuple[int, ...] | None = None
+    trails: tuple[bool, ...] = (False,)
+    scale_delays: tuple[int, ...] = (0,)
+    _others: Mapping[str, ArrayLike] = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, Any]) -> "Stimulus":
+        """Return a stimulus from arrays by name. They may include fields that have no attribute."""
+        own = {name: array for name, array in arrays.items() if name in cls.__annotations__}
+        return cls(**own, _others={name: arrays[name] for name in arrays.keys() - own.keys()})

@@ -1,0 +1,28 @@
+"""One line of a line trace, the same at every level: `3f800000 (**.|.) 7f:38`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+STALL = "#"
+
+
+def trace_line(given: str, stages: Iterable[object], is_stalled: object, made: str) -> str:
+    """A `*` for each stage that holds a beat, and after the bar, one for the skid buffer."""
+    marks = "".join("*" if is_full else "." for is_full in stages)
+    middle = f"({marks}|{'*' if is_stalled else '.'})" if marks else ">"
+    return f"{given:8} {middle} {made:8}"
+
+
+def beat_text(beat: Any, is_valid: object = True, is_ready: object = True) -> str:
+    """Lane 0 after any scale, or four bytes, of a transaction or of ports. `#` is a stall."""
+    if not is_valid:
+        return ""
+    if not is_ready:
+        return STALL
+    if hasattr(beat, "data"):
+        return "".join(f"{int(byte):02x}" for byte in beat.data[:4])
+    if hasattr(beat, "scale") and hasattr(beat, "codes"):
+        scale = beat.scale[0] if isinstance(beat.scale, tuple | list) else beat.scale
+        return f"{int(scale):02x}:{int(beat.codes[0]):02x}"
+    data = getattr(beat, beat._fields[0])
+    return f"{int(data[0] if isinstance(data, tuple | list) else data):08x}"

@@ -1,0 +1,1 @@
+"""Units: descriptions of hardware that know their streams, latency, models and RTL."""

@@ -1,0 +1,96 @@
+"""The rows of a stimulus as beats of lanes."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mx_pymtl.errors import UsageError
+from mx_pymtl.spec.beats import Beats, count_of, selected
+from mx_pymtl.spec.fields import Field, named
+from mx_pymtl.spec.stimulus import PLURALS, Stimulus
+from mx_pymtl.units.arithmetic import Arithmetic
+
+_OPTIONAL = (*PLURALS.values(), "random_bits", "keep")
+
+
+def whole_blocks(arithmetic: Arithmetic, stimulus: Stimulus) -> Beats:
+    """Return every beat of every row, even those that a tlast cuts off. Zeros fill a last beat."""
+    data, *others = arithmetic.inputs
+    blocks, size, floats = (
+        np.asarray(stimulus.blocks),
+        arithmetic.block_size,
+        arithmetic.input_floats,
+    )
+    legal = [data.dtype, floats.dtype] if floats else [data.dtype]
+    if blocks.dtype not in legal or blocks.shape[1:] != (size,):
+        raise UsageError(
+            f"blocks must be {' or '.join(map(str, legal))} in rows of {size}; "
+            f"got {blocks.dtype} in shape {blocks.shape}"
+        )
+    blocks = np.ascontiguousarray(blocks).view(data.dtype)
+    if missing := -len(blocks) % arithmetic.blocks:
+        blocks = np.pad(blocks, [(0, missing), (0, 0)])
+    beats = {data.name: blocks.reshape(-1, arithmetic.lanes)}
+    if not floats:
+        _integers(data, "blocks", blocks)
+    names = {PLURALS.get(field.name, field.name): field for field in others}
+    for name in _OPTIONAL:
+        if name not in names and getattr(stimulus, name) is not None:
+            raise UsageError(f"{name} must be left out: the design has no such input")
+    for name, field in names.items():
+        pattern = _integers(field, name, getattr(stimulus, name, stimulus._others.get(name)))
+        copies = arithmetic.beats if field.per_block else 1
+        # The blocks of a beat share the side input of its first.
+        sharing = arithmetic.blocks if field.per_block and not field.count else 1
+        shape = (len(beats[data.name]) // copies * sharing, *field.shape)
+        repeats = -(-int(np.prod(shape)) // pattern.size)
+        filled = np.tile(pattern.ravel(), repeats)[: np.prod(shape)].reshape(shape)
+        beats[field.name] = filled[::sharing].repeat(copies, axis=0)
+    return beats
+
+
+def sent_beats(arithmetic: Arithmetic, whole: Beats) -> NDArray[np.bool_]:
+    """Return which beats of `whole_blocks` are sent. With packets, a tlast ends its row."""
+    if not named(arithmetic.inputs, "keep"):
+        return np.ones(count_of(whole), bool)
+    last = whole["last"].reshape(-1, arithmetic.beats)
+    return (last.cumsum(axis=1) == last).ravel()
+
+
+def locate(own: Arithmetic, stimulus: Stimulus, array: str, index: list[int], text: str) -> str:
+    """Return `text` after the block and the lane that it concerns, and then that block's inputs."""
+    whole = whole_blocks(own, stimulus)
+    row, part = divmod(int(np.flatnonzero(sent_beats(own, whole))[index[0]]), own.beats)
+    inputs = selected(whole, slice(row * own.beats, (row + 1) * own.beats))
+    blocks = inputs.pop(own.inputs[0].name).reshape(own.blocks, -1)
+    block, lane = index[-1] if array == "scales" and own.blocks > 1 else 0, ""
+    if array == own.outputs[0].name and own.outputs[0].count == own.lanes:
+        block, position = divmod(part * own.lanes + index[1], own.block_size)
+        word = blocks[block, position : position + 1]
+        lane = f", lane {position}, input 0x{_listing(word)}"
+        if own.input_floats:
+            lane += f" ({float(word.view(own.input_floats.dtype)[0]):.9g})"
+    lines = [
+        f"block {row * own.blocks + block}{lane}: {text}",
+        f"  block: {_listing(blocks[block])}",
+    ]
+    for field in own.inputs[1:]:
+        if field.name != "last" or own.reads_last:
+            beats = inputs[field.name]
+            lines.append(f"  {field.name}: {_listing(beats[:1] if field.per_block else beats)}")
+    return "\n".join(lines)
+
+
+def _integers(field: Field, name: str, given: ArrayLike | None) -> NDArray:
+    array = np.asarray(1 if given is None and name == "keep" else given)
+    if name == "tensor_scales" and array.dtype.kind == "f":
+        array = array.astype(np.float32).view(np.uint32)
+    if name == "last":
+        array = np.resize(array.astype(bool), array.size or 1)
+    is_whole = array.dtype.kind in "biu" and (array.size or name == "blocks")
+    if not is_whole or array.min(initial=0) < 0 or int(array.max(initial=0)) >> field.bits:
+        raise UsageError(f"{name} must be one or more whole numbers of {field.bits} bits")
+    return array.astype(field.dtype, copy=False)
+
+
+def _listing(words: NDArray) -> str:
+    return " ".join(f"{word:0{2 * words.itemsize}x}" for word in words.ravel())
