@@ -5,26 +5,11 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 # Each name is imported when it is first used, since pytest imports this package for its plugin.
-_MODULES = {
-    "components.cycle": ("ConverterCL", "DecoderCL"),
-    "errors": ("MxError",),
-    "components.functional": ("ConverterFL", "DecoderFL"),
-    "tensors.tensor": ("MxTensor", "dequantize", "quantize"),
-    "harness.messages": ("MessageUnit", "message_types"),
-    "spec.design": ("Design",),
-    "spec.numerics": ("Numerics",),
-    "components.rtl": ("ConverterRTL", "DecoderRTL"),
-    "spec.transactions": (
-        "ByteBeat",
-        "Elements",
-        "Packet",
-        "TaggedElements",
-        "TaggedValues",
-        "Values",
-    ),
-    "verilog.converter": ("ConverterVerilog", "DecoderVerilog"),
-    "verilog.emit": ("to_verilog",),
-}
+# The modules are searched in this order, so that a name needs none that is slower to import.
+_MODULES = (
+    "errors", "spec.design", "spec.transactions", "tensors.tensor", "components.functional",
+    "components.cycle", "components.rtl", "verilog.emit", "verilog.converter", "harness.messages",
+)  # fmt: skip
 
 if TYPE_CHECKING:
     from mx_pymtl.components.cycle import ConverterCL, DecoderCL
@@ -48,10 +33,9 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> Any:
-        for module, names in _MODULES.items():
-            if name in names:
-                globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
-                return globals()[name]
+        for module in _MODULES if name in __all__ else ():
+            if found := getattr(import_module(f"{__name__}.{module}"), name, None):
+                return globals().setdefault(name, found)
         if name.isidentifier() and name[0] != "_" and find_spec(f"{__name__}.{name}"):
             return import_module(f"{__name__}.{name}")
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

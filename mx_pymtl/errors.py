@@ -2,12 +2,12 @@
 
 
 class MxError(Exception):
-    """Base of every error that names a cause the user can act on."""
+    """The base of every error that names a cause which the user can act on."""
 
 
 class UsageError(MxError, ValueError):
-    """An option or an input that cannot be used."""
+    """The error for an option or an input that cannot be used."""
 
 
 class ToolError(MxError, RuntimeError):
-    """An external tool is missing, failed or ran out of time."""
+    """The error for an external tool that is missing, fails or runs out of time."""

@@ -1,4 +1,4 @@
-"""Earlier releases' pickles name `Design` and `Numerics` in this module."""
+"""The address under which earlier releases pickled `Design` and `Numerics`."""
 
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.numerics import Numerics

@@ -20,7 +20,7 @@ ROOT = Path(__file__).parent.parent
 
 
 def luts_a_lane() -> dict[str, float]:
-    """Of the exact, combinational converters from FP32."""
+    """Return the LUTs in a lane of each combinational FP32 converter with subnormal inputs."""
     record = json.loads((ROOT / "translate" / "results" / "fpga.json").read_text())
     nvfp4 = [r for r in record["units"] if (r["format"], r["input_type"]) == (NVFP4, "fp32")]
     return {

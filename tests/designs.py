@@ -2,6 +2,8 @@
 
 from itertools import combinations, product
 
+import pytest
+
 from mx_pymtl import Design, Numerics
 from mx_pymtl.spec.formats import FORMATS, INPUT_TYPES
 from mx_pymtl.spec.options import NONFINITE, PROFILES, ROUNDINGS, SCALE_RULES
@@ -11,6 +13,12 @@ FAMILIES = [Numerics(name, profile=profile) for name, profile in product(FORMATS
 
 def small(name, block_size=4, **options):
     return Design.from_options(format=name, block_size=block_size, **options)
+
+
+def in_flow(cases):
+    """Return `cases` marked for CI's longer step, so that the quick tests leave them out."""
+    rows = (case if isinstance(case, tuple) else (case,) for case in cases)
+    return [pytest.param(*row, marks=pytest.mark.flow) for row in rows]
 
 
 WITH_CREDIT = [
@@ -66,7 +74,8 @@ def name_of(item):
         Design(Numerics(block_size=item.numerics.block_size)).options(),
     )
     words = [options.pop("format"), options.pop("profile"), f"stages{options.pop('stages')}"]
-    words += [f"block{item.numerics.block_size}"] * (item.numerics.block_size != 32)
+    if item.numerics.block_size != 32:
+        words.append(f"block{item.numerics.block_size}")
     for key, value in options.items():
         if value and value != defaults[key]:
             words.append(

@@ -1,4 +1,7 @@
-"""Makes docs/python.md from the docstrings. Run it after changing one."""
+"""Writes docs/python.md from the docstrings, and the table of options in docs/choosing.md.
+
+Run it after changing a public docstring or an option.
+"""
 
 import inspect
 import re
@@ -10,8 +13,10 @@ from pymtl3 import Component
 import mx_pymtl
 from mx_pymtl import harness
 from mx_pymtl.harness import strategies
+from mx_pymtl.spec.options import OPTIONS
 
 PAGE = Path(__file__).parent.parent / "docs" / "python.md"
+CHOOSING = PAGE.with_name("choosing.md")
 MODULES = {
     mx_pymtl: mx_pymtl.__all__,
     harness: harness.__all__,
@@ -25,8 +30,8 @@ INTRODUCTION = """\
 # Python names
 
 Every public name, from its docstring: `python tests/python_page.py` writes this page. The options'
-values are in [Numerics](numerics.md#options) and [Choosing a design](choosing.md#options), and
-there are examples in [In your PyMTL3 design](pymtl.md).
+values are in [Choosing a design](choosing.md#options), and there
+are examples in [In your PyMTL3 design](pymtl.md).
 """
 
 
@@ -43,9 +48,23 @@ def arguments(item):
 def entry(name, item):
     if isinstance(item, tuple):
         return f"- `{name}` is `{item}`."
-    text = " ".join(inspect.getdoc(item).split())
-    wrapped = textwrap.fill(text, 120, initial_indent="  ", subsequent_indent="  ")
-    return f"- `{name}{arguments(item)}`\\\n{wrapped}"
+    text, _, parameters = inspect.getdoc(item).partition("\nArgs:\n")
+    lines = [f"- `{name}{arguments(item)}`\\", filled(text, "  ", "  ")]
+    for parameter, meaning in re.findall(r"^    (\w+): (.*(?:\n {8}.*)*)", parameters, re.M):
+        lines.append(filled(f"`{parameter}`: {meaning}", "  - ", "    "))
+    return "\n".join(lines)
+
+
+def filled(text, first, others):
+    words = " ".join(text.split())
+    return textwrap.fill(words, 120, initial_indent=first, subsequent_indent=others)
+
+
+def option_table():
+    rows = [
+        f"| `{option.flag}` | {option.meaning} | {option.listing} |" for option in OPTIONS.values()
+    ]
+    return "\n".join(["| flag | meaning | values |", "|---|---|---|", *rows, ""])
 
 
 def page():
@@ -61,3 +80,7 @@ def page():
 
 if __name__ == "__main__":
     PAGE.write_text(page(), "utf-8")
+    text = re.sub(
+        r"(?m)^\| flag \|.*\n(\|.*\n)+", option_table(), CHOOSING.read_text("utf-8"), count=1
+    )
+    CHOOSING.write_text(text, "utf-8")

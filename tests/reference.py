@@ -79,9 +79,7 @@ def reference_nvfp4(values, g, flush=False):
             scale = max(nearest(E4M3, max(sizes) / (6 * exact_g)), 1)
             magnitudes = [nearest(E2M1, size / (E4M3[scale] * exact_g)) for size in sizes]
         scales.append(scale)
-        codes.append(
-            [m + 8 * (math.copysign(1, v) < 0) for m, v in zip(magnitudes, block, strict=True)]
-        )
+        codes.append(np.where(np.signbit(block), 8, 0) + magnitudes)
     return np.uint8(scales), np.uint8(codes)
 
 
@@ -114,5 +112,7 @@ def reference_words(exact, output_type, flush=False):
 def _exact(values, flush):
     with np.errstate(invalid="ignore"):
         exact = values.astype(np.float64)
-    tiny = flush * (2.0**-14 if values.dtype == np.float16 else 2.0**-126)
+    if not flush:
+        return exact
+    tiny = 2.0**-14 if values.dtype == np.float16 else 2.0**-126
     return np.where(np.abs(exact) < tiny, np.copysign(0, exact), exact)

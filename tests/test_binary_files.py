@@ -225,7 +225,7 @@ def test_an_npz_may_hold_more_than_floats(cli):
 )
 def test_wasteful_padding_is_told_with_a_better_axis(cli, shape, flags, note):
     np.save("x.npy", np.ones(shape, np.float32))
-    assert cli(f"convert x.npy -o y.npz {flags}")[2] == f"note: x.npy: {note}\n" * bool(note)
+    assert cli(f"convert x.npy -o y.npz {flags}")[2] == (f"note: x.npy: {note}\n" if note else "")
 
 
 def test_hex_files_hold_a_beat_a_line_and_read_back(cli):

@@ -135,7 +135,7 @@ def test_every_16_bit_value_under_every_scale(name, kind):
     g = 0x3FD9999A if plain.side else 0
     leaders = np.pad(every[: 1 << 15, None], [(0, 0), (0, 127)])
     is_ocp = name in ELEMENTS
-    for rule in SCALE_RULES * is_ocp:
+    for rule in SCALE_RULES if is_ocp else ():
         assert_converts_alike(leaders, replace(plain, scale_rule=rule), g)
     variants = [replace(plain, rounding=each) for each in ROUNDINGS] if is_ocp else [plain]
     other = {"nonfinite": "skip"} if plain.is_paper else {"flush_subnormals": True}
@@ -175,6 +175,16 @@ def test_a_tensor_that_an_earlier_release_pickled_loads():
     earlier = today.replace(b"mx_pymtl.tensors.tensor", b"mx_pymtl.fl.tensor")
     assert earlier != today
     assert (pickle.loads(earlier).dequantize() == values).all()
+
+
+def test_the_objects_that_the_last_release_pickled_load():
+    path = Path(__file__).parent / "released" / "13bd422_objects.pickle"
+    loaded = pickle.loads(path.read_bytes())
+    flags = "--format e2m1 --stages 2 --lanes 8 --layout inline --flow-control credit"
+    assert (loaded["design"].flags(), loaded["design"].latency) == (flags, 10)
+    assert loaded["tensor"].dequantize().tolist() == [1, -2, 3, 6]
+    assert loaded["tensor"].to_packet("inline") == loaded["packet"]
+    assert loaded["beat"] == ((1, 2), True)
 
 
 def test_without_the_library_numpy_gives_the_same(monkeypatch, cli):
@@ -246,7 +256,7 @@ def test_the_model_is_clean_c99_and_cpp_and_has_the_bits(cli, tmp_path, design):
     sides = np.uint32(getattr(given, f"{numerics.side}s") if numerics.side else [0xABCD] * 300)
     scales, codes = encode_blocks(given.blocks, numerics, sides, given.random_bits)
     values = decode_words(scales, codes, numerics, numerics.input_type, sides)
-    junk = np.uint32(0xFFFF0000) * (numerics.input.bits == 16)
+    junk = np.uint32(0xFFFF0000 if numerics.input.bits == 16 else 0)
     for n, block in enumerate(given.blocks | junk):
         top, side = ("one", "two")[n % 2], ctypes.c_uint32(sides[n])
         random = np.uint16(given.random_bits[n]).ctypes if numerics.random_bits else None

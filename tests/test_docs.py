@@ -85,15 +85,29 @@ def test_the_paper_circuits_study(tmp_path):
     assert len(list(tmp_path.glob("*.sv"))) == 6
 
 
-LAYERS = ["c", "fl", "tensors", "cl", "rtl", "verilog", "harness", "files", "fpga", "formal", "cli"]
+LAYERS = [
+    "support", "spec", "c", "fl", "tensors", "cl", "rtl", "units", "components", "verilog",
+    "harness", "files", "export", "fpga", "formal", "cli",
+]  # fmt: skip
+# These state the rule, each by itself, so that comparing them means something.
+INDEPENDENT = ("c", "fl", "rtl")
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
     text = "".join(path.read_text("utf-8") for path in (ROOT / "mx_pymtl" / layer).rglob("*.py"))
     imported = set(re.findall(r"from mx_pymtl\.(\w+)", text)) & set(LAYERS)
-    allowed = {layer} if layer in ("c", "fl", "rtl") else set(LAYERS[: LAYERS.index(layer) + 1])
+    allowed = set(LAYERS[: LAYERS.index(layer) + 1])
+    if layer in INDEPENDENT:
+        allowed = {"support", "spec", layer}
+    if layer == "spec":
+        # `Design.latency` and `Design.rate` ask the design's unit.
+        allowed.add("units")
     assert imported <= allowed
+
+
+def test_the_table_of_options_is_the_one_in_the_code():
+    assert python_page.option_table() in python_page.CHOOSING.read_text("utf-8")
 
 
 def rtl_files_with(pattern):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from designs import in_flow
 
 from mx_pymtl import Design, Numerics
 from mx_pymtl.harness import LEVELS, Stimulus, simulate
@@ -74,7 +75,7 @@ def test_the_papers_int8_measures_from_each_lanes_own_key(stages, optimize):
 
 
 @pytest.mark.parametrize("case", sorted(CASES, key=lambda case: repr(CASES[case][0])))
-@pytest.mark.parametrize("level", LEVELS)
+@pytest.mark.parametrize("level", [*LEVELS[:-1], *in_flow(["verilog"])])
 def test_edge_case(level, case):
     numerics, scale, pairs = CASES[case]
     inputs, codes = np.array([[int(n, 16) for n in pair.split(">")] for pair in pairs.split()]).T

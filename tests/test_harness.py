@@ -132,7 +132,8 @@ def test_the_nvfp4_cases_lie_on_and_beside_every_kind_of_tie(input_type):
             moved = np.maximum(words.astype(int) + step, 0).astype(kind.word).view(kind.dtype)
             values = [Fraction(x) for x in np.nan_to_num(moved.astype(float)).tolist()]
             s = scales[max(nearest(scales, max(values) / (6 * g)), 1)]
-            seen.update([("scale", step)] * (max(values) / (6 * g) in scale_ties))
+            if max(values) / (6 * g) in scale_ties:
+                seen.add(("scale", step))
             seen.update((x / (s * g), step) for x in values if x / (s * g) in midpoints)
     assert set(product(["scale", *midpoints], (-1, 0, 1))) <= seen
     assert {f"g field {field}" for field in (26, 27, 226, 227)} <= seen
@@ -180,7 +181,7 @@ def test_a_wrong_design_is_caught(fault):
 
 @pytest.mark.parametrize("traced", [False, True], ids=["native", "imported"])
 def test_registers_start_at_random_values(traced):
-    """With all-zero registers this design, which never resets its valid bits, would pass."""
+    """This design never resets its valid bits, and would pass if registers started at zero."""
     design = Design(SMALL.numerics, stages=8)
     text = to_verilog(design).replace("if (reset)", "if (1'b0)")
     stimulus = Stimulus(corner_blocks(design.numerics, 2))

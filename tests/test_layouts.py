@@ -7,7 +7,7 @@ from pathlib import Path
 import gguf
 import numpy as np
 import pytest
-from designs import IN_MEMORY, name_of, small
+from designs import IN_MEMORY, in_flow, name_of, small
 from hypothesis import given, settings
 from pymtl3 import Component, DefaultPassGroup, connect
 from pymtl3.stdlib.stream.ifcs import RecvIfcRTL, SendIfcRTL
@@ -102,7 +102,7 @@ _SHAPES += [("e3m2", 8, "planes"), ("all", 16, "inline"), ("e2m1", 32, "gguf")]
 
 
 @pytest.mark.parametrize("decoder", [False, True])
-@pytest.mark.parametrize(("name", "size", "layout"), _SHAPES)
+@pytest.mark.parametrize(("name", "size", "layout"), [_SHAPES[0], *in_flow(_SHAPES[1:])])
 def test_the_slower_side_moves_a_beat_every_cycle(name, size, layout, decoder):
     for lanes, bus in product((1, 2, 8, 32), (None, 8, 32, 128)):
         design = small(name, size, lanes=lanes, layout=layout, bus_bits=bus, decoder=decoder)
@@ -231,7 +231,7 @@ def test_the_note_of_convert_says_how_to_come_back(cli, flags):
     cli(f"convert w.npy -o w.npz {flags.split(' --level')[0]}")
     cli("decode w.npz -o wanted.npy")
     note = cli(f"convert w.npy -o w.bin {flags}")[2].split("to decode it, give ")[1]
-    level = "--level cl --lanes 2" * ("--level" in flags)
+    level = "--level cl --lanes 2" if "--level" in flags else ""
     assert cli(f"decode w.bin -o got.npy {note} {level}")[0] == 0
     np.testing.assert_array_equal(np.load("got.npy"), np.load("wanted.npy"))
 

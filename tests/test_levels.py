@@ -2,19 +2,21 @@
 
 from dataclasses import replace
 from itertools import cycle, product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from designs import FAMILIES, PAIRWISE, WITH_PORTS, name_of, small
+from designs import FAMILIES, PAIRWISE, WITH_PORTS, in_flow, name_of, small
 from hypothesis import given, settings
 from pymtl3 import DefaultPassGroup
-from reference import reference_blocks, reference_values, reference_words
+from reference import reference_blocks, reference_nvfp4, reference_values, reference_words
 
 from mx_pymtl import ConverterRTL, Design, MessageUnit, Numerics
 from mx_pymtl.harness import LEVELS, Stimulus, check, corner_blocks, corner_stimulus, simulate
 from mx_pymtl.harness.strategies import stimuli
 from mx_pymtl.spec.formats import FORMATS, INPUT_TYPES
 from mx_pymtl.spec.options import MAX_STAGES, ROUNDINGS, SCALE_RULES
+from mx_pymtl.tensors import engine, golden
 
 ALL_LEVELS = (*LEVELS, "native")
 TIMED = ALL_LEVELS[1:]
@@ -42,13 +44,39 @@ DESIGNS = [
 ]
 
 
+def encode_by_reference(blocks, numerics, tensor_scales, random):
+    if numerics.is_paper:
+        # gfloat has no such rule. The C is a statement of it that shares nothing with `fl/`.
+        return engine.encode(blocks, numerics)
+    values = blocks.view(numerics.input.dtype)
+    if numerics.is_nvfp4:
+        return reference_nvfp4(values, tensor_scales.view(np.float32)[0], numerics.flush_subnormals)
+    return reference_blocks(values, numerics, random)
+
+
+def decode_by_reference(scales, codes, numerics, output_type, tensor_scales):
+    g = None
+    if numerics.is_nvfp4:
+        g = float(tensor_scales.view(np.float32)[0])
+        g = g if 2.0**-100 <= g < 2.0**100 else np.nan
+    exact = reference_values(scales, codes & 2**numerics.element.bits - 1, numerics.format, g)
+    return reference_words(exact, output_type, numerics.flush_subnormals)
+
+
 @pytest.mark.parametrize("level", ALL_LEVELS)
 @pytest.mark.parametrize("design", DESIGNS, ids=name_of)
-def test_bits_and_cycles_under_any_stalls(design, level, request):
-    """Bits are held against `quantize`, and cycles against the cycle level."""
+def test_bits_and_cycles_under_any_stalls(design, level, request, monkeypatch):
+    """The two models must have the bits of tests/reference.py, and the others those of `quantize`.
+
+    Cycles are compared with the cycle level. The native loop's are compared in the `verilog` case,
+    since its own stimuli are too long for the cycle level.
+    """
     values, share = EFFORT[level]
     bulk = values // max(design.numerics.block_size, 8)
-    levels = ["cl", level] if level in TIMED[1:] else [level]
+    levels = {"rtl": ["cl", "rtl"], "verilog": ["cl", "verilog", "native"]}.get(level, [level])
+    if level in ("fl", "cl"):
+        reference = SimpleNamespace(encode=encode_by_reference, decode=decode_by_reference)
+        monkeypatch.setattr(golden, "engine", reference)
 
     @settings(max_examples=round(settings().max_examples * share))
     @given(stimuli(design, bulk))
@@ -84,7 +112,7 @@ OPTIONS = [
 ]
 
 
-@pytest.mark.parametrize("design", OPTIONS, ids=name_of)
+@pytest.mark.parametrize("design", [*OPTIONS[::2], *in_flow(OPTIONS[1::2])], ids=name_of)
 def test_numerical_options_in_the_rtl(design):
     """A Verilator build for each would take minutes, and the proofs cover their Verilog."""
     blocks = 4 * settings().max_examples
@@ -190,7 +218,10 @@ def test_each_block_takes_its_own_format_at_full_rate():
 
 @pytest.mark.parametrize(
     ("name", "kind"),
-    [*(("all", kind) for kind in INPUT_TYPES), *zip(FORMATS, cycle(["bf16", "fp32", "fp16"]))],
+    [
+        *(("all", kind) for kind in INPUT_TYPES),
+        *in_flow(zip(FORMATS, cycle(["bf16", "fp32", "fp16"]))),
+    ],
 )
 def test_every_scale_with_every_code_through_the_decoders_verilog(name, kind):
     design = small(name, 2, decoder=True, output_type=kind)
@@ -203,6 +234,7 @@ def test_every_scale_with_every_code_through_the_decoders_verilog(name, kind):
         np.testing.assert_array_equal(trace.values, wanted)
 
 
+@pytest.mark.flow
 @pytest.mark.parametrize(("name", "input_type"), list(zip(FORMATS, cycle(["bf16", "fp16"]))))
 def test_every_16_bit_value_through_the_verilog(name, input_type):
     kind, rule = INPUT_TYPES[input_type], SCALE_RULES[list(FORMATS).index(name) % 5]

@@ -6,6 +6,8 @@ from itertools import combinations
 from pathlib import Path
 from random import Random
 
+import pytest
+
 from mx_pymtl import Design, MxError
 
 PAIRS = runpy.run_path(str(Path(__file__).parent.parent / "translate" / "pairs.py"))
@@ -15,6 +17,7 @@ def typed_pairs(flags):
     return set(combinations(sorted(flags.items()), 2))
 
 
+@pytest.mark.flow
 def test_whatever_two_values_a_random_design_has_meet_in_the_matrix():
     choices, random, wanted = PAIRS["CHOICES"], Random(0), set()
     assert set(choices) == set(Design.from_options().options())

@@ -107,7 +107,7 @@ def test_wrong_wiring_is_refused_by_name(phases, cause):
 def test_the_pipeline_knows_nothing_of_mx():
     text = "".join(path.read_text() for path in Path(pipeline.__file__).parent.glob("*.py"))
     imported = set(re.findall(r"from mx_pymtl\.(?!rtl\.pipeline)([\w.]+)", text))
-    assert imported <= {"elaboration", "rtl.parts.wiring", "rtl.points", "rtl.printing"}
+    assert imported <= {"support.elaboration", "rtl.parts.wiring", "rtl.printing"}
     assert not re.findall(r"(?i)largest|scale|exponent|element|format_code|random_bits", text)
 
 
@@ -118,11 +118,11 @@ def test_spare_registers_go_where_the_fewest_bits_cross():
 @pytest.mark.parametrize("width", [8, 15])
 @pytest.mark.parametrize(("optimize", "stages"), list(product(["area", "speed"], [0, 2, 7])))
 def test_the_largest_key(optimize, stages, width):
-    design, draw = small("e2m1", 8, stages=stages, optimize=optimize), random.Random(0)
-    step = Step("step_1", "", find_largest(design, width))
+    shape, draw = Shape(stages, 8, is_fast=optimize == "speed"), random.Random(0)
+    step = Step("step_1", "", find_largest(shape, width))
     ends = Terminal("key", "key", width, 8), Terminal("largest", "largest", width)
     nodes = join(ends[:1], [step], ends[1:], 8, 0)
-    planned = schedule(Shape(stages, 8, is_fast=optimize == "speed"), nodes)
+    planned = schedule(shape, nodes)
     keys = [[draw.randrange(draw.choice([2, 17, 2**width])) for _ in range(8)] for _ in range(99)]
     seen = outputs(planned, [{"key": row} for row in keys], ["largest"])
     assert seen == [(max(row),) for row in keys[: 99 - stages]]

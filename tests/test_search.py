@@ -15,8 +15,8 @@ def measured(design):
     depth, is_fast = design.stages, design.optimize == "speed"
     top = (330 if design.has_credit else 285) if is_fast else 200
     mhz = top * (depth + 2.5) / (depth + 9) * (25 / 18.5 if is_fast else 1.5)
-    luts = 2200 + 300 * is_fast + 500 * design.has_credit
-    flip_flops = depth * (620 if is_fast else 520) + 600 * design.has_credit
+    luts = (2500 if is_fast else 2200) + (500 if design.has_credit else 0)
+    flip_flops = depth * (620 if is_fast else 520) + (600 if design.has_credit else 0)
     return {"design": design, "ecp5_mhz": mhz, "luts": luts, "flip_flops": flip_flops}
 
 

@@ -17,8 +17,8 @@ PAGE = Path(__file__).parent.parent / "docs" / "architecture.md"
 def cli_with_tag(tmp_path):
     package = shutil.copytree(Path(mx_pymtl.__file__).parent, tmp_path / "mx_pymtl")
     field = re.search(r"`(Field\(.*?\))`", PAGE.read_text("utf-8"))[1]
-    fields, end = package / "fields.py", "    return found\n"
-    fields.write_text(fields.read_text().replace(end, f"    return [*found, {field}]\n"))
+    fields, end = package / "units" / "mx.py", "return tuple(found)\n"
+    fields.write_text(fields.read_text().replace(end, f"return (*found, {field})\n"))
 
     def run(words):
         command = [sys.executable, "-m", "mx_pymtl", *words.split(), "--block-size", "4"]
@@ -44,6 +44,12 @@ def test_the_verilog_has_it_and_the_harness_checks_it(cli_with_tag, tmp_path):
     path.write_text(text.replace("tag_s1 <= s_axis_tuser", "tag_s1 <= s_axis_tuser | 4'd1"))
     done = cli_with_tag("verify --stages 1 --interface axis --levels fl --verilog mx_converter.sv")
     assert (done.returncode, "tag" in done.stdout) == (1, True)
+
+
+def test_a_layout_refuses_it_by_name(cli_with_tag):
+    done = cli_with_tag("translate -o . --layout inline")
+    assert done.returncode == 2
+    assert "layout inline has no place for the field tag" in done.stderr
 
 
 @pytest.mark.flow

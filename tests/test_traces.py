@@ -50,7 +50,7 @@ def test_the_functional_level_shows_each_block_beside_its_result(capsys):
     ids=name_of,
 )
 def test_the_timed_levels_print_the_same_lines(capsys, design):
-    """But the cycle level does not know where in its front a beat of an unfinished block is."""
+    """The cycle level cannot place the beats of an unfinished block, so those marks may differ."""
     stimulus = with_stalls(design, corner_stimulus(design, 12))
     cl, rtl, verilog = (lines_of(capsys, design, stimulus, x) for x in ("cl", "rtl", "verilog"))
     assert rtl == verilog

@@ -39,7 +39,7 @@ def test_a_sharded_model_through_the_verilog_gives_the_logits_of_torchaos_roundi
 
 
 def test_the_decoded_gpt_oss_gives_transformers_own_logits(cli, monkeypatch):
-    """Its `down_proj` is square, so only the logits show which way round it is."""
+    """The model's `down_proj` is square, so only the logits show which way round it is."""
     monkeypatch.setenv("HF_HUB_OFFLINE", "1")
     import torch
     from safetensors.torch import load_file, save_file

@@ -49,8 +49,8 @@ def test_each_stage_has_a_banner_and_a_phase_its_comment():
     text = to_verilog(Design(Numerics("e4m3"), stages=3))
     top = text[: text.index("endmodule")]
     assert re.findall(r"-- Stage (\d)", top) == ["0", "1", "2", "3"]
-    assert re.search(r"// Closeness is the distance inverted.*\n  wire \[4:0] closeness = ", text)
-    assert "closeness_s3 <= closeness;" in text
+    assert re.search(r"// Inverts the distance.*\n  wire \[4:0] scaled_exponent = ", text)
+    assert "scaled_exponent_s3 <= scaled_exponent;" in text
 
 
 def test_an_axis_top_tells_vivado_its_streams_clock_and_reset():

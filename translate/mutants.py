@@ -84,7 +84,7 @@ def mutants(design: Design, count: int, seed: int) -> dict[str, VerilogSource]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "design.sv").write_text(source.text)
-        lists = [(count - aimed, ""), *[(aimed, STREAM_LOGIC)] * bool(aimed)]
+        lists = [(count - aimed, ""), (aimed, STREAM_LOGIC)] if aimed else [(count, "")]
         draws = [
             f"mutate -list {n} -seed {seed} -o {i}.txt {at}" for i, (n, at) in enumerate(lists)
         ]
@@ -136,7 +136,7 @@ def is_caught(design: Design, mutant: VerilogSource) -> bool:
     )
     @given(stimuli(design, BULK))
     def search(stimulus: Stimulus) -> None:
-        check(design, stimulus, [*[generated(design)] * bool(design.latency), mutant])
+        check(design, stimulus, [generated(design), mutant] if design.latency else [mutant])
 
     try:
         search()

@@ -47,7 +47,7 @@ def markdown(heading: Sequence[object], rows: Iterable[Sequence[object]]) -> str
 def flags(row: Row, *implied: str) -> str:
     """A design as its flags, less those that the table's text gives."""
     text = row["command"].removeprefix("mx-pymtl translate --format ").removesuffix(" -o .")
-    for flag in (*implied, *["--interface bare"] * (not row["stages"])):
+    for flag in implied if row["stages"] else (*implied, "--interface bare"):
         text = text.replace(f" {flag}", "")
     return f"`{text}`"
 

@@ -1,4 +1,4 @@
-"""blocks.c, as it was built at installation. ctypes releases the GIL for each call."""
+"""Calling blocks.c, as it was built at installation. ctypes releases the GIL for each call."""
 
 import ctypes
 import warnings
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mx_pymtl.c.checksum import sources_checksum
-from mx_pymtl.c.options import element_fields, settings, value_fields
+from mx_pymtl.c.options import ENUMS, element_fields, settings, value_fields
 from mx_pymtl.spec.formats import InputType
 from mx_pymtl.spec.numerics import Numerics
 from mx_pymtl.spec.options import LANES, require
@@ -23,7 +23,7 @@ VECTOR_KINDS = range(3)
 
 
 class Sums(ctypes.Structure):
-    """`mx_accuracy`."""
+    """The structure `mx_accuracy` of blocks.c."""
 
     _fields_ = (
         *((name, ctypes.c_double) for name in ("signal", "noise")),
@@ -32,7 +32,7 @@ class Sums(ctypes.Structure):
 
 
 class _Job(ctypes.Structure):
-    """`mx_job`."""
+    """The structure `mx_job` of blocks.c."""
 
     _fields_ = (
         ("options", ctypes.c_int32 * 15),
@@ -45,7 +45,10 @@ class _Job(ctypes.Structure):
 
 @dataclass(frozen=True)
 class Library:
-    """Each call takes one element format, and one `g` as bits. A block is a row."""
+    """The compiled C library. Each call takes one format, and the bits `g` of one tensor scale.
+
+    A block is a row. `widest` is the widest kind of vector instruction that may be used.
+    """
 
     code: ctypes.CDLL
     widest: int = VECTOR_KINDS[-1]
@@ -53,16 +56,15 @@ class Library:
     def convert(
         self, blocks: NDArray, numerics: Numerics, g: int, random: NDArray | None, sums: Sums | None
     ) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
-        """What is lost is added to any `sums`."""
+        """Return the scales and the codes of `blocks`. Add what is lost to any `sums`."""
         shape = len(blocks), numerics.block_size
         scales, codes = np.empty(len(blocks), np.uint8), np.empty(shape, np.uint8)
-        arrays = {"values": _plain(blocks, numerics.input.word, shape), "scales": scales}
+        values = _plain(blocks, numerics.input.word, shape)
+        arrays = {"values": values, "scales": scales, "codes": codes}
         if numerics.random_bits:
             arrays["random"] = _plain(random, np.uint16, shape)
         accuracy = None if sums is None else ctypes.addressof(sums)
-        self._run(
-            _CONVERT, numerics, numerics.input, arrays | {"codes": codes}, g=g, accuracy=accuracy
-        )
+        self._run(_CONVERT, numerics, numerics.input, arrays, g=g, accuracy=accuracy)
         return scales, codes
 
     def decode(
@@ -70,11 +72,9 @@ class Library:
     ) -> NDArray:
         """Return the bits of each element's value. A row may also be one beat of a block."""
         words = np.empty((len(scales), require("row", codes.shape[1], LANES)), kind.word)
-        given = {
-            "scales": _plain(scales, np.uint8, words.shape[:1]),
-            "codes": _plain(codes, np.uint8, words.shape),
-        }
-        self._run(_DECODE, numerics, kind, {"values": words, **given}, g=g)
+        scales = _plain(scales, np.uint8, words.shape[:1])
+        codes = _plain(codes, np.uint8, words.shape)
+        self._run(_DECODE, numerics, kind, {"values": words, "scales": scales, "codes": codes}, g=g)
         return words
 
     def largest_finite(self, words: NDArray, numerics: Numerics) -> int:
@@ -87,17 +87,18 @@ class Library:
         job = _Job(**{name: array.ctypes.data for name, array in arrays.items()}, **rest)
         job.count = arrays["values"].size
         row = arrays["codes"].shape[1] if "codes" in arrays else 1
-        job.options[:] = (
-            *element_fields(numerics.element),
-            *value_fields(kind),
-            *(settings(numerics) | {"block_size": row}).values(),
-        )
+        members = (settings(numerics) | {"block_size": row}).values()
+        numbers = (ENUMS[member] if isinstance(member, str) else member for member in members)
+        job.options[:] = (*element_fields(numerics.element), *value_fields(kind), *numbers)
         self.code.mx_run(ctypes.byref(job), task, self.widest)
         return job
 
 
 def _plain(array: Any, dtype: Any, shape: tuple[int, ...]) -> NDArray:
-    """C checks no bounds, so any other size is refused here."""
+    """Return `array` as C needs it.
+
+    C checks no bounds, so an array of another size is refused here.
+    """
     return np.require(array, dtype, ["C_CONTIGUOUS", "ALIGNED"]).reshape(shape)
 
 
@@ -126,10 +127,7 @@ def _load() -> Library | str:
         code = ctypes.CDLL(spec.origin)
     except OSError as error:
         return f"its C library does not load: {error}"
-    is_marked = hasattr(code, "mx_sources_checksum")
-    if (
-        is_marked
-        and ctypes.c_uint32.in_dll(code, "mx_sources_checksum").value == sources_checksum()
-    ):
+    name = "mx_sources_checksum"
+    if hasattr(code, name) and ctypes.c_uint32.in_dll(code, name).value == sources_checksum():
         return Library(code)
     return "its C library was built from other sources. Install the package again"

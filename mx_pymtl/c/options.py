@@ -1,14 +1,18 @@
-"""`Numerics` as the numbers of `mx_options` in rule.h."""
+"""Turning `Numerics` into the members of the structure `mx_options` in rule.h."""
 
-from mx_pymtl.spec.formats import NVFP4, Format, InputType
+import re
+from importlib.resources import files
+
+from mx_pymtl.errors import UsageError
+from mx_pymtl.spec.formats import Format, InputType
 from mx_pymtl.spec.numerics import Numerics
-from mx_pymtl.spec.options import ROUNDINGS, SCALE_RULES, STOCHASTIC
 
-# Each in the order of its enum.
-CHOICES = {
-    "family": ("ocp", "paper", NVFP4),
-    "scale_rule": SCALE_RULES,
-    "rounding": (*ROUNDINGS, STOCHASTIC),
+RULE = files("mx_pymtl.c").joinpath("rule.h").read_text("utf-8")
+# The number of each enumerator. They are read from rule.h, so Python can name none that C lacks.
+ENUMS = {
+    name: number
+    for names in re.findall(r"enum \{(.*?)\}", RULE, re.DOTALL)
+    for number, name in enumerate(re.findall(r"\w+", names))
 }
 
 
@@ -21,12 +25,20 @@ def value_fields(kind: InputType) -> tuple[int, ...]:
     return kind.exponent_bits, kind.fraction_bits, kind.bias, infinity - 1
 
 
-def settings(numerics: Numerics) -> dict[str, int]:
-    """The members after the two formats, in order. A choice that is not made is the first."""
+def settings(numerics: Numerics) -> dict[str, int | str]:
+    """Return the members that follow the two formats, in order. An enumerator is given by name."""
     return {
-        **{name: each.index(getattr(numerics, name) or each[0]) for name, each in CHOICES.items()},
+        "family": _enumerator(numerics.family),
+        "scale_rule": _enumerator(numerics.scale_rule or "floor"),
+        "rounding": _enumerator(numerics.rounding or "nearest-even"),
         "random_bits": numerics.random_bits or 0,
         "flushes": int(numerics.flush_subnormals),
         "skips_nonfinite": int(numerics.nonfinite == "skip"),
         "block_size": numerics.block_size,
     }
+
+
+def _enumerator(choice: str) -> str:
+    if (name := f"MX_{choice.upper().replace('-', '_')}") not in ENUMS:
+        raise UsageError(f"{choice} is not built in the C: rule.h has no {name}")
+    return name

@@ -14,8 +14,8 @@
 #endif
 
 enum { MX_OCP, MX_PAPER, MX_NVFP4 };
-enum { MX_FLOOR, MX_RCEIL, MX_EVEN, MX_CEIL, MX_FIT };
-enum { MX_NEAREST_EVEN, MX_NEAREST_AWAY, MX_TOWARD_ZERO, MX_STOCHASTIC };
+enum { MX_FLOOR, MX_RCEIL, MX_EVEN, MX_CEIL, MX_FIT, MX_SCALE_RULES };
+enum { MX_NEAREST_EVEN, MX_NEAREST_AWAY, MX_TOWARD_ZERO, MX_STOCHASTIC, MX_ROUNDINGS };
 
 /* An element or a float. One exponent bit makes an integer. Past `largest` there is no number. */
 typedef struct {
@@ -108,16 +108,16 @@ static inline mx_number mx_over(mx_number a, mx_number b) {
 }
 
 /* The exponent field and mantissa of `given`, in a format with no largest value. It rounds up if
- * `lift`, in 2^-31 of a step, carries into the next step. With `to_even`, an odd code lifts more.
+ * `lift`, in 2^-31 of an ulp, carries into the next ulp. With `to_even`, an odd code lifts more.
  */
 static inline uint32_t mx_round(mx_format f, mx_number given, uint32_t lift, uint32_t to_even) {
   mx_number n = mx_normal(given);
   int32_t field = n.exponent + 30 + f.bias;
   int32_t places = 30 - f.mantissa_bits + mx_most(1 - field, 0), near = mx_least(places, 31);
   uint32_t kept = n.significand >> mx_least(places - near, 31);
-  uint32_t steps = (kept + (lift >> (31 - near)) + (kept >> near & to_even)) >> near;
+  uint32_t ulps = (kept + (lift >> (31 - near)) + (kept >> near & to_even)) >> near;
   uint32_t binades = (uint32_t)mx_most(mx_least(field, 256) - 1, 0);
-  return mx_if(n.significand != 0, (binades << f.mantissa_bits) + steps);
+  return mx_if(n.significand != 0, (binades << f.mantissa_bits) + ulps);
 }
 
 static inline uint32_t mx_nearest(mx_format f, mx_number n) {
@@ -126,16 +126,20 @@ static inline uint32_t mx_nearest(mx_format f, mx_number n) {
 
 /* ---- The profile ocp. `largest` is the greatest of a block's magnitudes, as bits. */
 
+/* These do not compile if an enum grows. Add its case to the two functions below, then count it. */
+typedef char mx_every_scale_rule_has_a_limit[MX_SCALE_RULES == 5 ? 1 : -1];
+typedef char mx_every_rounding_has_a_lift[MX_ROUNDINGS == 4 ? 1 : -1];
+
 static inline uint32_t mx_ocp_scale(const mx_options *o, uint32_t largest) {
   mx_format e = o->element;
   mx_number n = mx_normal(mx_input(o, largest));
-  uint32_t step = MX_ONE >> e.mantissa_bits, top = MX_ONE | (e.largest * step & (MX_ONE - 1));
+  uint32_t ulp = MX_ONE >> e.mantissa_bits, top = MX_ONE | (e.largest * ulp & (MX_ONE - 1));
   /* The greatest significand that leaves the scale alone. */
   uint32_t limit = o->scale_rule == MX_RCEIL  ? top
-                   : o->scale_rule == MX_EVEN ? 2 * MX_ONE - step / 2 - 1
+                   : o->scale_rule == MX_EVEN ? 2 * MX_ONE - ulp / 2 - 1
                    : o->scale_rule == MX_CEIL ? MX_ONE
-                   : o->scale_rule == MX_FIT  ? top + step / 2 - e.largest % 2
-                                              : 2 * MX_ONE - 1;
+                   : o->scale_rule == MX_FIT  ? top + ulp / 2 - e.largest % 2
+                                              : 2 * MX_ONE - 1; /* MX_FLOOR */
   int32_t scale = n.exponent + 30 + (n.significand > limit) - mx_emax(e) + 127;
   uint32_t held = mx_if(n.significand != 0, (uint32_t)mx_most(mx_least(scale, 254), 0));
   return largest > o->value.largest ? MX_SCALE_NAN : held;

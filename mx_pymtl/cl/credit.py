@@ -8,7 +8,10 @@ from mx_pymtl.spec.beats import Beats
 
 
 class CreditTimeline(Timeline):
-    """A `pipeline` that meets no back-pressure, and then a FIFO that takes two cycles to fill."""
+    """The timeline of a pipeline that never stalls, and of the FIFO after it.
+
+    A result takes two cycles to pass from the pipeline into the FIFO.
+    """
 
     def __init__(self, pipeline: Timeline, credits: int) -> None:
         self.pipeline, self.credits = pipeline, credits

@@ -15,8 +15,9 @@ from mx_pymtl.spec.transactions import Packet
 
 
 class _Buffered(Timeline):
-    """The buffer is the low `fill` bits of `bits`. It is `closing` once it has a packet's end.
+    """The base of the timelines that have a buffer of bits beside a core.
 
+    The buffer is the low `fill` bits of `bits`. It is `closing` once it holds a packet's end.
     `beat` is the place in its block of the next chunk to move.
     """
 
@@ -82,9 +83,8 @@ class PackingTimeline(_Buffered):
         if has_word and "send" in taken:
             self.closing &= self.fill > self.gearing.bus
             self._drop(self.gearing.bus)
-        has_room = (
-            (not has_word or "send" in taken) and not self.closing and self.fill <= self.limit
-        )
+        is_blocked = has_word and "send" not in taken
+        has_room = not is_blocked and not self.closing and self.fill <= self.limit
         if self.gearing.layout == PLANES and not self.beat:
             has_room &= len(self.scales) < self.slots
         if self.scales and "send_scale" in taken:
@@ -108,7 +108,7 @@ class PackingTimeline(_Buffered):
         return beat | self.side | {"kept": kept, "blocks": np.array([self.blocks])}
 
     def _pack(self, made: Beats) -> None:
-        """Add the chunk of a beat that leaves the core to the buffer, and any scales to their FIFO."""
+        """Add a beat that leaves the core to the buffer, and any scales to their FIFO."""
         gearing, width, blocks = self.gearing, self._width(made), int(made["blocks"][0])
         self.codes[self.beat] = np.where(made["kept"], made["codes"], 0)
         codes = self.codes.reshape(-1, gearing.block_size)[:blocks]
@@ -181,9 +181,8 @@ class UnpackingTimeline(_Buffered):
         data = self.seen.to_bytes(gearing.chunk * gearing.beats, "little")
         waiting = self.scales[0]["data"].tobytes() if self.scales else b""
         packet = Packet(b"" if is_empty else data[: -(-self.length // 8)], waiting)
-        scales, codes = from_packet(
-            gearing.layout, self._width(self.side), gearing.block_size, packet
-        )
+        width = self._width(self.side)
+        scales, codes = from_packet(gearing.layout, width, gearing.block_size, packet)
         beat = self.side | {
             "codes": filled(codes, (gearing.beats, 1, gearing.lanes))[self.beat],
             "scale": filled(scales, (1, gearing.blocks)),

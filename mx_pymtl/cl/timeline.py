@@ -11,7 +11,10 @@ Compute = Callable[[Flow], Flow]
 
 
 class Timeline(ABC):
-    """The state of a unit between two cycles. What it offers never depends on this cycle's inputs."""
+    """A model of a unit's state between two cycles.
+
+    What a timeline offers in a cycle never depends on the inputs of that cycle.
+    """
 
     @abstractmethod
     def clear(self) -> None:
@@ -35,7 +38,8 @@ class Timeline(ABC):
 
 
 class PipelineTimeline(Timeline):
-    """A pipeline with a skid buffer, in which a group of up to `gathered` beats is computed as one.
+    """The timeline of a pipeline with a skid buffer. Up to `gathered` beats are computed as a
+    group.
 
     `time` counts the cycles in which the pipeline advances, which it does unless the skid buffer
     holds a beat. Each result is scheduled for the time at which it reaches the output.
@@ -89,7 +93,10 @@ class PipelineTimeline(Timeline):
 
 
 class Untimed(Timeline):
-    """A functional model as a timeline. It takes every beat, and offers results in the next cycle."""
+    """The timeline of a functional model.
+
+    It takes every beat, and offers results in the next cycle.
+    """
 
     def __init__(self, inputs: list[str], ends_group: EndsGroup, compute: Compute) -> None:
         self.inputs, self.ends_group, self.compute = inputs, ends_group, compute

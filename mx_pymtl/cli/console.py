@@ -1,4 +1,4 @@
-"""Tables on standard output; notices and progress on standard error."""
+"""Printing tables on standard output, and notices and progress on standard error."""
 
 import sys
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from tqdm import tqdm
 
 
 def printable(text: str) -> str:
-    """Text from a file, with nothing in it that a terminal would obey."""
+    """Return `text` with every character that a terminal might obey written as an escape."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
@@ -16,17 +16,15 @@ def notice(message: str) -> None:
 
 
 def progress_bar(total: int, unit: str, label: str | None = None) -> tqdm:
-    """Shown only on a terminal, and only once a run has lasted a second."""
+    """Return a progress bar. It shows only on a terminal, and only after a second."""
     return tqdm(total=total, unit=unit, desc=label, disable=None, delay=1, leave=False)
 
 
 def table_lines(rows: Sequence[Sequence[object]]) -> list[str]:
-    """The first column is flush left, and the rest flush right."""
+    """Return the lines of a table. The first column is flush left, and the rest flush right."""
     texts = [[printable(str(cell)) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
-    return [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in texts
-    ]
+    first, *widths = (max(map(len, column)) for column in zip(*texts, strict=True))
+    return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in texts]
 
 
 def print_table(rows: Sequence[Sequence[object]]) -> None:

@@ -37,29 +37,16 @@ _WASTEFUL_PADDING = 1 / 4
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("input", type=Path, metavar="IN", help=f"{', '.join(INPUT_SUFFIXES)}, or a model's folder")
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="OUT",
-        help=f"{_OUTPUTS}, or for a model a new folder; NAME.hex stands for NAME_stimulus.hex and "
-        "NAME_expected.hex; NAME.bin is one tensor's bytes in --layout",
+    outputs = (
+        f"{_OUTPUTS}, or for a model a new folder; NAME.hex stands for NAME_stimulus.hex and "
+        "NAME_expected.hex; NAME.bin is one tensor's bytes in --layout"
     )
+    add("-o", "--output", type=Path, required=True, metavar="OUT", help=outputs)
     add("--level", type=str.lower, choices=LEVELS, default="fl", help="default fl")
-    add(
-        "--keep-rest",
-        action="store_true",
-        help="convert only float tensors of two or more dimensions, or those of --tensor, and "
-        "copy the rest",
-    )
-    add(
-        "--exclude",
-        action="append",
-        default=[],
-        metavar="GLOB",
-        help="copy these tensors; implies --keep-rest",
-    )
+    chosen = "float tensors of two or more dimensions, or those of --tensor"
+    add("--keep-rest", action="store_true", help=f"convert only {chosen}, and copy the rest")
+    copies = "copy these tensors; implies --keep-rest"
+    add("--exclude", action="append", default=[], metavar="GLOB", help=copies)
     add("--tensor-scale", type=float, metavar="G", help="nvfp4's (default: each tensor's own)")
     add("--seed", type=flags.at_least(0), help="of stochastic rounding (default 0)")
     input_flags.add_input_flags(parser)
@@ -73,16 +60,15 @@ def run(args: Namespace) -> int:
     design = flags.design_from(args)
     check_extras(design.numerics, args.tensor_scale, args.seed)
     keep_rest = args.keep_rest or bool(args.exclude) or is_model(args.input)
-    outputs = (
-        [args.output] if is_model(args.input) else _output_paths(args.output, design, keep_rest)
-    )
+    outputs = [args.output]
+    if not is_model(args.input):
+        outputs = _output_paths(args.output, design, keep_rest)
     refuse_to_overwrite(args.input, outputs)
 
     reading = input_flags.reading_from(args, args.input_type)
     with open_source(reading) as source:
-        tensors = select(
-            source, reading, Selection(args.tensor, args.exclude, keep_rest, args.axis)
-        )
+        selection = Selection(args.tensor, args.exclude, keep_rest, args.axis)
+        tensors = select(source, reading, selection)
         if not keep_rest and (left := len(source.arrays) - len(tensors)):
             notice(f"left out {left} of {len(source.arrays)} tensors; --keep-rest copies them")
         is_packet = is_raw(args.output) and not source.model
@@ -103,7 +89,9 @@ def run(args: Namespace) -> int:
 
 
 class _Job:
-    """The chosen tensors, with the design and the blocks of each, and what each has lost."""
+    """One run of `convert`: the chosen tensors, the design and the blocks of each, and their
+    losses.
+    """
 
     def __init__(self, args: Namespace, tensors: list[InputTensor]) -> None:
         self.args, self.tensors = args, tensors
@@ -132,11 +120,7 @@ class _Job:
         return draw_random(numerics, tensor.shape, self.args.seed, tensor.name)
 
     def convert(
-        self,
-        tensor: InputTensor,
-        array: NDArray,
-        random: Words | None,
-        axis: int | None,
+        self, tensor: InputTensor, array: NDArray, random: Words | None, axis: int | None
     ) -> MxTensor:
         numerics, g = self.numerics[tensor.input_type], self.args.tensor_scale
         meter = Meter()
@@ -146,7 +130,7 @@ class _Job:
 
             meter.level = level_encoder(self.args.level, self.designs.__getitem__, self.progress)
         result = convert(array, numerics, axis, meter, tensor_scale=g, random=random)
-        self.progress(result.scales.size * (not meter.level))
+        self.progress(0 if meter.level else result.scales.size)
         self.accuracies[tensor.name] = meter.accuracy
         return result
 
@@ -169,17 +153,15 @@ def _output_paths(output: Path, design: Design, keep_rest: bool) -> list[Path]:
     if (suffix := output.suffix.lower()) not in (".hex", RAW_SUFFIX):
         raise UsageError(f"cannot write {output}: an output is {_OUTPUTS}")
     if keep_rest:
-        raise UsageError(
-            f"{suffix[1:]} files hold converted tensors only: drop --keep-rest and --exclude"
-        )
+        advice = "drop --keep-rest and --exclude"
+        raise UsageError(f"{suffix[1:]} files hold converted tensors only: {advice}")
     if suffix == RAW_SUFFIX:
         if not design.packs:
             raise UsageError(f"{RAW_SUFFIX} needs --layout planes, inline or gguf")
         return raw_paths(output, design.layout)
     if design.packs:
-        raise UsageError(
-            f"hex files hold beats of layout tuser; for {design.layout}, write {RAW_SUFFIX}"
-        )
+        advice = f"for {design.layout}, write {RAW_SUFFIX}"
+        raise UsageError(f"hex files hold beats of layout tuser; {advice}")
     return [output.with_stem(f"{output.stem}_{part}") for part in ("stimulus", "expected")]
 
 
@@ -212,18 +194,18 @@ def _write_tensors(output: Path, source: Source, entries: list[Entry], keep_rest
 
 
 def _write_packet(output: Path, design: Design, entry: Entry) -> None:
-    """The bytes have no record, so a note says how to read them."""
+    """Write one tensor's bytes. They record no options, so a notice says how to decode them."""
     tensor = entry.load()
     write_raw(output, design.layout, tensor.to_packet(design.layout))
     numerics, axis = tensor.numerics, "flat" if tensor.axis is None else tensor.axis
     own = Numerics(numerics.format, profile=numerics.profile, block_size=numerics.block_size)
-    words = [
-        Design(own, layout=design.layout).flags(),
-        f"--shape {'x'.join(map(str, tensor.shape)) or 'scalar'}",
-    ]
-    words += [f"--axis {axis}"] * (axis != -1)
-    words += [f"--tensor-scale {tensor.tensor_scale or 0:.9g}"] * bool(numerics.side)
-    notice(f"to decode it, give {' '.join(words)}")
+    shape = "x".join(map(str, tensor.shape)) or "scalar"
+    words = f"{Design(own, layout=design.layout).flags()} --shape {shape}"
+    if axis != -1:
+        words += f" --axis {axis}"
+    if numerics.is_nvfp4:
+        words += f" --tensor-scale {tensor.tensor_scale or 0:.9g}"
+    notice(f"to decode it, give {words}")
 
 
 def _write_hex(paths: list[Path], job: _Job) -> None:

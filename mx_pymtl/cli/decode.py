@@ -18,8 +18,8 @@ from mx_pymtl.cli.input_flags import axis_of
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.atomic import refuse_to_overwrite
 from mx_pymtl.files.checkpoints.gguf_files import GGUF_SUFFIX, read_gguf
-from mx_pymtl.files.checkpoints.layouts import remark_on_bytes
 from mx_pymtl.files.checkpoints.reader import read_checkpoint
+from mx_pymtl.files.checkpoints.schemes import remark_on_bytes
 from mx_pymtl.files.containers import CONTAINER_SUFFIXES, merged
 from mx_pymtl.files.converted import Converted, Entry, from_contents, has_record
 from mx_pymtl.files.decoded import DECODED_SUFFIXES, write_decoded
@@ -51,27 +51,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("-o", "--output", type=Path, required=True, metavar="OUT", help=outputs)
     add("--level", type=str.lower, choices=LEVELS, default="fl", help="default fl")
     add("--format", metavar="X", help="of a .bin, or of a checkpoint that leaves it in doubt")
-    add(
-        "--accept-setting",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="decode a checkpoint as if its config did not have this setting; may be repeated",
-    )
-    add = parser.add_argument_group(
-        "what a .bin does not record, besides --format and --layout"
-    ).add_argument
+    accepts = "decode a checkpoint as if its config did not have this setting; may be repeated"
+    add("--accept-setting", action="append", default=[], metavar="NAME", help=accepts)
+    title = "what a .bin does not record, besides --format and --layout"
+    add = parser.add_argument_group(title).add_argument
     add("--shape", type=_shape, metavar="AxB", help="or scalar (default: one row of whole blocks)")
-    add(
-        "--axis",
-        type=axis_of,
-        default=SUPPRESS,
-        help="the axis of the blocks, or flat (default -1)",
-    )
+    axis = "the axis of the blocks, or flat (default -1)"
+    add("--axis", type=axis_of, default=SUPPRESS, help=axis)
     add("--tensor-scale", type=float, metavar="G", help="nvfp4's")
-    flags.add_design_flags(
-        parser, names=("output_type", "flush_subnormals", *_HARDWARE, *_RECORDED)
-    )
+    names = ("output_type", "flush_subnormals", *_HARDWARE, *_RECORDED)
+    flags.add_design_flags(parser, names=names)
 
 
 def run(args: Namespace) -> int:
@@ -82,7 +71,8 @@ def run(args: Namespace) -> int:
         raise UsageError(f"{args.input}: a converted file is one of {_INPUTS}")
     refuse_to_overwrite(args.input, [args.output])
     recorded = [name for name in _RECORDED if vars(args).get(name) is not None]
-    if (recorded := recorded + ["axis"] * ("axis" in args)) and not is_raw(args.input):
+    recorded += ["axis"] if "axis" in args else []
+    if recorded and not is_raw(args.input):
         flag = recorded[0].replace("_", "-")
         raise UsageError(f"--{flag} is for a {RAW_SUFFIX}; {args.input} has its own")
     hardware = {key: value for key, value in flags.given_options(args).items() if key in _HARDWARE}
@@ -164,9 +154,8 @@ def _opened(
 
 def _refuse_accepted_settings(args: Namespace) -> None:
     if args.accept_setting:
-        raise UsageError(
-            f"--accept-setting is for a checkpoint's config, and {args.input} has none"
-        )
+        cause = f"is for a checkpoint's config, and {args.input} has none"
+        raise UsageError(f"--accept-setting {cause}")
 
 
 def _from_packet(args: Namespace, format: str | None) -> Converted:
@@ -174,12 +163,9 @@ def _from_packet(args: Namespace, format: str | None) -> Converted:
         raise UsageError(f"{args.input} has no record of its options: give --format and --layout")
     numerics = Numerics(format, profile=args.profile or "ocp", block_size=args.block_size)
     layout = numerics.checked_layout(args.layout, MEMORY_LAYOUTS)
-    given = {
-        "shape": args.shape,
-        "axis": vars(args).get("axis", -1),
-        "tensor_scale": args.tensor_scale,
-    }
-    tensor = MxTensor.from_packet(read_raw(args.input, layout), numerics, layout, **given)
+    packet, axis = read_raw(args.input, layout), vars(args).get("axis", -1)
+    given = {"shape": args.shape, "axis": axis, "tensor_scale": args.tensor_scale}
+    tensor = MxTensor.from_packet(packet, numerics, layout, **given)
     return Converted([Entry(None, numerics, tensor.blocking, lambda: tensor)], Contents({}))
 
 
@@ -192,6 +178,6 @@ def _shape(text: str) -> tuple[int, ...]:
 
 
 def _remark_on_nans(name: str, tensor: MxTensor) -> None:
-    nan = NVFP4_SCALE_NAN if tensor.numerics.side else SCALE_NAN
+    nan = NVFP4_SCALE_NAN if tensor.numerics.is_nvfp4 else SCALE_NAN
     if count := np.count_nonzero(tensor.scales & nan == nan):
         notice(f"{name}: blocks with a NaN scale, whose values are all NaN: {count}")

@@ -31,37 +31,24 @@ def add_arguments(parser: ArgumentParser) -> None:
         "with both combinational designs."
     )
     add("input", type=Path, nargs="?", metavar="IN", help="a tensor file to measure accuracy on")
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        default=Path("mx-explore"),
-        metavar="DIR",
-        help="default mx-explore",
-    )
+    folder = Path("mx-explore")
+    add("-o", "--output", type=Path, default=folder, metavar="DIR", help=f"default {folder}")
     add("--no-route", action="store_true", help="skip place and route, and so the clock")
-    add(
-        "--seeds",
-        type=flags.at_least(1),
-        default=1,
-        metavar="N",
-        help="the clock is the median of N",
-    )
+    positive = flags.at_least(1)
+    add("--seeds", type=positive, default=1, metavar="N", help="the clock is the median of N")
     add("--target-mhz", type=float, metavar="F", help="name the cheapest design that reaches F")
     add("--search", action="store_true", help="find that design, in at most ten routings")
-    add(
-        "--target-gelems",
-        type=float,
-        metavar="R",
-        help="with --search: use the fewest lanes that carry R Gelem/s at F",
-    )
-    add("--jobs", type=flags.at_least(1), metavar="N", help="default: one for each core")
+    rate = "with --search: use the fewest lanes that carry R Gelem/s at F"
+    add("--target-gelems", type=float, metavar="R", help=rate)
+    add("--jobs", type=positive, metavar="N", help="default: one for each core")
     input_flags.add_input_flags(parser)
     flags.add_design_flags(parser, as_lists=True)
 
 
 def designs_for(given: dict[str, Any]) -> list[Design]:
-    """The sweep over the options that were given, and over the defaults of the others."""
+    """Return the designs to measure: each combination of the given options and the others'
+    defaults.
+    """
     designs = sweep({**_DEFAULTS, **given})
     if not {"stages", "optimize"} & set(given):
         designs = sweep({**_DEFAULTS, **given, "optimize": ["speed"], "stages": [0]}) + designs
@@ -78,7 +65,7 @@ def run(args: Namespace) -> int:
         searches = ladders_for(given, args.target_mhz, args.target_gelems)
     designs = [ladders[0][0] for ladders in searches] or designs_for(given)
     seeds = 0 if args.no_route else args.seeds
-    require_extra([YOSYS, "matplotlib", *[NEXTPNR] * bool(seeds)])
+    require_extra([YOSYS, "matplotlib", NEXTPNR] if seeds else [YOSYS, "matplotlib"])
     from mx_pymtl.fpga.report import report_files
 
     if args.input is None:
@@ -107,10 +94,8 @@ def run(args: Namespace) -> int:
 
 
 def _check_targets(args: Namespace) -> None:
-    for flag, target in (
-        ("--target-mhz", args.target_mhz),
-        ("--target-gelems", args.target_gelems),
-    ):
+    targets = {"--target-mhz": args.target_mhz, "--target-gelems": args.target_gelems}
+    for flag, target in targets.items():
         if target is not None and not 0 < target < math.inf:
             raise UsageError(f"{flag} must be above 0; got {target:g}")
     if args.target_mhz and args.no_route:
@@ -155,9 +140,8 @@ def _search(
 
 
 def _print(rows: list[Row]) -> None:
-    names = [
-        name + " *" * bool(row["pareto"]) for name, row in zip(labels(rows), rows, strict=True)
-    ]
+    marks = (" *" if row["pareto"] else "" for row in rows)
+    names = map(str.__add__, labels(rows), marks)
     blocks = [["", "design (* Pareto front)", *names]]
     for group, columns in GROUPS.items():
         headings = [column[0] for column in columns]

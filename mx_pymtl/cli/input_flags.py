@@ -12,16 +12,11 @@ _RADIX_NUMBERS = {str(base): name for name, base in RADIXES.items()}
 
 def add_input_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("input file").add_argument
-    add(
-        "--axis", type=axis_of, default=-1, help="the axis to cut into blocks, or flat (default -1)"
-    )
+    axis = "the axis to cut into blocks, or flat (default -1)"
+    add("--axis", type=axis_of, default=-1, help=axis)
     add("--tensor", action="append", default=[], metavar="GLOB", help="select tensors by name")
-    add(
-        "--decimal",
-        type=str.lower,
-        choices=DECIMAL_MARKS,
-        help="the decimal mark, where text leaves it in doubt",
-    )
+    mark = "the decimal mark, where text leaves it in doubt"
+    add("--decimal", type=str.lower, choices=DECIMAL_MARKS, help=mark)
     add(
         "--radix",
         type=lambda text: _RADIX_NUMBERS.get(text, text.lower()[:3]),

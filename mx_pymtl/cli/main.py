@@ -1,4 +1,8 @@
-"""The entry point. Exit status 0 is done, 1 a difference, 130 an interrupt and 2 anything else."""
+"""The command's entry point.
+
+The exit status is 0 for success, 1 for a difference, 130 for an interrupt, and 2 for any other
+failure.
+"""
 
 import argparse
 import os
@@ -46,11 +50,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _parser(first: str = "") -> _Parser:
-    """If the `first` argument is a command, no other is imported."""
+    """Return the parser. If the `first` argument is a command, no other command is imported."""
     # A flag cut short would stop working when a later release adds one like it.
-    parser = _Parser(
-        prog="mx-pymtl", description="Microscaling converter hardware.", allow_abbrev=False
-    )
+    summary: str | None = "Microscaling converter hardware."
+    parser = _Parser(prog="mx-pymtl", description=summary, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"mx-pymtl {version('mx-pymtl')}")
     commands = parser.add_subparsers(required=True, metavar="{" + ",".join(_COMMANDS) + "}")
     for name in [first] if first in _COMMANDS else _COMMANDS:
@@ -63,14 +66,20 @@ def _parser(first: str = "") -> _Parser:
 
 
 def _comes_from_interrupt(error: BaseException | None) -> bool:
-    """A library may answer an interrupt with an error of its own."""
+    """Return whether an interrupt caused `error`.
+
+    A library may answer one with an error of its own.
+    """
     while error and not isinstance(error, KeyboardInterrupt):
         error = error.__context__
     return error is not None
 
 
 def _drop_unwritable_output() -> None:
-    """Python would complain again, and change the status, when it flushes the stream at exit."""
+    """Discard standard output if it cannot be written.
+
+    Otherwise Python would complain again when it flushes the stream at exit, and change the status.
+    """
     try:
         print(end="", flush=True)
     except OSError:

@@ -21,21 +21,13 @@ from mx_pymtl.verilog.names import check_name
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add_verilog_flags(parser, "prove this bare, 0-stage file in place of the generated one")
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="FILE",
-        help="where a failing block goes (default counterexample.hex, or .json if it needs more"
-        " than its values)",
+    output = (
+        "where a failing block goes (default counterexample.hex, or .json if it needs more than "
+        "its values)"
     )
-    add(
-        "--timeout",
-        type=float,
-        default=DEFAULT_TIMEOUT,
-        metavar="SECONDS",
-        help=f"default {DEFAULT_TIMEOUT:g}",
-    )
+    add("-o", "--output", type=Path, metavar="FILE", help=output)
+    usual = f"default {DEFAULT_TIMEOUT:g}"
+    add("--timeout", type=float, default=DEFAULT_TIMEOUT, metavar="SECONDS", help=usual)
     flags.add_design_flags(parser)
 
 
@@ -43,17 +35,15 @@ def run(args: Namespace) -> int:
     # A large design is millions of small objects, and collecting them often takes a quarter longer.
     gc.set_threshold(200_000)
     if not 0 < args.timeout < 1e6:
-        raise UsageError(
-            f"--timeout must be above 0 and below a million seconds; got {args.timeout:g}"
-        )
+        limits = "above 0 and below a million seconds"
+        raise UsageError(f"--timeout must be {limits}; got {args.timeout:g}")
     source = verilog_from(args)
     design = flags.design_from(args, **({"interface": "bare"} if source else {}))
     suffix = replay_suffix(design)
     output = args.output or Path(f"counterexample{suffix}")
     if output.suffix.lower() != suffix:
-        raise UsageError(
-            f"cannot write {output}: this design's failing block goes in a {suffix} file"
-        )
+        cause = f"this design's failing block goes in a {suffix} file"
+        raise UsageError(f"cannot write {output}: {cause}")
     if source:
         refuse_to_overwrite(args.verilog, [output])
         if design.stages or design.interface != "bare":

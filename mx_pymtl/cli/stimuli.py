@@ -1,4 +1,4 @@
-"""What `verify` runs: generated corner cases, a file of floats, or a proof's counterexample."""
+"""The stimuli that `verify` runs: generated corner cases, a file of floats, or a counterexample."""
 
 import json
 from argparse import Namespace
@@ -25,9 +25,9 @@ _SAVED = ("blocks", "scales", "format_codes", "tensor_scales", "random_bits")
 
 
 def stimuli_from(args: Namespace, defaults: dict[str, str]) -> dict[Design, Stimulus]:
-    """A stimulus with stalls for each design: a file may hold several input types."""
+    """Return a stimulus with stalls for each design. Each input type in a file has a design."""
     design = flags.design_from(args, **defaults)
-    if args.tensor_scale is not None and design.numerics.side != "tensor_scale":
+    if args.tensor_scale is not None and not design.numerics.is_nvfp4:
         raise UsageError("--tensor-scale needs format nvfp4")
     if args.input is None:
         stimulus = corner_stimulus(design, args.blocks or GENERATED_BLOCKS, args.seed)
@@ -35,13 +35,9 @@ def stimuli_from(args: Namespace, defaults: dict[str, str]) -> dict[Design, Stim
             stimulus = replace(stimulus, tensor_scales=_bits_of(args.tensor_scale))
         work = {design: stimulus}
     elif args.input.suffix.lower() == ".json":
-        # Cutting its block short would hide the fault.
-        saved = _saved(args, design)
-        return {
-            design: replace(
-                with_stalls(design, saved, args.seed), last=(False,), keep=None, lengths=None
-            )
-        }
+        stalled = with_stalls(design, _saved(args, design), args.seed)
+        # Cutting the counterexample's block short would hide the fault.
+        return {design: replace(stalled, last=(False,), keep=None, lengths=None)}
     else:
         work = _from_floats(args, defaults)
     return {design: with_stalls(design, given, args.seed) for design, given in work.items()}
@@ -78,13 +74,16 @@ def _from_floats(args: Namespace, defaults: dict[str, str]) -> dict[Design, Stim
 
 
 def _arrays_of(tensor: InputTensor, design: Design, args: Namespace) -> dict[str, NDArray]:
-    """Formats and random bits are drawn from the seed. A decoder gets the converted blocks."""
+    """Return the arrays of a stimulus for one tensor. A decoder gets the converted blocks.
+
+    Format codes and random bits are drawn from the seed.
+    """
     numerics, values = replace(design.numerics, input_type=tensor.input_type), tensor.load()
     blocks = tensor.blocking(args.axis, numerics.block_size).split(values.view(numerics.input.word))
     arrays, side, random = {"blocks": blocks}, None, np.random.default_rng(args.seed)
-    if numerics.side == "format_code":
+    if numerics.has_format_code:
         side = random.choice([element.code for element in numerics.formats], len(blocks))
-    elif numerics.side:
+    elif numerics.is_nvfp4:
         own = convert(values, numerics, args.axis).tensor_scale
         side = _bits_of(own if args.tensor_scale is None else args.tensor_scale).repeat(len(blocks))
     if side is not None:

@@ -18,32 +18,26 @@ from mx_pymtl.verilog.emit import SUFFIXES, file_text
 from mx_pymtl.verilog.header import DEFAULT_LANGUAGE, DEFAULT_NAME, translate_command
 
 _BENCH_BLOCKS = 100
+_COMPANIONS = {
+    "--testbench": "a self-checking bench and its vectors",
+    "--assertions": "a stream checker and an .sby file",
+    "--c-model": "a C model, DPI-C imports and a scoreboard",
+    "--fusesoc": "a FuseSoC core file",
+    "--vivado": "a Vivado script and constraints",
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("-o", "--output", type=Path, required=True, metavar="DIR", help="where the files go")
     add("--name", default=DEFAULT_NAME, metavar="TOP", help=f"default {DEFAULT_NAME}")
-    add(
-        "--language",
-        type=str.lower,
-        choices=SUFFIXES,
-        default=DEFAULT_LANGUAGE,
-        help="systemverilog (default) writes TOP.sv, and verilog TOP.v, in Verilog-2005",
-    )
-    add("--testbench", action="store_true", help="also write a self-checking bench and its vectors")
-    add("--assertions", action="store_true", help="also write a stream checker and an .sby file")
-    add(
-        "--c-model",
-        action="store_true",
-        help="also write a C model, DPI-C imports and a scoreboard",
-    )
-    add("--fusesoc", action="store_true", help="also write a FuseSoC core file")
-    add("--vivado", action="store_true", help="also write a Vivado script and constraints")
+    languages = "systemverilog (default) writes TOP.sv, and verilog TOP.v, in Verilog-2005"
+    add("--language", type=str.lower, choices=SUFFIXES, default=DEFAULT_LANGUAGE, help=languages)
+    for flag, files in _COMPANIONS.items():
+        add(flag, action="store_true", help=f"also write {files}")
     add("--part", help=f"for --vivado (default {PAPER_PART})")
-    add(
-        "--clock-mhz", type=float, metavar="F", help=f"for --vivado (default {DEFAULT_CLOCK_MHZ:g})"
-    )
+    clock = f"for --vivado (default {DEFAULT_CLOCK_MHZ:g})"
+    add("--clock-mhz", type=float, metavar="F", help=clock)
     flags.add_design_flags(parser)
 
 
@@ -79,5 +73,8 @@ def run(args: Namespace) -> int:
 
 
 def _holds_another_design(path: Path, command: str) -> bool:
-    """A generated file has the command that makes it in its header."""
+    """Return whether `path` holds another design.
+
+    A generated file has its command in its header.
+    """
     return path.is_file() and command.encode() not in path.read_bytes()

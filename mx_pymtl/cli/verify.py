@@ -22,12 +22,8 @@ from mx_pymtl.verilog.emit import VerilogSource
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("input", type=Path, nargs="?", metavar="IN", help="default: generated corner cases")
-    add(
-        "--blocks",
-        type=flags.at_least(1),
-        metavar="N",
-        help=f"default {GENERATED_BLOCKS}, or all of IN",
-    )
+    blocks = f"default {GENERATED_BLOCKS}, or all of IN"
+    add("--blocks", type=flags.at_least(1), metavar="N", help=blocks)
     add("--seed", type=flags.at_least(0), default=0, help="for the blocks and the stalls")
     add("--tensor-scale", type=float, metavar="G", help="nvfp4: g for IN (default: each tensor's)")
     add("--levels", default=",".join(LEVELS), help=f"a list; {NATIVE} is verilog driven from C++")

@@ -60,11 +60,9 @@ class UnitCL(Component):
         if s._unit.latency:
             s._received[stream.name] = beat
         else:
-            made = transaction_of(
-                s._unit.compute({"recv": beat})["send"], s._unit.streams[1].fields
-            )
-            s._texts["send"] = beat_text(made)
-            s.send(made)
+            made = s._unit.compute({"recv": beat})["send"]
+            s.send(result := transaction_of(made, s._unit.stream("send").fields))
+            s._texts["send"] = beat_text(result)
 
     def offer(s, stream: Stream, is_ready: Any) -> Any:
         """Return the named tuple that leaves on `stream`, if one is due and `is_ready()` holds."""
@@ -91,7 +89,10 @@ class UnitCL(Component):
 
 
 class _Driver(Component):
-    """Calls one output's method. An update block must name that method, so each has a component."""
+    """The caller of one output stream's method.
+
+    An update block must name the method that it calls, so each output needs its own component.
+    """
 
     def construct(s, offer: Any) -> None:
         s.send = CallerIfcCL()
@@ -103,7 +104,7 @@ class _Driver(Component):
 
 
 class ConverterCL(UnitCL):
-    """A converter with the RTL's timing. It takes `Values` by `recv`, and gives `Elements` by `send`.
+    """A converter with the RTL's timing. `recv` takes `Values`, and `send` gives `Elements`.
 
     With a layout it gives a `ByteBeat`, and in `planes` the scales leave through `send_scale`.
 
@@ -116,7 +117,7 @@ class ConverterCL(UnitCL):
 
 
 class DecoderCL(UnitCL):
-    """A decoder with the RTL's timing. It takes `Elements` by `recv`, and gives `Values` by `send`.
+    """A decoder with the RTL's timing. `recv` takes `Elements`, and `send` gives `Values`.
 
     With a layout it takes a `ByteBeat`, and in `planes` the scales come through `recv_scale`.
 

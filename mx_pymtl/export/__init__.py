@@ -1,1 +1,3 @@
-"""What `translate` writes beside the Verilog: a test bench, a checker, a C model, and tool scripts."""
+"""The files that `translate` writes beside the Verilog: a test bench, a checker, a C model and
+scripts.
+"""

@@ -1,9 +1,8 @@
 """A design's golden model in C, its DPI-C imports, and a scoreboard that uses them."""
 
 from dataclasses import replace
-from importlib.resources import files
 
-from mx_pymtl.c.options import CHOICES, element_fields, settings, value_fields
+from mx_pymtl.c.options import RULE, element_fields, settings, value_fields
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.formats import FORMAT_CODE_BITS
 from mx_pymtl.spec.numerics import Numerics
@@ -28,7 +27,7 @@ _FUNCTIONS = {
 _SIDES = {
     None: "`side` is ignored.",
     "format_code": "`side` is the block's format code.",
-    "tensor_scale": "`side` is the FP32 bits of the tensor scale g.",
+    "tensor_scale": "`side` is the FP32 bits of the tensor scale.",
 }
 
 
@@ -43,26 +42,23 @@ def c_model_files(design: Design, top: str) -> dict[str, str]:
     imports = (
         f'  import "DPI-C" function void {top}_{n}(\n      {_FUNCTIONS[n][1]});' for n in names
     )
-    random = "has each element's r." if numerics.random_bits else "is ignored, and may be null."
+    random = "is ignored, and may be null."
+    if numerics.random_bits:
+        random = "has each element's random number."
     common = {"top": top, "block_size": numerics.block_size, **prototypes}
-    rule = files("mx_pymtl.c").joinpath("rule.h").read_text("utf-8")
-    source = fill(
-        "model.c", rule=rule, elements=_elements(numerics), settings=_settings(design), **common
-    )
+    own = {"elements": _elements(numerics), "settings": _settings(design)}
+    source = fill("model.c", rule=RULE, **own, **common)
+    side = f"{_SIDES[numerics.side]}\n * `random` {random}"
+    declared = "\n".join(f"{text};" for text in prototypes.values())
+    header = fill("model.h", flags=design.flags(), side=side, prototypes=declared, **common)
     texts = {
-        f"{top}_model.h": fill(
-            "model.h",
-            flags=design.flags(),
-            side=f"{_SIDES[numerics.side]}\n * `random` {random}",
-            prototypes="\n".join(f"{text};" for text in prototypes.values()),
-            **common,
-        ),
+        f"{top}_model.h": header,
         f"{top}_model.c": source + (fill("model_decode.c", **common) if "decode" in names else ""),
         f"{top}_model_pkg.sv": fill("model_pkg.sv", imports="\n".join(imports), **common),
     }
-    return texts | (
-        {f"{top}_scoreboard.sv": _scoreboard(design, top)} if has_scoreboard(design) else {}
-    )
+    if has_scoreboard(design):
+        texts[f"{top}_scoreboard.sv"] = _scoreboard(design, top)
+    return texts
 
 
 def _braced(numbers: tuple[int, ...]) -> str:
@@ -71,10 +67,10 @@ def _braced(numbers: tuple[int, ...]) -> str:
 
 
 def _elements(numerics: Numerics) -> str:
-    """One, or one for each format code."""
+    """Return the rows of the C table of formats: one row, or one for each format code."""
     rows = {element.name: _braced(element_fields(element)) for element in numerics.formats}
     names: list[str] = list(rows)
-    if numerics.side == "format_code":
+    if numerics.has_format_code:
         by_code = {element.code: element.name for element in numerics.formats}
         names = [by_code.get(code, "not built") for code in range(1 << FORMAT_CODE_BITS)]
     return "\n".join(f"    {rows.get(name, '{0, 0, 0, 0}')}, /* {name} */" for name in names)
@@ -82,9 +78,7 @@ def _elements(numerics: Numerics) -> str:
 
 def _settings(design: Design) -> str:
     texts = {f"value: {design.float_type.name}": _braced(value_fields(design.float_type))}
-    for name, number in settings(design.numerics).items():
-        word = CHOICES[name][number].upper().replace("-", "_") if name in CHOICES else None
-        texts[name] = f"MX_{word}" if word else str(number)
+    texts |= {name: str(value) for name, value in settings(design.numerics).items()}
     return "\n".join(f"    {text}, /* {name} */" for name, text in texts.items())
 
 
@@ -95,19 +89,15 @@ def _scoreboard(design: Design, top: str) -> str:
     side, random = places.get(f"recv_{design.numerics.side}"), places.get("recv_random_bits")
     repeated = places.get(f"send_{design.numerics.side}")
     keep = "m_axis_tkeep" if design.packets else "{OUT_BYTES{1'b1}}"
-    got = [
-        place.selection
-        for name, place in places.items()
-        if name in ("send_scale", f"send_{made.name}")
-    ]
+    results = ("send_scale", f"send_{made.name}")
+    got = [place.selection for name, place in places.items() if name in results]
+    bits = design.numerics.random_bits
     predict = fill(
         f"scoreboard_{'decode' if design.decoder else 'convert'}.sv",
         top=top,
         beats=design.beats,
         ends="s_axis_tlast" if design.packets else "1'b0",
-        random=f"{random.field.bits}'({random.selection} >> {random.field.bits} * i)"
-        if random
-        else 0,
+        random=f"{bits}'({random.selection} >> {bits} * i)" if random else 0,
     )
     ports = [replace(port, is_input=True) for port in top_ports(unit)]
     return fill(

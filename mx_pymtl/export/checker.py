@@ -7,7 +7,7 @@ from typing import Any
 from mx_pymtl.errors import UsageError
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.fields import Stream
-from mx_pymtl.spec.formats import NVFP4, NVFP4_SCALE_NAN, SCALE_NAN
+from mx_pymtl.spec.formats import NVFP4_SCALE_NAN, SCALE_NAN
 from mx_pymtl.spec.layouts import PLANES
 from mx_pymtl.support.template import fill
 from mx_pymtl.units.assembly import gearing_of, unit_of
@@ -29,17 +29,11 @@ def assertion_files(design: Design, top: str, suffix: str) -> dict[str, str]:
     wiring = {port.name: port.name for port in ports}
     both = [*instance(top, "dut", wiring), *instance(f"{top}_checker", "checks", wiring)]
     header = module_header(f"{top}_checker", [replace(port, is_input=True) for port in ports])
-    checker = fill(
-        "checker.sv",
-        top=top,
-        header="\n".join(header),
-        rules=_rules(design).rstrip(),
-        checked="\n".join([*module_header(f"{top}_checked", ports), *indent(both), "endmodule"]),
-    )
-    abstraction = _FREE_TABLES if design.decoder else ""
-    script = fill(
-        "checker.sby", top=top, suffix=suffix, depth=design.latency + 5, abstraction=abstraction
-    )
+    checked = [*module_header(f"{top}_checked", ports), *indent(both), "endmodule"]
+    parts = {"header": "\n".join(header), "checked": "\n".join(checked)}
+    checker = fill("checker.sv", top=top, rules=_rules(design).rstrip(), **parts)
+    abstraction, depth = _FREE_TABLES if design.decoder else "", design.latency + 5
+    script = fill("checker.sby", top=top, suffix=suffix, depth=depth, abstraction=abstraction)
     return {f"{top}_checker.sv": checker, f"{top}.sby": script}
 
 
@@ -78,11 +72,8 @@ def _layout_rules(design: Design, unit: Any) -> str:
     if design.decoder and design.layout == PLANES:
         held_up.append("scales_inside == 0")
         rules.append(fill("checker_scales.sv"))
-    inputs = [
-        port.name
-        for port in top_ports(unit)[2:]
-        if port.name.startswith("s_") or "_axis" not in port.name
-    ]
+    names = (port.name for port in top_ports(unit)[2:])
+    inputs = [name for name in names if name.startswith("s_") or "_axis" not in name]
     return fill(
         "checker_layout.sv",
         patience=design.latency + 2 * design.beats,
@@ -111,9 +102,10 @@ def _packet_rules(design: Design, stream: Stream) -> str:
 
 
 def _zeros_scale(design: Design) -> str:
-    """A format code or a tensor scale that is not legal makes any block NaN."""
+    """Return the Verilog condition that the output has the scale of a block of zeros."""
     if design.decoder:
         return "1'b1 /* A decoder gives no scale. */"
-    least, nan = (1, NVFP4_SCALE_NAN) if design.numerics.format == NVFP4 else (0, SCALE_NAN)
-    scales = [least, nan] if design.numerics.side else [least]
+    least, nan = (1, NVFP4_SCALE_NAN) if design.numerics.is_nvfp4 else (0, SCALE_NAN)
+    # An illegal format code or tensor scale makes any block NaN.
+    scales = [least] if design.numerics.side is None else [least, nan]
     return " || ".join(f"m_axis_tuser[7:0] == 8'd{scale}" for scale in scales)

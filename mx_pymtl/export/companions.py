@@ -1,4 +1,4 @@
-"""What `translate` can write beside the Verilog: a FuseSoC core and a Vivado script."""
+"""The FuseSoC core file and the Vivado script that `translate` can write beside the Verilog."""
 
 import math
 import re
@@ -15,9 +15,8 @@ DEFAULT_CLOCK_MHZ = 200.0
 
 
 def fusesoc_files(design: Design, top: str, suffix: str, with_testbench: bool) -> dict[str, str]:
-    kind, standard = (
-        ("verilogSource-2005", 2005) if suffix == "v" else ("systemVerilogSource", 2012)
-    )
+    kind = "verilogSource-2005" if suffix == "v" else "systemVerilogSource"
+    standard = 2005 if suffix == "v" else 2012
     vectors = "".join(
         f'      - "{name}": {{file_type: user, copyto: "{name}"}}\n'
         for name in (vector_file(top, stream) for stream in unit_of(design).streams)
@@ -60,18 +59,11 @@ def vivado_files(
     if not (math.isfinite(clock_mhz) and 0.001 <= clock_mhz <= 10_000):
         raise UsageError(f"the clock must be from 0.001 to 10000 MHz; got {clock_mhz}")
     # Out of context, Vivado does not time a port as if a register drove it (UG905).
-    wrapper = f"{top}_timed"
+    wrapper, dialect = f"{top}_timed", "-sv " if suffix == "sv" else ""
+    script = fill("vivado.tcl", top=top, wrapper=wrapper, part=part, suffix=suffix, dialect=dialect)
+    head = f"// {top} with a register on every port, for timing only.\n{TIMESCALE}\n"
     return {
-        f"{top}.tcl": fill(
-            "vivado.tcl",
-            top=top,
-            wrapper=wrapper,
-            part=part,
-            suffix=suffix,
-            dialect="-sv " if suffix == "sv" else "",
-        ),
+        f"{top}.tcl": script,
         f"{top}.xdc": f"create_clock -name clk -period {1000 / clock_mhz:.3f} [get_ports clk]\n",
-        f"{wrapper}.{suffix}": f"// {top} with a register on every port, for timing only.\n"
-        + f"{TIMESCALE}\n"
-        + registered_verilog(unit_of(design), top, wrapper),
+        f"{wrapper}.{suffix}": head + registered_verilog(unit_of(design), top, wrapper),
     }

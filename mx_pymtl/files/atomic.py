@@ -16,21 +16,23 @@ _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A new file that takes the place of `path` only if the block ends without an error."""
+    """Yield a new file, which takes the place of `path` only if the block ends without an error."""
     with replacing_all([path]) as (file,):
         yield file
 
 
 @contextmanager
 def replacing_all(paths: Sequence[Path]) -> Iterator[list[BinaryIO]]:
-    """None takes its place until all are on the disk. A file keeps its mode, and a link stays."""
+    """Yield a new file for each of `paths`. None takes its place until all are on the disk.
+
+    A file that is replaced keeps its mode, and a symbolic link stays a link.
+    """
     targets = [_target(path) for path in paths]
     with _blamed_on(" and ".join(map(str, paths))), ExitStack() as stack:
         partials = [stack.enter_context(partial_in(target.parent)) for target in targets]
         with ExitStack() as opened:
-            files = [
-                opened.enter_context(_like(*pair)) for pair in zip(targets, partials, strict=True)
-            ]
+            pairs = zip(targets, partials, strict=True)
+            files = [opened.enter_context(_like(*pair)) for pair in pairs]
             yield files
             for file in files:
                 sync(file)
@@ -41,7 +43,7 @@ def replacing_all(paths: Sequence[Path]) -> Iterator[list[BinaryIO]]:
 
 @contextmanager
 def new_folder(path: Path) -> Iterator[Path]:
-    """A folder whose files appear in `path` only if the block ends without an error.
+    """Yield a folder whose files appear in `path` only if the block ends without an error.
 
     An empty folder is filled, not replaced: it may be a mount point, or someone's current folder.
     """
@@ -77,7 +79,7 @@ def make_folder(folder: Path) -> None:
 
 
 def write_texts(folder: Path, texts: Mapping[str, str]) -> None:
-    """Write every file in `folder`; none is replaced until all are written."""
+    """Write each of `texts` to its file in `folder`. None is replaced until all are written."""
     make_folder(folder)
     with replacing_all([folder / name for name in texts]) as files:
         for file, text in zip(files, texts.values(), strict=True):
@@ -107,7 +109,7 @@ def _require_folder(path: Path, folder: Path) -> None:
 
 @contextmanager
 def _like(old: Path, path: Path) -> Iterator[BinaryIO]:
-    """A new file that no one can read who cannot read `old`, if that exists."""
+    """Yield a new file at `path`, with the owner and the mode of `old` if that exists."""
     status = old.stat() if old.exists() else None
     mode = 0o600 if status else 0o666
     with open(path, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
@@ -134,7 +136,7 @@ def _move_up(folder: Path) -> None:
 
 @contextmanager
 def _blamed_on(output: str) -> Iterator[None]:
-    """Name the output in an error of ours to write it, and not a hidden file or the input."""
+    """Make an error in writing name the `output`, and not a hidden file or the input."""
     try:
         yield
     except OSError as error:

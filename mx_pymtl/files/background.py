@@ -1,4 +1,4 @@
-"""Work that goes on while the next tensor is made. numpy and the disk both release the GIL."""
+"""Running a job while the next tensor is made. numpy and the disk both release the GIL."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -9,7 +9,7 @@ Runner = Callable[[Callable[[], object]], None]
 
 @contextmanager
 def in_background() -> Iterator[Runner]:
-    """A function that starts a job once the last is done, so that only one holds memory."""
+    """Yield a function that starts a job. It waits for the last one, so only one holds memory."""
     with ThreadPoolExecutor(1) as pool:
         last: Future[object] = pool.submit(lambda: None)
 

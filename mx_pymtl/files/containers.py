@@ -1,4 +1,4 @@
-"""Files of named arrays, by their suffix."""
+"""Opening and writing the files that hold named arrays: .npz and .safetensors."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ from mx_pymtl.files.safetensors_files import open_safetensors, safetensors_write
 from mx_pymtl.files.stored import Contents, Notice, Stored
 
 CONTAINER_SUFFIXES = (".npz", ".safetensors")
-# So large an array goes to the disk at once, and does not keep the last sync waiting.
+# An array this large goes to the disk at once, so that the last sync has less to wait for.
 _SYNCED_BYTES = 1 << 23
 
 
@@ -33,7 +33,7 @@ def open_container(path: Path, notice: Notice) -> Iterator[Contents]:
 
 
 def write_container(path: Path, contents: Contents) -> None:
-    """An unnamed array is called `values`. Only .safetensors has a place for metadata."""
+    """Write `contents` to a file. An unnamed array is called `values`. A .npz has no metadata."""
     arrays = {"values" if name is None else name: array for name, array in contents.arrays.items()}
     writer = npz_writer if is_npz(path) else partial(safetensors_writer, metadata=contents.metadata)
     with replacing(path) as file, writer(file, arrays) as write, in_background() as run:

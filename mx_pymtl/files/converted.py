@@ -1,4 +1,4 @@
-"""Converted tensors in .npz and .safetensors files, with all that is needed to decode them."""
+"""Storing converted tensors in .npz and .safetensors files, with a record of how to decode them."""
 
 import json
 from collections.abc import Callable, Mapping
@@ -51,13 +51,13 @@ def has_record(contents: Contents) -> bool:
 
 
 def to_contents(converted: Converted, path: Path) -> Contents:
-    """What the file `path` is to hold. Each tensor is loaded when its first array is."""
+    """Return what the file `path` is to hold.
+
+    Each tensor is loaded when its first array is needed.
+    """
     packed, entries, rest = not is_npz(path), converted.entries, converted.rest
     versions = [2 if rest.arrays else 1, *(_oldest_version(entry.numerics) for entry in entries)]
-    record: dict[str, Any] = {
-        "version": max(versions),
-        "tensors": [_described(entry) for entry in entries],
-    }
+    record: dict[str, Any] = {"version": max(versions), "tensors": list(map(_described, entries))}
     # The record carries whatever the container has no place for.
     if hidden := {key: text for key, text in rest.metadata.items() if key == RECORD or not packed}:
         record["metadata"] = hidden
@@ -71,7 +71,7 @@ def to_contents(converted: Converted, path: Path) -> Contents:
 
 
 def from_contents(contents: Contents, path: Path) -> Converted:
-    """The inverse of `to_contents`, for a file that `has_record`."""
+    """Return the tensors in a file that `has_record`. This is the inverse of `to_contents`."""
     packed, arrays, metadata = not is_npz(path), dict(contents.arrays), dict(contents.metadata)
     try:
         record = json.loads(metadata.pop(RECORD) if packed else str(arrays.pop(RECORD).load()))
@@ -91,10 +91,10 @@ def from_contents(contents: Contents, path: Path) -> Converted:
 
 
 def _oldest_version(numerics: Numerics) -> int:
-    """A release's readers refuse any option that they do not know."""
+    """Return the oldest format version that holds `numerics`. A reader refuses unknown options."""
     if numerics.element.name not in _FORMATS_OF_VERSION_1:
         return 3
-    return 2 if numerics.side or numerics.random_bits or numerics.scale_rule == "fit" else 1
+    return 2 if numerics.is_nvfp4 or numerics.random_bits or numerics.scale_rule == "fit" else 1
 
 
 def _described(entry: Entry) -> dict[str, object]:
@@ -105,23 +105,23 @@ def _described(entry: Entry) -> dict[str, object]:
     return {"name": entry.name, "shape": blocking.shape, "axis": blocking.axis, "options": options}
 
 
-def _layout(
+def _forms(
     name: str | None, numerics: Numerics, blocking: Blocking, packed: bool
 ) -> dict[str, tuple[tuple[int, ...], np.dtype]]:
-    """The key, shape and type of a tensor's arrays: scales, elements and any tensor scale."""
+    """Return the shape and type of a tensor's arrays by key: scales, elements, any tensor scale."""
     if packed:
         row = packed_bytes(blocking.size, numerics.element.bits)
         shapes = {"scales": blocking.grid, "blocks": (*blocking.grid, row)}
     else:
         shapes = {"scales": blocking.scales_shape, "codes": blocking.codes_shape}
     parts = {part: (shape, _BYTE) for part, shape in shapes.items()}
-    if numerics.side:
-        parts[numerics.side] = (), FP32.dtype
+    if numerics.is_nvfp4:
+        parts["tensor_scale"] = (), FP32.dtype
     return {part if name is None else f"{name}.{part}": form for part, form in parts.items()}
 
 
 def _arrays(entry: Entry, packed: bool) -> dict[str | None, Stored]:
-    layout = _layout(entry.name, entry.numerics, entry.blocking, packed)
+    forms = _forms(entry.name, entry.numerics, entry.blocking, packed)
     waiting: dict[str, NDArray] = {}
 
     def load(key: str) -> NDArray:
@@ -132,10 +132,10 @@ def _arrays(entry: Entry, packed: bool) -> dict[str | None, Stored]:
                 scales = blocking.split_scales(scales)
                 codes = pack(blocking.split(codes), entry.numerics.element.bits)
             arrays = scales, codes, np.asarray(tensor.tensor_scale)
-            waiting.update(zip(layout, arrays, strict=False))
+            waiting.update(zip(forms, arrays, strict=False))
         return waiting.pop(key)
 
-    return {key: Stored(*form, partial(load, key)) for key, form in layout.items()}
+    return {key: Stored(*form, partial(load, key)) for key, form in forms.items()}
 
 
 def _entry(
@@ -146,14 +146,14 @@ def _entry(
     axis: int | None,
     options: Mapping[str, Any],
 ) -> Entry:
-    """Its arrays are taken out of `arrays`."""
+    """Return the tensor that a record describes, and take its arrays out of `arrays`."""
     numerics, packed = Numerics(**options), not is_npz(path)
     check_extras(numerics)
     if not all(type(size) is int and size >= 0 for size in shape):
         raise ValueError(f"{shape} is not a shape")
     blocking, bits = Blocking(tuple(shape), axis, numerics.block_size), numerics.element.bits
     parts = []
-    for key, form in _layout(name, numerics, blocking, packed).items():
+    for key, form in _forms(name, numerics, blocking, packed).items():
         if key not in arrays or (arrays[key].shape, arrays[key].dtype) != form:
             raise ValueError(f"{key!r} must be {form[1]} of shape {form[0]}")
         parts.append(arrays.pop(key))

@@ -1,4 +1,4 @@
-"""Decoded tensors, in .npy, .npz, .safetensors or decimal text."""
+"""Writing decoded tensors as .npy, .npz, .safetensors or decimal text."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Hex files for `$readmemh`: a beat a line, with lane 0 at the right."""
+"""Writing hex files for `$readmemh`. Each line is a beat, with lane 0 at the right."""
 
 from collections.abc import Mapping, Sequence
 from typing import BinaryIO
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mx_pymtl.fl.blocks import chunks
-from mx_pymtl.fl.floats import Bytes, Words
+from mx_pymtl.fl.floats import Words
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.fields import Field
 from mx_pymtl.tensors.tensor import MxTensor, side_words
@@ -15,9 +15,10 @@ from mx_pymtl.units.assembly import unit_of
 
 
 def beat_lines(fields: Sequence[Field], arrays: Mapping[str, NDArray]) -> str:
-    """A line for each beat: the fields from bit 0 up, with tdata padded to whole bytes.
+    """Return a line of hex for each beat, with the fields from bit 0 up.
 
-    `arrays` has a row for each beat under each field's name. A line is a whole number of bytes.
+    `arrays` has a row for each beat under each field's name. tdata and the whole line are both
+    padded to whole bytes.
     """
     columns = []
     for field in fields:
@@ -25,11 +26,10 @@ def beat_lines(fields: Sequence[Field], arrays: Mapping[str, NDArray]) -> str:
         octets = words.view(np.uint8).reshape(len(words), field.count or 1, words.itemsize)
         bits = np.unpackbits(octets, axis=2, count=field.bits, bitorder="little")
         padding = -field.width % 8 if field.port == "tdata" else 0
-        columns += [
-            bits.reshape(len(words), field.width),
-            np.zeros((len(words), padding), np.uint8),
-        ]
-    return _lines(np.packbits(np.hstack(columns), axis=1, bitorder="little"))
+        columns.append(np.pad(bits.reshape(len(words), field.width), [(0, 0), (0, padding)]))
+    rows = np.packbits(np.hstack(columns), axis=1, bitorder="little")
+    text = rows[:, ::-1].tobytes().hex("\n", rows.shape[1])
+    return text + "\n" if text else ""
 
 
 def write_beats(
@@ -54,9 +54,3 @@ def write_beats(
         for file, stream in zip((stimulus, expected), unit_of(design).streams, strict=True):
             carried = [field for field in stream.fields if field.port in ("tdata", "tuser")]
             file.write(beat_lines(carried, arrays).encode())
-
-
-def _lines(rows: Bytes) -> str:
-    """Rows of bytes, least significant first."""
-    text = rows[:, ::-1].tobytes().hex("\n", rows.shape[1])
-    return text + "\n" if text else ""

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.files.checkpoints.layouts import quantised_weights, remark_on_bytes
+from mx_pymtl.files.checkpoints.schemes import quantised_weights, remark_on_bytes
 from mx_pymtl.files.converted import has_record
 from mx_pymtl.files.source import Source, open_source
 from mx_pymtl.files.stored import Notice, Stored
@@ -26,7 +26,10 @@ from mx_pymtl.tensors.blocking import Blocking, has_axis
 
 @dataclass(frozen=True)
 class InputTensor:
-    """`name` is None in a file of one array. `load` gives the values in `input_type`."""
+    """One tensor of an input file. `load` gives its values in `input_type`.
+
+    `name` is None in a file that holds one unnamed array.
+    """
 
     name: str | None
     shape: tuple[int, ...]
@@ -43,7 +46,10 @@ class InputTensor:
 
 @dataclass(frozen=True)
 class Selection:
-    """With `keep_rest`, a tensor that is not chosen is copied, so only likely weights are."""
+    """The user's choice of which tensors to convert.
+
+    With `keep_rest`, the other tensors are copied, and by default only likely weights are chosen.
+    """
 
     patterns: Sequence[str] = ()
     excluded: Sequence[str] = ()
@@ -55,7 +61,7 @@ class Selection:
 def open_inputs(
     path: Path, *, patterns: Sequence[str] = (), **options: Any
 ) -> Iterator[list[InputTensor]]:
-    """The tensors whose names match any pattern. `options` are those of a `Reading`."""
+    """Yield a file's tensors whose names match any pattern. `options` are those of a `Reading`."""
     reading = Reading(path, **options)
     with open_source(reading) as source:
         yield select(source, reading, Selection(patterns))
@@ -86,7 +92,7 @@ def select(source: Source, reading: Reading, selection: Selection) -> list[Input
             tensors.append(InputTensor(name, array.shape, kind, label, load))
     if not tensors:
         takes_weights = selection.keep_rest and not selection.patterns
-        hint = "; one of fewer than two dimensions needs --tensor" * takes_weights
+        hint = "; one of fewer than two dimensions needs --tensor" if takes_weights else ""
         raise UsageError(f"{source.path} has no float tensor to convert{hint}")
     if selection.keep_rest:
         remark_on_bytes(source.arrays, reading.notice)
@@ -97,7 +103,10 @@ def select(source: Source, reading: Reading, selection: Selection) -> list[Input
 def _remark_on_layers(
     source: Source, chosen: set[str | None], selection: Selection, notice: Notice
 ) -> None:
-    """A matrix with a bias beside it is a linear layer, and the bias is as long as its outputs."""
+    """Give a notice if linear layers are stored transposed, or are left unconverted.
+
+    A matrix with a bias beside it is a linear layer, and the bias is as long as its outputs.
+    """
     layers = {
         name: (array.shape, bias.shape)
         for name, array in source.arrays.items()
@@ -127,7 +136,7 @@ def _check_patterns(source: Source, patterns: Sequence[str]) -> None:
         )
     for pattern in patterns:
         if not any(_matches(str(name), [pattern]) for name in names):
-            some = ", ".join(map(repr, names[:5])) + ", ..." * (len(names) > 5)
+            some = ", ".join(map(repr, names[:5])) + (", ..." if len(names) > 5 else "")
             raise UsageError(f"no tensor in {source.path} matches {pattern!r}; it has {some}")
 
 

@@ -1,4 +1,4 @@
-"""Text files as editors, Windows and spreadsheets save them."""
+"""Reading text files as editors, Windows and spreadsheets save them."""
 
 import codecs
 from pathlib import Path
@@ -15,11 +15,10 @@ _MARKS = (
 
 
 def read_text(path: Path) -> str:
-    """The file's text, with no byte-order mark and with every line end as a newline."""
+    """Return a file's text, with no byte-order mark and with every line end as a newline."""
     if path.stat().st_size > LARGEST_TEXT_BYTES:
-        raise UsageError(
-            f"{path} is over the {LARGEST_TEXT_BYTES >> 20} MiB limit for text; use .npy"
-        )
+        limit = f"{LARGEST_TEXT_BYTES >> 20} MiB"
+        raise UsageError(f"{path} is over the {limit} limit for text; use .npy")
     data = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and 0 in data[:2]:

@@ -1,4 +1,6 @@
-"""A model's folder: .safetensors shards, their index, and whatever else lies beside them."""
+"""Reading and writing a model's folder: .safetensors shards, their index, and the files beside
+them.
+"""
 
 import json
 import os
@@ -43,7 +45,7 @@ class Model:
             raise UsageError(f"{output} is the input, or lies inside it; choose another output")
 
     def write(self, output: Path, shards: Mapping[Path, Contents], notice: Notice) -> None:
-        """Write new contents for each shard, with a true index and copies of the other files."""
+        """Write a new folder with these `shards`, their index, and copies of the other files."""
         self._check_output(output)
         arrays = merged(contents.arrays for contents in shards.values())
         with new_folder(output) as folder:
@@ -55,11 +57,11 @@ class Model:
 
             for path, contents in shards.items():
                 write_container(place(path), contents)
-            rivals = self._rivals()
+            other_copies = self._other_copies()
             for path in _files_under(self.folder, self.folder, notice):
                 if path in shards or path == self.index_path:
                     continue
-                if path in rivals:
+                if path in other_copies:
                     notice(f"{path} is left out: a loader could take it for the new weights")
                     continue
                 if path.suffix.lower() in (".safetensors", ".bin", ".pt", ".pth"):
@@ -69,8 +71,8 @@ class Model:
                 size = sum(array.nbytes for array in arrays.values())
                 write_texts(folder, {self.index_path.name: self._index_text(shards, size)})
 
-    def _rivals(self) -> set[Path]:
-        """The other copies of the weights beside ours, and their indexes."""
+    def _other_copies(self) -> set[Path]:
+        """Return the folder's files that hold other copies of the weights, or their indexes."""
         own = (self.index_path or next(iter(self.shards))).name.partition(".")[0]
         pattern = f"({'|'.join(map(re.escape, (*_USUAL_STEMS, own)))}){_WEIGHTS}"
         named = {path for path in self.folder.iterdir() if re.fullmatch(pattern, path.name)}
@@ -88,15 +90,12 @@ class Model:
 
 
 def open_model(path: Path) -> Model:
-    """`path` is the folder, or an index in it."""
+    """Return the model at `path`, which is its folder or an index in that folder."""
     folder = path if path.is_dir() else path.parent
     chosen = _weights_of(folder) if path.is_dir() else path
     index_path = chosen if chosen and _INDEX.fullmatch(chosen.name) else None
-    if (
-        path.is_dir()
-        and index_path
-        and not (index_path.parent == folder and _is_inside(index_path, folder))
-    ):
+    is_own = index_path and index_path.parent == folder and _is_inside(index_path, folder)
+    if path.is_dir() and index_path and not is_own:
         raise UsageError(f"the index {index_path} is not a file of {folder}, and is not read")
     index = _read_index(index_path) if index_path else {}
     if index_path:
@@ -126,7 +125,7 @@ def open_model(path: Path) -> Model:
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """A file of settings, if it is there. It is only looked at, so a link may lead anywhere."""
+    """Return the settings in a JSON file, or none if it is missing. A link may lead anywhere."""
     if not path.is_file():
         return {}
     try:
@@ -139,7 +138,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def _weights_of(folder: Path) -> Path | None:
-    """The file or the index that transformers would load, or else the only index."""
+    """Return the file or the index that transformers would load, or else the only index."""
     single, usual = folder / _SINGLE, folder / _USUAL_INDEX
     if name := _configured_name(folder):
         return folder / name
@@ -159,7 +158,7 @@ def _configured_name(folder: Path) -> str | None:
 
 
 def _was_converted_beside(index: Path, single: Path) -> bool:
-    """An older release of ours converted the shards, and copied the single file as it was."""
+    """Return whether an older release converted the shards, and copied `single` unconverted."""
     with suppress(UsageError, OSError):
         shards = open_model(index).shards.values()
         return all(map(has_record, shards)) and not has_record(open_safetensors(single))
@@ -178,7 +177,10 @@ def _read_index(path: Path) -> dict[str, Any]:
 
 
 def _is_inside(path: Path, folder: Path) -> bool:
-    """In Hugging Face's cache, each file of `snapshots/REVISION` is a link into `blobs`."""
+    """Return whether `path` belongs to `folder`.
+
+    In Hugging Face's cache, each file of `snapshots/REVISION` is a link into `blobs`.
+    """
     folder = folder.resolve()
     blobs = [above.with_name("blobs") for above in folder.parents if above.name == "snapshots"]
     return any(path.resolve().is_relative_to(home) for home in (folder, *blobs))

@@ -1,7 +1,7 @@
-""".npy and .npz files, an array at a time.
+"""Reading and writing .npy and .npz files, one array at a time.
 
-Every header is held against the size of the file before any data is read, and no pickle is
-ever loaded.
+Every header is checked against the size of the file before any data is read. No pickle is ever
+loaded.
 """
 
 import ast
@@ -56,9 +56,8 @@ def open_npz(path: Path, notice: Notice) -> Iterator[Contents]:
 
 def write_npy(file: IO[bytes], array: NDArray) -> None:
     is_foreign = array.dtype.isbuiltin == 2
-    npy.write_array(
-        file, array.view(f"V{array.itemsize}") if is_foreign else array, allow_pickle=False
-    )
+    stored = array.view(f"V{array.itemsize}") if is_foreign else array
+    npy.write_array(file, stored, allow_pickle=False)
 
 
 @contextmanager

@@ -10,19 +10,18 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-# Left to themselves, these end the process at once.
+# Unless they are handled, these signals end the process at once.
 _ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _partials: set[Path] = set()
 
 
 @contextmanager
 def partial_in(folder: Path) -> Iterator[Path]:
-    """A hidden name in `folder`. It is removed afterwards, or if the process is told to end."""
+    """Yield a hidden name in `folder`. It is removed afterwards, or when a signal ends the run."""
     path = folder / f".{secrets.token_hex(8)}.partial"
     _partials.add(path)
-    with _handled(
-        [n for n in _ENDINGS if signal.getsignal(n) == signal.SIG_DFL], _clean_up_and_end
-    ):
+    unhandled = [number for number in _ENDINGS if signal.getsignal(number) == signal.SIG_DFL]
+    with _handled(unhandled, _clean_up_and_end):
         try:
             yield path
         finally:
@@ -32,7 +31,7 @@ def partial_in(folder: Path) -> Iterator[Path]:
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """A signal waits until the block is done."""
+    """Hold back any signal that would end the process, until the block is done."""
     waiting: list[int] = []
     try:
         with _handled([signal.SIGINT, *_ENDINGS], lambda number, _: waiting.append(number)):
@@ -58,7 +57,7 @@ def _clean_up_and_end(number: int, _frame: object) -> None:
         remove(path)
     signal.signal(number, signal.SIG_DFL)
     signal.raise_signal(number)
-    # A container's first process is deaf to a signal that it does not handle.
+    # A container's first process ignores a signal that it does not handle.
     os._exit(128 + number)
 
 

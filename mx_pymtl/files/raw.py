@@ -1,4 +1,4 @@
-"""One tensor as a packet in `.bin` files: the bytes of a DMA buffer, with no record of options."""
+"""Reading and writing one tensor as `.bin` files: the bytes of a DMA buffer, with no options."""
 
 from pathlib import Path
 
@@ -15,7 +15,7 @@ def is_raw(path: Path) -> bool:
 
 
 def raw_paths(path: Path, layout: str) -> list[Path]:
-    return [path, *[path.with_stem(f"{path.stem}_scales")] * (layout == PLANES)]
+    return [path, path.with_stem(f"{path.stem}_scales")] if layout == PLANES else [path]
 
 
 def write_raw(path: Path, layout: str, packet: Packet) -> None:

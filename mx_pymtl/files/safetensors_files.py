@@ -1,4 +1,7 @@
-""".safetensors files, an array at a time. The library would need all of them in memory."""
+"""Reading and writing .safetensors files, one array at a time.
+
+The safetensors library would need all of the arrays in memory.
+"""
 
 import json
 import math
@@ -32,7 +35,7 @@ _METADATA = "__metadata__"
 
 
 def open_safetensors(path: Path) -> Contents:
-    """The arrays come in file order."""
+    """Return the contents of a .safetensors file, with its arrays in the file's order."""
     # The library checks the header. Its own reads map the file, which counts as memory in use.
     with path.open("rb") as file, reading(path), safetensors.safe_open(path, "numpy"):
         (length,) = struct.unpack("<Q", file.read(8))
@@ -61,7 +64,10 @@ def type_name(dtype: np.dtype | Packed) -> str | None:
 def safetensors_writer(
     file: BinaryIO, arrays: Mapping[str, Stored], metadata: Mapping[str, str]
 ) -> Iterator[Writer]:
-    """The widest types lie first, so that every array is aligned."""
+    """Write a .safetensors header, and yield a function that writes one array.
+
+    The widest types lie first, so that every array is aligned.
+    """
     if _METADATA in arrays:
         raise UsageError(f"a .safetensors file cannot hold a tensor named {_METADATA}; write .npz")
     header: dict[str, object] = {_METADATA: metadata} if metadata else {}

@@ -1,4 +1,4 @@
-"""Any input: one file, or a model's shards."""
+"""Opening any input, whether it is one file or a model's shards."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -44,11 +44,10 @@ def open_source(reading: Reading) -> Iterator[Source]:
         yield Source(path, {path: _typed(open_npy(path), reading.input_type)})
     elif suffix in TEXT_SUFFIXES:
         array = read_values(reading)
-        yield Source(
-            path, {path: Contents({None: Stored(array.shape, array.dtype, lambda: array)})}
-        )
+        stored = Stored(array.shape, array.dtype, lambda: array)
+        yield Source(path, {path: Contents({None: stored})})
     else:
-        kinds = ", ".join(INPUT_SUFFIXES) + "; `decode` reads .gguf" * (suffix == ".gguf")
+        kinds = ", ".join(INPUT_SUFFIXES) + ("; `decode` reads .gguf" if suffix == ".gguf" else "")
         raise UsageError(f"cannot read {path}: an input is a model's folder, or one of {kinds}")
 
 

@@ -27,7 +27,7 @@ _DAMAGE = (
 
 @dataclass(frozen=True)
 class Packed:
-    """A .safetensors type that numpy has no like of. Its array loads as `nbytes` plain bytes."""
+    """A .safetensors type that numpy lacks. An array of it loads as `nbytes` plain bytes."""
 
     name: str
     nbytes: int
@@ -49,7 +49,7 @@ class Stored:
         return math.prod(self.shape) * self.dtype.itemsize
 
     def is_untyped(self, itemsize: int) -> bool:
-        """numpy saves BF16 and FP8 as bytes of no type."""
+        """Return whether the items are untyped bytes of this size, as numpy saves BF16 and FP8."""
         return self.dtype == np.dtype(f"V{itemsize}") if isinstance(self.dtype, np.dtype) else False
 
     def viewed(self, dtype: np.dtype) -> "Stored":
@@ -58,7 +58,7 @@ class Stored:
 
 @dataclass(frozen=True)
 class Contents:
-    """What one file holds. The array of a file that gives it no name is under None."""
+    """The arrays and the metadata of one file. An array that has no name is under None."""
 
     arrays: dict[str | None, Stored]
     metadata: dict[str, str] = field(default_factory=dict)
@@ -66,7 +66,7 @@ class Contents:
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Report whatever a damaged file makes a library raise as one line."""
+    """Turn whatever error a damaged file makes a library raise into a message of one line."""
     try:
         yield
     except UsageError:

@@ -1,7 +1,8 @@
-"""Whole blocks of input bits to scales and codes, and back. A block is a row.
+"""Converting whole blocks of input bits to scales and codes, and back. A block is a row.
 
-`side` has a word for each block, if `Numerics.side` names one: the format code, or the FP32 bits
-of the tensor scale. `random` has each element's r, for stochastic rounding.
+If `Numerics.side` names a side input, `side` has that word for each block. It is the format code,
+or the FP32 bits of the tensor scale. `random` has each element's random number, for stochastic
+rounding.
 """
 
 from collections.abc import Callable, Iterator
@@ -19,7 +20,7 @@ Encoder = Callable[[Words, Numerics, Words | None, Words | None], tuple[Bytes, B
 Decoder = Callable[[Bytes, Bytes, Numerics, str, Words | None], Words]
 
 _FAMILIES = {"ocp": ocp, "paper": paper, "nvfp4": nvfp4}
-# The rule's temporaries are many times the size of its input, so it takes that in parts.
+# The rule's temporary arrays are many times the size of its input, so the input is taken in parts.
 _CHUNK_VALUES = 1 << 15
 
 
@@ -27,7 +28,7 @@ _CHUNK_VALUES = 1 << 15
 def encode_blocks(
     blocks: Words, numerics: Numerics, side: Words | None = None, random: Words | None = None
 ) -> tuple[Bytes, Bytes]:
-    """The scales and codes of `blocks`, which hold the input type's bit patterns."""
+    """Return the scales and the codes of `blocks`, which hold the input type's bit patterns."""
     side = _needed(numerics.side, side)
     random = _needed(numerics.random_bits and "random bits", random)
     encode = _FAMILIES[numerics.family].encode
@@ -42,7 +43,7 @@ def encode_blocks(
 def decode_blocks(
     scales: Bytes, codes: Bytes, numerics: Numerics, side: Words | None = None
 ) -> Exact:
-    """The exact values of `codes`."""
+    """Return the exact values of `codes` under their scales."""
     decode, side = _FAMILIES[numerics.family].decode, _needed(numerics.side, side)
     values = np.empty(codes.shape)
     for chunk in chunks(codes):
@@ -54,7 +55,10 @@ def decode_blocks(
 def decode_words(
     scales: Bytes, codes: Bytes, numerics: Numerics, output_type: str, side: Words | None = None
 ) -> Words:
-    """What a hardware decoder gives. Here `flush_subnormals` applies to the outputs."""
+    """Return the bits that a hardware decoder gives.
+
+    Here `flush_subnormals` applies to the outputs.
+    """
     kind, side = INPUT_TYPES[output_type], _needed(numerics.side, side)
     words = np.empty(codes.shape, kind.word)
     for chunk in chunks(codes):

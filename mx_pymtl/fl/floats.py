@@ -1,7 +1,7 @@
-"""Bits to exact values and back.
+"""Converting bit patterns to exact values, and back.
 
-An exact value is a float64, and never a subnormal one. No subnormal passes through the
-processor's own conversions either, so its flush-to-zero mode changes nothing here.
+An exact value is a float64 that is not subnormal. No subnormal passes through the processor's own
+conversions either, so its flush-to-zero mode changes nothing here.
 """
 
 from collections.abc import Callable
@@ -22,17 +22,18 @@ FP32 = INPUT_TYPES["fp32"]
 
 @np.errstate(all="ignore")
 def exact_values(words: Words, kind: InputType, flush: bool = False) -> Exact:
-    """The value of each word. With `flush`, a subnormal is a zero of its sign."""
+    """Return the value of each word. With `flush`, a subnormal is a zero of its sign."""
     values = words.view(kind.dtype).astype(np.float64)
     magnitudes = words & (sign_bit(kind) - 1)
     tiny = magnitudes < 1 << kind.fraction_bits
-    step = 0 if flush else smallest_normal(kind) / 2**kind.fraction_bits
-    return np.where(tiny, np.copysign(magnitudes * step, signed_zeros(words, kind)), values)
+    ulp = 0 if flush else smallest_normal(kind) / 2**kind.fraction_bits
+    return np.where(tiny, np.copysign(magnitudes * ulp, signed_zeros(words, kind)), values)
 
 
 @np.errstate(all="ignore")
 def rounded_words(values: Exact, kind: InputType, flush: bool = False) -> Words:
-    """Each value rounded once, ties to even. Every NaN becomes the positive quiet one.
+    """Return the bits of each value, rounded once with ties to even. Every NaN is the positive
+    quiet one.
 
     With `flush`, a value below the smallest normal becomes a zero of its sign.
     """
@@ -50,30 +51,34 @@ def rounded_words(values: Exact, kind: InputType, flush: bool = False) -> Words:
 def magnitude_codes(
     magnitudes: Exact, mantissa_bits: int, bias: int, rounder: Rounder = np.rint
 ) -> NDArray[np.int64]:
-    """The exponent field and mantissa of finite magnitudes, in a format with no largest value.
+    """Return the exponent field and mantissa of finite magnitudes, in a format with no largest
+    value.
 
-    In E2M1, 2.5 lies in the binade of 2^1, where a step is 1. It is 2.5 steps, which `rounder`
-    makes 2 or 3, and the binade below adds its 2 codes: code 4 or 5.
+    An *ulp* is the weight of the mantissa's last bit. In E2M1, 2.5 lies in the binade of 2^1, where
+    an ulp is 1. So it is 2.5 ulps, which `rounder` makes 2 or 3. The binade below adds its 2 codes,
+    which gives code 4 or 5.
     """
     emin = 1 - bias
     binade = np.frexp(np.maximum(magnitudes, 2.0**emin))[1] - 1
-    steps = rounder(np.ldexp(magnitudes, mantissa_bits - binade))
-    return ((binade - emin).astype(np.int64) << mantissa_bits) + steps.astype(np.int64)
+    ulps = rounder(np.ldexp(magnitudes, mantissa_bits - binade))
+    return ((binade - emin).astype(np.int64) << mantissa_bits) + ulps.astype(np.int64)
 
 
 def element_codes(values: Exact, element: Format, rounder: Rounder = np.rint) -> Bytes:
-    """Finite values as elements: rounded once, and saturated at the largest."""
+    """Return the codes of finite values, rounded once and saturated at the largest element."""
     magnitudes = np.minimum(np.abs(values), largest_value(element))
     codes = magnitude_codes(magnitudes, element.mantissa_bits, element.bias, rounder)
-    negated = (
-        -codes % (1 << element.bits) if element.is_integer else codes | 1 << element.magnitude_bits
-    )
+    sign = 1 << element.magnitude_bits
+    negated = -codes % (2 * sign) if element.is_integer else codes | sign
     return np.where(np.signbit(values), negated, codes).astype(np.uint8)
 
 
 @cache
 def element_values(element: Format) -> Exact:
-    """The value of every byte. Bits above the element are ignored."""
+    """Return the value of each of the 256 bytes as an element.
+
+    Bits above the element are ignored.
+    """
     codes = np.arange(256) % (1 << element.bits)
     if element.is_integer:
         signed = codes - (codes >> element.magnitude_bits << element.bits)

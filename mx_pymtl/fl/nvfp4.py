@@ -1,24 +1,21 @@
-"""The `nvfp4` family: E2M1 elements, an E4M3 scale s for each block, and an FP32 tensor scale g.
+"""The `nvfp4` family: E2M1 elements, an E4M3 scale for each block, and an FP32 tensor scale `g`.
 
-Both quotients are float64. Their operands are so short that one which is not a tie lies at least
-2^-32 of itself from any, so it rounds as the true quotient does.
+Both quotients are computed in float64. Their operands are so short that a quotient which is not a
+tie lies at least 2^-32 of itself from any tie. So it rounds as the true quotient does.
 """
 
 import numpy as np
 
 from mx_pymtl.errors import UsageError
+from mx_pymtl.fl import floats
 from mx_pymtl.fl.floats import (
     FP32,
     Bytes,
     Exact,
     Words,
-    element_codes,
     element_values,
     exact_values,
     largest_value,
-    rounded_words,
-    sign_bit,
-    signed_zeros,
 )
 from mx_pymtl.spec.formats import FORMATS, NVFP4_SCALE_NAN, TENSOR_SCALE_FIELDS
 from mx_pymtl.spec.numerics import Numerics
@@ -34,11 +31,11 @@ def encode(
     values, g = exact_values(blocks, numerics.input, numerics.flush_subnormals), _values_of(side)
     wanted = np.abs(values).max(axis=1) / (largest_value(ELEMENT) * g)
     is_finite = np.isfinite(wanted)
-    nearest = np.maximum(element_codes(np.where(is_finite, wanted, 0), SCALE), 1)
+    nearest = np.maximum(floats.element_codes(np.where(is_finite, wanted, 0), SCALE), 1)
     scales = np.where(is_finite, nearest, NVFP4_SCALE_NAN).astype(np.uint8)
     scaled = values / (element_values(SCALE).take(scales) * g)[:, None]
-    scaled = np.where(is_finite[:, None], scaled, signed_zeros(blocks, numerics.input))
-    return scales, element_codes(scaled, ELEMENT)
+    scaled = np.where(is_finite[:, None], scaled, floats.signed_zeros(blocks, numerics.input))
+    return scales, floats.element_codes(scaled, ELEMENT)
 
 
 def decode(scales: Bytes, codes: Bytes, numerics: Numerics, side: Words | None) -> Exact:
@@ -47,24 +44,24 @@ def decode(scales: Bytes, codes: Bytes, numerics: Numerics, side: Words | None) 
 
 
 def largest_finite(words: Words, numerics: Numerics) -> int:
-    """The bits of the largest finite magnitude."""
-    magnitudes = words & (sign_bit(numerics.input) - 1)
-    infinity = sign_bit(numerics.input) - (1 << numerics.input.fraction_bits)
+    """Return the bits of the largest finite magnitude among `words`."""
+    sign = floats.sign_bit(numerics.input)
+    magnitudes, infinity = words & (sign - 1), sign - (1 << numerics.input.fraction_bits)
     return int(np.max(magnitudes, where=magnitudes < infinity, initial=0))
 
 
 def tensor_scale_for(word: int, numerics: Numerics) -> np.float32:
-    """The g that gives the magnitude `word` the largest scale and element."""
+    """Return the tensor scale that gives the magnitude `word` the largest scale and element."""
     kind = numerics.input
     largest = exact_values(np.array([word], kind.word), kind, numerics.flush_subnormals)
-    g = rounded_words(largest / (largest_value(ELEMENT) * largest_value(SCALE)), FP32)
+    g = floats.rounded_words(largest / (largest_value(ELEMENT) * largest_value(SCALE)), FP32)
     return g.clip(_LEAST_G, _GREATEST_G).view(np.float32)[0] if largest else np.float32(1)
 
 
 def checked_tensor_scale(given: object) -> np.float32:
-    """A user's g, rounded to FP32."""
+    """Return a user's tensor scale, rounded to FP32. Refuse one that is out of range."""
     try:
-        g = rounded_words(np.asarray(given, np.float64).reshape(1), FP32)
+        g = floats.rounded_words(np.asarray(given, np.float64).reshape(1), FP32)
         if _LEAST_G <= g[0] <= _GREATEST_G:
             return g.view(np.float32)[0]
     except (TypeError, ValueError, OverflowError):
@@ -73,7 +70,7 @@ def checked_tensor_scale(given: object) -> np.float32:
 
 
 def _values_of(side: Words | None) -> Exact:
-    """Each g, or NaN if it is out of range."""
+    """Return the value of each tensor scale, or NaN for one that is out of range."""
     assert side is not None
     is_legal = (side >= _LEAST_G) & (side <= _GREATEST_G)
     return np.where(is_legal, side.view(np.float32), np.nan).astype(np.float64)

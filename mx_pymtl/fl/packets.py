@@ -1,4 +1,4 @@
-"""Blocks as the bytes of a layout for memory, and back."""
+"""Turning blocks into the bytes of a layout for memory, and back."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from mx_pymtl.spec.transactions import Packet
 
 
 def to_packet(layout: str, bits: int, scales: Bytes, codes: Bytes) -> Packet:
-    """`codes` has a block to a row, of elements of `bits`."""
+    """Return blocks as a packet in `layout`. `codes` has a block in each row, of `bits` a code."""
     if layout == GGUF:
         codes = codes.reshape(-1, 2, 16).swapaxes(1, 2).reshape(-1, 32)
     rows = pack(codes, bits)
@@ -19,7 +19,10 @@ def to_packet(layout: str, bits: int, scales: Bytes, codes: Bytes) -> Packet:
 
 
 def from_packet(layout: str, bits: int, block_size: int, packet: Packet) -> tuple[Bytes, Bytes]:
-    """The scales and codes of each block that has begun. The bytes that it lacks count as zero."""
+    """Return the scales and codes of each block that a packet begins.
+
+    Missing bytes count as zero.
+    """
     size = block_bits(layout, bits, block_size) // 8
     count = -(-len(packet.data) // size)
     rows = _filled(packet.data, count * size).reshape(count, size)
@@ -29,7 +32,7 @@ def from_packet(layout: str, bits: int, block_size: int, packet: Packet) -> tupl
 
 
 def split_rows(layout: str, bits: int, rows: Bytes) -> tuple[Bytes, Bytes]:
-    """Blocks that hold their scale, a block to a row."""
+    """Return the scales and codes in rows of bytes. Each row is a block with its scale in front."""
     codes = unpack(rows[:, 1:], bits, 8 * (rows.shape[1] - 1) // bits)
     if layout == GGUF:
         codes = codes.reshape(-1, 16, 2).swapaxes(1, 2).reshape(-1, 32)

@@ -1,4 +1,4 @@
-"""Codes packed into bytes, least significant bit first."""
+"""Packing codes into bytes, least significant bit first."""
 
 import math
 
@@ -13,7 +13,10 @@ def packed_bytes(count: int, bits: int) -> int:
 
 
 def pack(codes: Bytes, bits: int) -> Bytes:
-    """Each row of codes as whole bytes: two FP4 codes to a byte, four FP6 codes to three."""
+    """Return each row of codes as whole bytes.
+
+    Two FP4 codes make one byte, and four FP6 codes three.
+    """
     return _regroup(codes, bits, 8)[:, : packed_bytes(codes.shape[1], bits)]
 
 
@@ -22,7 +25,7 @@ def unpack(data: Bytes, bits: int, count: int) -> Bytes:
 
 
 def _regroup(rows: Bytes, old: int, new: int) -> Bytes:
-    """Rows of `old`-bit fields as rows of `new`-bit fields, padded with zeros."""
+    """Return rows of `old`-bit fields as rows of `new`-bit fields, padded with zeros."""
     if old == new:
         return rows
     group = math.lcm(old, new)

@@ -3,15 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mx_pymtl.fl.floats import (
-    FP32,
-    Bytes,
-    Exact,
-    Words,
-    element_values,
-    exact_values,
-    rounded_words,
-)
+from mx_pymtl.fl import floats
+from mx_pymtl.fl.floats import FP32, Bytes, Exact, Words, element_values
 from mx_pymtl.fl.ocp import FACTORS
 from mx_pymtl.spec.formats import SCALE_NAN, Format
 from mx_pymtl.spec.numerics import Numerics
@@ -26,7 +19,7 @@ def encode(
     blocks: Words, numerics: Numerics, side: Words | None, random: Words | None
 ) -> tuple[Bytes, Bytes]:
     element, kind = numerics.element, numerics.input
-    bits = rounded_words(exact_values(blocks, kind), FP32).view(np.int32)
+    bits = floats.rounded_words(floats.exact_values(blocks, kind), FP32).view(np.int32)
     sign, exponent, fraction = blocks >> (kind.bits - 1), bits >> 23 & 0xFF, bits & 0x7F_FFFF
     special = exponent == _SPECIAL
 
@@ -52,7 +45,7 @@ def encode(
 
 
 def decode(scales: Bytes, codes: Bytes, numerics: Numerics, side: Words | None) -> Exact:
-    """As the standard decodes, but every format has a sign bit, and one scale means infinity."""
+    """Return the values of the paper's codes. INT8 has a sign bit, and one scale means infinity."""
     element = numerics.element
     negative, magnitudes = np.divmod(codes, 1 << element.magnitude_bits)
     values = element_values(element).take(magnitudes) * FACTORS[scales, None]

@@ -1,4 +1,4 @@
-"""Every claim about one design, in order."""
+"""`prove`: deciding every claim about one design, in order."""
 
 import time
 import warnings
@@ -69,12 +69,8 @@ def prove(
         for view, run in runs.items():
             if verdict.holds and not (other := next(run)).holds:
                 verdict = replace(other, claim=f"{other.claim} (in {view})")
-        if (
-            verdict.holds
-            and verdict.claim.startswith("numerics")
-            and proof.judge
-            and not is_generated
-        ):
+        is_numerics = verdict.holds and verdict.claim.startswith("numerics")
+        if is_numerics and proof.judge and not is_generated:
             verdict = _simulated(proof.judge.design, source, deadline, warn) or verdict
         yield verdict
         if not verdict.holds:
@@ -97,7 +93,9 @@ def _simulated(
 
 @dataclass(frozen=True)
 class _Proof:
-    """What all the views share."""
+    """What the proofs of all the views of one file share: the property, the lemmas and the
+    deadline.
+    """
 
     judge: Judge | None
     lemmas: Lemmas
@@ -145,23 +143,19 @@ class _Proof:
 def _claims(unit: Any, circuit: Circuit, shared: _Proof) -> Iterator[Verdict]:
     gates, deadline = Gates(), shared.deadline
     if unit.latency:
-        stores_x = circuit.stores_x != FALSE and Solver(circuit.logic, deadline).can_be(
-            circuit.stores_x
-        )
+        stores_x = Solver(circuit.logic, deadline).can_be(circuit.stores_x)
         yield Verdict("registers: from any state, none is given an x", not stores_x)
     if unit.has_enable:
         held, registers = Cycle(circuit, gates, {"enable": [FALSE]}), list(circuit.next_state)
-        claim = gates.equal(held.word(registers), held.after(registers))
-        holds = Solver(gates, deadline).proves(claim)
-        yield Verdict("enable: while it is low, no register changes", holds)
+        holds = gates.equal(held.word(registers), held.after(registers))
+        claim = "enable: while it is low, no register changes"
+        yield Verdict(claim, Solver(gates, deadline).proves(holds))
     if unit.has_handshake:
         stream = Stream(unit, circuit, gates, deadline)
         yield from _handshake_claims(stream)
         journey, carried = Journey(stream), "tlast and tkeep" if unit.has_tkeep else "tlast"
-        yield Verdict(
-            f"stream: each beat comes out once, in order, with its {carried}, across any gaps",
-            stream.holds(*journey.claims),
-        )
+        claim = f"stream: each beat comes out once, in order, with its {carried}, across any gaps"
+        yield Verdict(claim, stream.holds(*journey.claims))
         taken, given = stream.full_rate_trace()
         yield Verdict(
             f"cover: full-rate traffic, cycle by cycle from reset\n  in   {taken}\n  out  {given}",
@@ -184,18 +178,12 @@ def _handshake_claims(stream: Stream) -> Iterator[Verdict]:
     if not stream.unit.stalls:
         yield Verdict("stream: no input reaches an output", stream.reset_is_quiet())
     else:
-        yield Verdict(
-            "stream: tvalid and tready are low during reset, and no other input reaches an output",
-            stream.reset_is_quiet(),
-        )
-        yield Verdict(
-            "stream: a stalled output holds still, and no beat moves behind it",
-            stream.stalls_are_harmless(),
-        )
-    yield Verdict(
-        "stream: idle after reset and at power-up; then beats come out only when due",
-        stream.valid_follows_input(),
-    )
+        claim = "tvalid and tready are low during reset, and no other input reaches an output"
+        yield Verdict(f"stream: {claim}", stream.reset_is_quiet())
+        claim = "a stalled output holds still, and no beat moves behind it"
+        yield Verdict(f"stream: {claim}", stream.stalls_are_harmless())
+    claim = "idle after reset and at power-up; then beats come out only when due"
+    yield Verdict(f"stream: {claim}", stream.valid_follows_input())
 
 
 def _numerics_claim(unit: Any) -> str:
@@ -230,7 +218,7 @@ def _bare_passage(unit: Unit, circuit: Circuit, gates: Gates) -> Passage:
 
 
 def _check_ports(circuit: Circuit, unit: Unit, cut: set[str]) -> None:
-    """The ports `cut` stand for the pins of an inner unit."""
+    """Refuse a circuit whose ports are not the unit's. The ports `cut` are an inner unit's pins."""
     if circuit.next_state and not unit.latency:
         raise UsageError("the top module has registers, so it is not a 0-stage design")
     ports = top_ports(unit)

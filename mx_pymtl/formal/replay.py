@@ -1,4 +1,4 @@
-"""A counterexample as a table, and as a file that `verify` replays."""
+"""Showing a counterexample as a table, and writing it as a file that `verify` replays."""
 
 import json
 
@@ -12,21 +12,20 @@ from mx_pymtl.spec.design import Design
 
 def replay_suffix(design: Design) -> str:
     numerics = design.numerics
-    return ".json" if design.decoder or numerics.side or numerics.random_bits else ".hex"
+    needs_more = design.decoder or numerics.side is not None or numerics.random_bits
+    return ".json" if needs_more else ".hex"
 
 
 def stimulus_fields(found: Counterexample, design: Design) -> dict[str, np.ndarray]:
-    """The inputs, by their names in `Stimulus`. A short block is padded with zeros."""
+    """Return a counterexample's inputs, by their names in `Stimulus`. Zeros fill a short block."""
     numerics = design.numerics
 
     def block(lanes: tuple[int, ...], dtype: np.dtype | type) -> np.ndarray:
         return np.array([[*lanes, *[0] * (numerics.block_size - len(lanes))]], dtype)
 
     if design.decoder:
-        fields = {
-            "blocks": block(found.codes, np.uint8),
-            "scales": np.array([found.scale], np.uint8),
-        }
+        fields = {"blocks": block(found.codes, np.uint8)}
+        fields["scales"] = np.array([found.scale], np.uint8)
     else:
         fields = {"blocks": block(found.values, numerics.input.word)}
     if numerics.side:
@@ -45,7 +44,7 @@ def replay_text(found: Counterexample, design: Design, comments: list[str]) -> s
 
 
 def comparison_rows(found: Counterexample, design: Design) -> list[tuple[str, ...]]:
-    """Each input, beside what the functional level makes of it and what the design made."""
+    """Return a table of each input, with the functional level's result and the design's."""
     numerics, fields = design.numerics, stimulus_fields(found, design)
     blocks, side = fields["blocks"], fields.get(f"{numerics.side}s")
 
@@ -64,13 +63,11 @@ def comparison_rows(found: Counterexample, design: Design) -> list[tuple[str, ..
     else:
         scales, codes = encode_blocks(blocks, numerics, side, fields.get("random_bits"))
         rows = [("scale", "", str(scales[0]), str(found.scale))]
-        notes = [f" r={r}" * bool(numerics.random_bits) for r in found.random]
+        notes = [f" r={number}" if numerics.random_bits else "" for number in found.random]
         inputs = map(str.__add__, map(value, found.values), notes)
         columns = inputs, map(code, codes[0]), map(code, found.codes)
     if numerics.side:
         rows.insert(0, (numerics.side.replace("_", " "), hex(found.side), "", ""))
     rows += [(str(lane), *row) for lane, row in enumerate(zip(*columns, strict=False))]
-    return [
-        ("lane", "input", "expected", "got", ""),
-        *((*r, "wrong" * (r[2] != r[3])) for r in rows),
-    ]
+    marked = [(*row, "" if row[2] == row[3] else "wrong") for row in rows]
+    return [("lane", "input", "expected", "got", ""), *marked]

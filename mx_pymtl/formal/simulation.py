@@ -1,4 +1,4 @@
-"""The last guard on someone's own file: Verilator must give what was proved."""
+"""The last check on a user's own file: Verilator must give the results that were proved."""
 
 import json
 import sys
@@ -17,7 +17,10 @@ BLOCKS = 2000
 
 
 def first_mismatch(design: Design, source: VerilogSource, deadline: float) -> str | None:
-    """It runs in a process of its own, since the file may print, or end the program."""
+    """Simulate `source`, and return a report of its first wrong result, or None.
+
+    The simulation has a process of its own, since the file may print or end the program.
+    """
     with tempfile.TemporaryDirectory() as folder:
         job = Path(folder, "job.json")
         job.write_text(json.dumps([design.options(), source.text, source.top]))

@@ -1,4 +1,4 @@
-"""Which measured designs are worth having. Only those that compute the same thing are rivals."""
+"""Choosing among measured designs. Only designs that compute the same thing are alternatives."""
 
 from collections import defaultdict
 from operator import le
@@ -13,22 +13,25 @@ _COSTS, _GAINS = ("luts", "flip_flops", "latency"), ("ecp5_mhz", "elements_per_s
 
 
 def mark_pareto(rows: list[Row]) -> None:
-    """A routed design is on the front if no rival is as good in everything, and better in one."""
-    for rivals in _rivals(rows):
-        points = [(*(r[k] for k in _COSTS), *(-r[k] for k in _GAINS)) for r in rivals]
-        for row, point in zip(rivals, points, strict=True):
+    """Mark each routed design that no alternative equals in every figure and beats in one."""
+    for alternatives in _alternatives(rows):
+        points = [(*(r[k] for k in _COSTS), *(-r[k] for k in _GAINS)) for r in alternatives]
+        for row, point in zip(alternatives, points, strict=True):
             others = set(points) - {point}
             row["pareto"] = not any(all(map(le, other, point)) for other in others)
 
 
 def cost_of(row: Row) -> int:
-    """LUTs, those used as RAM among them, plus flip-flops."""
+    """Return a design's cost: its LUTs, with those used as RAM, plus its flip-flops."""
     return int(row["luts"] + row.get("lut_ram", 0) + row["flip_flops"])
 
 
 def cheapest(rows: list[Row], mhz: float) -> list[Row]:
-    """Of each set of rivals, the one that reaches `mhz` in the fewest LUTs plus flip-flops."""
-    reaching = ([row for row in rivals if row["ecp5_mhz"] >= mhz] for rivals in _rivals(rows))
+    """Return, from each set of alternatives, the design of the least cost that reaches `mhz`."""
+    reaching = (
+        [row for row in alternatives if row["ecp5_mhz"] >= mhz]
+        for alternatives in _alternatives(rows)
+    )
     return [min(fast, key=cost_of) for fast in reaching if fast]
 
 
@@ -38,11 +41,11 @@ def figures_of(row: Row) -> str:
 
 
 def advice_lines(rows: list[Row], mhz: float) -> list[str]:
-    """For each set of rivals: the cheapest that reaches `mhz`, or else how near the fastest is."""
+    """Return advice on each set of alternatives: the cheapest at `mhz`, or else the fastest."""
     lines = []
-    for rivals in _rivals(rows):
-        found = cheapest(rivals, mhz)
-        row = found[0] if found else max(rivals, key=lambda r: r["ecp5_mhz"])
+    for alternatives in _alternatives(rows):
+        found = cheapest(alternatives, mhz)
+        row = found[0] if found else max(alternatives, key=lambda r: r["ecp5_mhz"])
         verdict = f"cheapest {row['format']} at {mhz:g} MHz"
         if not found:
             verdict = f"no {row['format']} design reaches {mhz:g} MHz; the fastest"
@@ -51,7 +54,7 @@ def advice_lines(rows: list[Row], mhz: float) -> list[str]:
 
 
 def _margin(row: Row, mhz: float) -> str:
-    """How far the clock is from the target, beside how far another placement would move it."""
+    """Return sentences on how far Fmax is from the target, and how far another seed may move it."""
     by_seed, over = row["ecp5_mhz_by_seed"], row["ecp5_mhz"] / mhz - 1
     spread = "This is one seed, and another may move it by 10% or more: try --seeds 3."
     if len(by_seed) > 1:
@@ -61,7 +64,7 @@ def _margin(row: Row, mhz: float) -> str:
     return f"The clock is ECP5's, and {abs(over):.0%} {side} the target. {spread}"
 
 
-def _rivals(rows: list[Row]) -> list[list[Row]]:
+def _alternatives(rows: list[Row]) -> list[list[Row]]:
     groups = defaultdict(list)
     for row in rows:
         if row["ecp5_mhz"]:

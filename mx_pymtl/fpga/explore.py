@@ -1,4 +1,4 @@
-"""Measuring a set of designs. Each becomes a row; a failed one keeps what was measured."""
+"""Measuring a set of designs. Each gives a row of figures, even if a tool fails part of the way."""
 
 import math
 import os
@@ -33,19 +33,13 @@ _FIGURES = (
 
 
 def sweep(choices: Mapping[str, Sequence[Any]]) -> list[Design]:
-    """Every combination of `choices`. An option that only some can take is left off the others."""
+    """Return every combination of `choices`. An option is left off the designs that lack it."""
     combinations = [dict(zip(choices, row, strict=True)) for row in product(*choices.values())]
     taken = {name for name in choices if any(OPTIONS[name].is_open(each) for each in combinations)}
-    designs = [
-        Design.from_flags(
-            {
-                name: x
-                for name, x in each.items()
-                if name not in taken or OPTIONS[name].is_open(each)
-            }
-        )
-        for each in combinations
-    ]
+    designs = []
+    for each in combinations:
+        lacking = {name for name in taken if not OPTIONS[name].is_open(each)}
+        designs.append(Design.from_flags({n: x for n, x in each.items() if n not in lacking}))
     return list(dict.fromkeys(designs))
 
 
@@ -56,12 +50,13 @@ def synthetic_tensor() -> NDArray[np.float32]:
 def signal_to_noise(
     designs: Iterable[Design], arrays: Iterable[NDArray], axis: int | None
 ) -> dict[Numerics, float | None]:
-    """Decibels over all `arrays`, each cast to the design's input type. None if not finite.
+    """Return each converter's signal-to-noise ratio in decibels, or None if that is not finite.
 
-    Decoders and designs of several formats have no such figure.
+    It is taken over all `arrays`, each cast to the design's input type. Decoders and designs of
+    several formats have no such figure.
     """
     converters = (design.numerics for design in designs if not design.decoder)
-    totals = {numerics: Accuracy() for numerics in converters if len(numerics.formats) == 1}
+    totals = {numerics: Accuracy() for numerics in converters if not numerics.has_format_code}
     for array in arrays:
         for numerics in totals:
             given = round_to(array, numerics.input.dtype)
@@ -81,14 +76,13 @@ def explore(
     jobs: int | None = None,
     progress: Callable[[int], object] = lambda designs: None,
 ) -> list[Row]:
-    """A row for each design. With no seeds, nothing is placed and routed."""
+    """Return a row of figures for each design. With no seeds, nothing is placed and routed."""
     # PyMTL3 elaborates on one thread only. The tools then run as separate processes.
     sources = [generated(design) for design in designs]
     pool = ThreadPoolExecutor(jobs or os.cpu_count())
     try:
-        futures = [
-            pool.submit(_row, *pair, seeds, by_step) for pair in zip(designs, sources, strict=True)
-        ]
+        pairs = zip(designs, sources, strict=True)
+        futures = [pool.submit(_row, *pair, seeds, by_step) for pair in pairs]
         for _ in as_completed(futures):
             progress(1)
     finally:
@@ -108,9 +102,8 @@ def _row(design: Design, source: VerilogSource, seeds: int, by_step: bool) -> Ro
         if by_step and not design.decoder:
             row.update({f"{step}_luts": n for step, n in measure_steps(design, source).items()})
         if seeds:
-            row.update(
-                {f"ecp5_{k}": v for k, v in vars(measure_clock(design, source, seeds)).items()}
-            )
+            timing = vars(measure_clock(design, source, seeds))
+            row.update({f"ecp5_{name}": figure for name, figure in timing.items()})
             rate = design.rate * row["ecp5_mhz"] * 1e6
             row.update(
                 # From the register before the design to the one after it.

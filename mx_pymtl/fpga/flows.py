@@ -1,4 +1,4 @@
-"""The two measuring flows. Each result is cached by the Verilog, the script and the tools."""
+"""The flows that measure area and frequency. Results are cached by Verilog, script and tools."""
 
 import json
 import re
@@ -32,9 +32,10 @@ _STEPS = ("largest_exponent", "shared_scale", "unpack", "element")
 
 @dataclass(frozen=True)
 class Area:
-    """Yosys's cells for UltraScale. `lut_ram` is in LUTs, and is no part of `luts`.
+    """A design's cells, as Yosys maps it for UltraScale.
 
-    `other_cells` would hold any block RAM or DSP.
+    `lut_ram` counts the LUTs that are used as RAM, which `luts` leaves out. `other_cells` would
+    count any block RAM or DSP.
     """
 
     luts: int
@@ -47,7 +48,10 @@ class Area:
 
 @dataclass(frozen=True)
 class Clock:
-    """nextpnr's result for ECP5, with a register on every port, which the counts include."""
+    """A design's maximum frequency and cells on ECP5.
+
+    The counts include a register on every port.
+    """
 
     mhz: float
     mhz_by_seed: list[float]
@@ -74,31 +78,29 @@ def measure_area(source: VerilogSource) -> Area:
 
 
 def measure_ecp5_area(source: VerilogSource) -> int:
-    """LUT4s, with a carry cell as two. A second mapper exposes a gain that only fits the first."""
-    script = f"{_READ}; {SYNTH_ECP5_AREA} -top {source.top}; tee -o stat.json stat -json"
+    """Return the LUT4s on ECP5, with a carry cell as two.
 
-    def read(folder: Path) -> int:
-        cells = _cells(folder)
-        return _count(cells, "LUT4") + 2 * _count(cells, "CCU2C")
-
-    return int(_cached(source.text, script, read))
+    This second mapper exposes a gain that only suits the first.
+    """
+    counts = _count_cells(source, SYNTH_ECP5_AREA, luts="LUT4", carries="CCU2C")
+    return counts["luts"] + 2 * counts["carries"]
 
 
 def measure_shift_area(source: VerilogSource) -> dict[str, int]:
-    """The UltraScale area when chains of flip-flops may become shift registers, each one LUT."""
+    """Return the UltraScale area if a chain of flip-flops may become one shift-register LUT."""
     synth = SYNTH_ULTRASCALE.replace(" -nosrl", "")
+    return _count_cells(source, synth, luts=_LUT, shift_registers="SRL.*", flip_flops=_FLIP_FLOP)
+
+
+def _count_cells(source: VerilogSource, synth: str, **patterns: str) -> dict[str, int]:
+    """Synthesise `source`, and return how many cells have a type that matches each pattern."""
     script = f"{_READ}; {synth} -top {source.top}; tee -o stat.json stat -json"
-    kinds = {"luts": _LUT, "shift_registers": "SRL.*", "flip_flops": _FLIP_FLOP}
-
-    def read(folder: Path) -> dict[str, int]:
-        cells = _cells(folder)
-        return {name: _count(cells, pattern) for name, pattern in kinds.items()}
-
-    return dict(_cached(source.text, script, read))
+    cells = _cached(source.text, script, _cells, "every cell")
+    return {name: _count(cells, pattern) for name, pattern in patterns.items()}
 
 
 def measure_steps(design: Design, source: VerilogSource) -> dict[str, int]:
-    """LUTs in each of the three steps, when nothing is merged across their borders."""
+    """Return the LUTs in each of the three steps, when no logic is merged across their borders."""
     modules = " ".join(f"{source.top}{SEPARATOR}{step}" for step in _STEPS)
     script = (
         f"{_READ}; setattr -mod -set keep_hierarchy 1 {modules}; "
@@ -119,7 +121,7 @@ def measure_steps(design: Design, source: VerilogSource) -> dict[str, int]:
 
 
 def measure_clock(design: Design, source: VerilogSource, seeds: int = 1) -> Clock:
-    """The median over seeds 1 to `seeds`."""
+    """Place and route a design with seeds 1 to `seeds`, and return the median frequency."""
     text = source.text + registered_verilog(unit_of(design), source.top, "registered")
     script = f"{_READ}; synth_ecp5 -top registered -json design.json"
 
@@ -128,12 +130,8 @@ def measure_clock(design: Design, source: VerilogSource, seeds: int = 1) -> Cloc
         nextpnr([*ROUTE_ECP5.split(), "--seed", str(seed), "--timing-allow-fail", *files], folder)
         report = json.loads((folder / "report.json").read_text())
         used = {cell: count["used"] for cell, count in report["utilization"].items()}
-        mhz = min(clock["achieved"] for clock in report["fmax"].values())
-        return {
-            "mhz": round(mhz, 1),
-            "cells": used["TRELLIS_COMB"],
-            "flip_flops": used["TRELLIS_FF"],
-        }
+        mhz = round(min(clock["achieved"] for clock in report["fmax"].values()), 1)
+        return {"mhz": mhz, "cells": used["TRELLIS_COMB"], "flip_flops": used["TRELLIS_FF"]}
 
     def read(folder: Path) -> list[dict[str, Any]]:
         return [route(folder, seed) for seed in range(1, seeds + 1)]

@@ -21,7 +21,7 @@ _MHZ = "MHz (nextpnr, ECP5)"
 
 
 def area_against_clock(rows: list[Row]) -> str:
-    """Without routing, logic depth stands in for the clock."""
+    """Return a plot of frequency against area. Without routing, it shows logic depth instead."""
     speed, title = _speed(rows)
     figure = Figure((8.5, 4.8), layout="constrained")
     axes = figure.subplots()
@@ -38,7 +38,7 @@ def area_against_clock(rows: list[Row]) -> str:
 
 
 def effect_of_depth(rows: list[Row]) -> str:
-    """Latency, in which a combinational design wins, beside throughput, in which it loses."""
+    """Return plots of latency and of throughput, against the number of stages."""
     speed, title = _speed(rows)
     panels = [(speed, 1.0, title), ("flip_flops", 1.0, "flip-flops (Yosys, UltraScale)")]
     if speed == "ecp5_mhz":
@@ -85,7 +85,7 @@ def _speed(rows: list[Row]) -> tuple[str, str]:
 
 
 def _families(rows: list[Row], figure: str) -> dict[str, list[Row]]:
-    """The rows that have `figure`, grouped by all but their depth."""
+    """Return the rows that have `figure`, in groups that differ only in their stages."""
     families = defaultdict(list)
     for name, row in zip(labels(rows, omit=["stages"]), rows, strict=True):
         if row[figure]:
@@ -103,7 +103,6 @@ def _finish(axes: Axes, across: str, up: str) -> None:
 def svg_of(figure: Figure) -> str:
     text = io.StringIO()
     with matplotlib.rc_context({"svg.hashsalt": "mx-pymtl", "svg.fonttype": "none"}):
-        figure.savefig(
-            text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
+        no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        figure.savefig(text, format="svg", metadata=no_metadata)
     return text.getvalue()[text.getvalue().index("<svg") :]

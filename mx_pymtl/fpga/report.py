@@ -42,15 +42,13 @@ def _csv(rows: list[Row]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
     writer.writeheader()
-    for row in rows:
-        # A spreadsheet would run a cell that starts like a formula.
-        writer.writerow(
-            {
-                k: f"'{v}" if isinstance(v, str) and v[:1] in "=+-@\t\r" else v
-                for k, v in row.items()
-            }
-        )
+    writer.writerows({key: _as_text(cell) for key, cell in row.items()} for row in rows)
     return text.getvalue()
+
+
+def _as_text(cell: object) -> object:
+    """Return a cell that a spreadsheet will not run, even if it starts like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell[:1] in "=+-@\t\r" else cell
 
 
 def _page(rows: list[Row], method: dict[str, str], advice: list[str]) -> str:
@@ -60,10 +58,9 @@ def _page(rows: list[Row], method: dict[str, str], advice: list[str]) -> str:
     for name, row in zip(labels(rows), rows, strict=True):
         figures = "".join(_cells("td", cells(row, group)) for group in GROUPS)
         error = f'<p class="error">{escape(row["error"])}</p>' if row["error"] else ""
-        body.append(
-            f"<tr><th>{escape(name)}{' &#9733;' * bool(row['pareto'])}"
-            f"<code>{escape(row['command'])}</code>{error}</th>{figures}</tr>"
-        )
+        title = f"{escape(name)} &#9733;" if row["pareto"] else escape(name)
+        command = f"<code>{escape(row['command'])}</code>"
+        body.append(f"<tr><th>{title}{command}{error}</th>{figures}</tr>")
     measured = any(row["luts"] for row in rows)
     drawings = {
         plot.__name__: plot(rows) if measured else "<p>No design was synthesised.</p>"

@@ -1,7 +1,7 @@
-"""Finding the cheapest design that reaches a clock, in few routings.
+"""Finding the cheapest design that reaches a frequency, with few runs of place and route.
 
-A *ladder* is one kind of design at each depth. Cost and clock are both taken to rise up a ladder,
-so each is bisected, below the rung that costs as much as the best design so far.
+A *ladder* is one kind of design at each depth. Cost and frequency are both taken to rise with
+depth. So each ladder is bisected, among the depths that cost less than the best design so far.
 """
 
 import math
@@ -28,13 +28,13 @@ Measure = Callable[[Design], Row]
 def ladders_for(
     given: Mapping[str, Sequence[Any]], mhz: float, gelems: float | None
 ) -> list[list[Ladder]]:
-    """The ladders of each combination of the options that the search does not choose."""
+    """Return the ladders for each combination of the options that the search does not choose."""
     for name in ("stages", "lanes") if gelems else ("stages",):
         if name in given:
             raise UsageError(f"--search chooses --{name}, so leave it out")
     # Any depth above 0 will do here, as --enable needs one.
     pipelined = {**given, "stages": [1]}
-    sweep(pipelined)  # What a sweep would refuse is refused.
+    sweep(pipelined)  # This refuses whatever a sweep would refuse.
     bases = sweep({name: values for name, values in pipelined.items() if name not in _CHOSEN})
     if gelems:
         bases = [_narrowest(base, given, mhz, gelems) for base in bases]
@@ -42,11 +42,14 @@ def ladders_for(
 
 
 def search(ladders: list[Ladder], mhz: float, size: Measure, route: Measure) -> list[Row]:
-    """The rows that were routed. `size` only synthesises, which is far quicker."""
+    """Search the ladders, and return the rows of the designs that were routed.
+
+    `size` only synthesises a design, which is far quicker than `route`.
+    """
     routed: dict[Design, Row] = {}
 
     def is_deep_enough(design: Design) -> bool:
-        """So is one that fails to route, as a deeper one would fare no better."""
+        """Return whether a design is fast enough, or fails to route as a deeper one would."""
         if design not in routed and len(routed) < MOST_ROUTINGS:
             routed[design] = route(design)
         return design in routed and (routed[design]["ecp5_mhz"] or math.inf) >= mhz
@@ -60,8 +63,8 @@ def search(ladders: list[Ladder], mhz: float, size: Measure, route: Measure) -> 
                 continue
             ladder = ladder[: bisect_left(ladder, float(min(costs)), lo=1, key=cost)]
         elif number and ladder[0].optimize == "area" and ladders[0][0].optimize == "speed":
-            continue  # It is no faster than the deepest one built for speed.
-        # A later kind seldom wins, and one routing of its top shows that.
+            continue  # A design for area is no faster than the deepest one for speed.
+        # A later kind seldom wins, and routing its deepest design is enough to show that.
         if not number or is_deep_enough(ladder[-1]):
             bisect_left(ladder, True, key=is_deep_enough)
     return list(routed.values())
@@ -81,7 +84,7 @@ def _ladders(base: Design, given: Mapping[str, Sequence[Any]]) -> list[Ladder]:
 
 
 def _narrowest(base: Design, given: Mapping[str, Any], mhz: float, gelems: float) -> Design:
-    """With the fewest lanes that carry `gelems` at `mhz`."""
+    """Return `base` with the fewest lanes that carry `gelems` Gelem/s at `mhz`."""
     bus_bits, most = base.bus_bits if "bus_bits" in given else None, 0.0
     for lanes in LANES:
         try:

@@ -26,26 +26,18 @@ _UNITS = {"elements_per_second": 1e9, "elements_per_second_per_lut": 1e6}
 
 
 def labels(rows: list[Row], omit: Container[str] = ()) -> list[str]:
-    """A short name for each row: its format, and the options in which the rows differ."""
-    shown = [
-        key
-        for key in OPTIONS
-        if key == "format" or (key not in omit and len({row.get(key) for row in rows} - {None}) > 1)
-    ]
-    return [
-        ", ".join(
-            OPTIONS[key].label.format(row[key])
-            for key in shown
-            if row.get(key) is not None and row[key] is not False
-        )
-        for row in rows
-    ]
+    """Return a short name for each row: its format, and the options in which the rows differ."""
+    varied = {key for key in OPTIONS if len({row.get(key) for row in rows} - {None}) > 1}
+    shown = [key for key in OPTIONS if key == "format" or (key in varied and key not in omit)]
+
+    def label(row: Row) -> str:
+        own = (key for key in shown if row.get(key) is not None and row[key] is not False)
+        return ", ".join(OPTIONS[key].label.format(row[key]) for key in own)
+
+    return list(map(label, rows))
 
 
 def cells(row: Row, group: str) -> list[str]:
-    return [
-        "-"
-        if row[key] is None
-        else style.format(row[key] / _UNITS[key] if key in _UNITS else row[key])
-        for _, key, style in GROUPS[group]
-    ]
+    """Return the texts of one row in a group of columns."""
+    row = row | {key: row[key] / unit for key, unit in _UNITS.items() if row[key] is not None}
+    return ["-" if row[key] is None else style.format(row[key]) for _, key, style in GROUPS[group]]

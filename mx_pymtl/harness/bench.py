@@ -30,7 +30,7 @@ Factory = Callable[[Any], Component]
 
 
 class Bench(Component):
-    """Drives blocking methods, non-blocking methods or ports: whichever the component has."""
+    """A test bench around one component. It drives the component's methods or its ports."""
 
     def construct(s, factory: Factory, subject: Subject, ends: Endpoints) -> None:
         s.dut = factory(subject)
@@ -134,7 +134,7 @@ def _watch(interface: Any, stream: Stream, ends: Endpoints) -> None:
 
 
 def _payload(interface: Any) -> Any:
-    """What holds the fields of a beat: the message of a stdlib stream, or the interface itself."""
+    """Return what holds a beat's fields: the message of a stdlib stream, or else the interface."""
     return getattr(interface, "msg", interface)
 
 

@@ -23,7 +23,7 @@ from mx_pymtl.units.assembly import unit_of
 
 Progress = Callable[[int], object]
 
-# Values in one run: a second's work at most, so that progress shows and memory stays flat.
+# The most values in one run. That is a second's work, so progress shows and memory stays flat.
 _RUN_VALUES = {"fl": 1 << 22, "cl": 1 << 17, "rtl": 1 << 12, "verilog": 1 << 21}
 
 
@@ -32,14 +32,11 @@ def level_encoder(
     build: Callable[[Numerics], Design] = Design,
     progress: Progress = lambda blocks: None,
 ) -> Callable[..., tuple[Bytes, Bytes]]:
-    """`encode_blocks`, run at `level`. The Verilog is driven by the native loop."""
+    """Return a function like `encode_blocks` that runs at `level`. C++ drives the Verilog."""
     level = require("level", level, LEVELS)
 
     def encode(
-        blocks: Words,
-        numerics: Numerics,
-        side: NDArray | None = None,
-        random: NDArray | None = None,
+        blocks: Words, numerics: Numerics, side: Words | None = None, random: Words | None = None
     ) -> tuple[Bytes, Bytes]:
         scales, codes = np.empty(len(blocks), np.uint8), np.empty(blocks.shape, np.uint8)
         for run in _runs(level, blocks, progress):
@@ -64,7 +61,7 @@ def level_decoder(
     build: Callable[[Numerics, str], Design] = _decoder,
     progress: Progress = lambda blocks: None,
 ) -> Callable[..., Words]:
-    """`decode_words`, run at `level`."""
+    """Return a function like `decode_words` that runs at `level`."""
     level = require("level", level, LEVELS)
 
     def decode(

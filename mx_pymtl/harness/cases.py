@@ -1,4 +1,4 @@
-"""Hard cases for any design: a block, with whatever comes beside it."""
+"""Hard cases for any design. A case is a block, with the inputs that come beside it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,12 +21,12 @@ Case = dict[str, Any]
 
 def corner_case(random: Random, design: Design) -> Case:
     numerics, case = design.numerics, Case()
-    if numerics.side == "format_code":
+    if numerics.has_format_code:
         aimed = random.choice(numerics.formats)
         is_stray = random.randrange(12) == 11
         case["format_codes"] = random.getrandbits(FORMAT_CODE_BITS) if is_stray else aimed.code
         numerics = replace(numerics, format=aimed.name)
-    elif numerics.side:
+    elif numerics.is_nvfp4:
         case["tensor_scales"] = corner_tensor_scale(random, design.float_type)
     for field in arithmetic_of(design).inputs:
         if field.port == "tuser" and field.name not in ("scale", design.numerics.side):
@@ -35,11 +35,9 @@ def corner_case(random: Random, design: Design) -> Case:
 
     if design.decoder:
         bits = design.numerics.element.bits
-        case["scales"] = (
-            random.randrange(256) if "tensor_scales" in case else _scale(random, design)
-        )
+        case["scales"] = random.randrange(256) if numerics.is_nvfp4 else _scale(random, design)
         case["blocks"] = [random.getrandbits(bits) for _ in range(numerics.block_size)]
-    elif "tensor_scales" in case:
+    elif numerics.is_nvfp4:
         case["blocks"] = nvfp4_block(random, numerics, case["tensor_scales"])
     else:
         case["blocks"] = corner_block(random, numerics)
@@ -53,18 +51,23 @@ def corner_cases(design: Design, count: int, seed: int) -> list[Case]:
 
 def stimulus_of(design: Design, cases: Sequence[Case]) -> Stimulus:
     arrays: dict[str, Any] = {name: np.array([c[name] for c in cases]) for name in cases[0]}
-    return Stimulus.of(
-        arrays | {"blocks": arrays["blocks"].astype(arithmetic_of(design).inputs[0].dtype)}
-    )
+    arrays["blocks"] = arrays["blocks"].astype(arithmetic_of(design).inputs[0].dtype)
+    return Stimulus.of(arrays)
 
 
 def corner_stimulus(design: Design, count: int, seed: int = 0) -> Stimulus:
-    """`count` hard blocks for any design, the same ones for the same seed, with no stalls."""
+    """Return a stimulus of blocks that reach the hard cases. It has no stalls.
+
+    Args:
+        design: The hardware that the stimulus is for.
+        count: The number of blocks.
+        seed: The same seed gives the same blocks.
+    """
     return stimulus_of(design, corner_cases(design, count, seed))
 
 
 def with_stalls(design: Design, given: Stimulus | Words, seed: int = 0) -> Stimulus:
-    """`given`, with bursts, idle cycles, back-pressure, packets and tkeep that follow the seed."""
+    """Return `given` with idle cycles, back-pressure, packets and tkeep that follow the seed."""
     random = Random(seed)
     # The lengths share no factor, so that the patterns meet in every alignment.
     source, sink, last = (random.choices((0, 0, 0, 0, 0, 1, 1, 3), k=n) for n in (61, 47, 13))
@@ -95,15 +98,18 @@ def row_length(design: Design) -> int:
 
 
 def _edgy_bits(random: Random, bits: int) -> int:
-    """A head, then all zeros or all ones: just enough to carry, or just too little."""
+    """Return random bits that end in all zeros or all ones.
+
+    A sum with them just carries, or just fails to.
+    """
     tail = random.randint(0, bits)
     return random.getrandbits(bits - tail) << tail | random.choice((0, (1 << tail) - 1))
 
 
 def _scale(random: Random, design: Design) -> int:
-    """Most lie where the output type underflows or overflows."""
+    """Return a decoder's scale, most often one at which the output underflows or overflows."""
     bias = design.float_type.bias
     edge = random.choice((SCALE_BIAS, SCALE_BIAS - bias - 4, SCALE_BIAS + bias, None))
-    return (
-        random.randrange(256) if edge is None else min(max(edge + random.randint(-20, 20), 0), 255)
-    )
+    if edge is None:
+        return random.randrange(256)
+    return min(max(edge + random.randint(-20, 20), 0), 255)

@@ -34,7 +34,9 @@ _LABELS = {
 
 
 class MismatchError(AssertionError):
-    """A level differs from `quantize` in its bits, or from another level in its cycles."""
+    """The error for a level whose bits differ from `quantize`, or whose cycles differ from
+    another's.
+    """
 
 
 class Comparison:
@@ -65,7 +67,9 @@ class Comparison:
         self.expected = trace.arrays | self.expected
 
     def wrong_blocks(self) -> dict[str, int]:
-        """Return each level's count of blocks with a wrong bit or cycle, or a missing or extra beat."""
+        """Return, for each level, how many blocks have a wrong bit or cycle, or a beat too few or
+        many.
+        """
         # A beat too many counts as one more block.
         blocks, counts = np.append(self.traffic.rows, -1), {}
         for name, trace in self.traces.items():
@@ -91,9 +95,8 @@ class Comparison:
             got = self.traces[culprit].arrays[field][beat : beat + 1]
             index += [int(np.argmax(got != wanted[beat])) if len(got) else 0]
         every = {"expected": self.expected} | {n: trace.arrays for n, trace in self.traces.items()}
-        values = (
-            f"{n} {_show(own[field], index, field)}" for n, own in every.items() if field in own
-        )
+        shown = {name: own[field] for name, own in every.items() if field in own}
+        values = (f"{name} {_show(array, index, field)}" for name, array in shown.items())
         difference = f"{_LABELS.get(field, field)} differs: {', '.join(values)}"
         return self.unit.locate(self.stimulus, field, index, difference)
 

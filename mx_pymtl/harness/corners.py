@@ -1,7 +1,8 @@
 """Blocks that reach the hard cases, which uniform random bits almost never do.
 
-A block is a top exponent, distances below it, and fractions on and beside each tie, with zeros,
-subnormals, NaN and infinity mixed in. Each choice is simplest at 0, so Hypothesis can shrink it.
+A block is drawn as a top exponent, distances below it, and fractions on and beside each tie. Zeros,
+subnormals, NaN and infinity are mixed in. Each choice is simplest at 0, so that Hypothesis can
+shrink it.
 """
 
 from dataclasses import replace
@@ -14,9 +15,9 @@ from mx_pymtl.spec.numerics import Numerics
 
 
 def corner_block(random: Random, numerics: Numerics) -> list[int]:
-    """One block of input bits."""
+    """Return the input bits of one hard block."""
     kind, size = numerics.input, numerics.block_size
-    if len(numerics.formats) > 1:
+    if numerics.has_format_code:
         numerics = replace(numerics, format=random.choice(numerics.formats).name)
     top = _top_exponent(random, numerics)
     # A lone largest value makes every bit of its path through the maximum matter.
@@ -32,7 +33,13 @@ def corner_block(random: Random, numerics: Numerics) -> list[int]:
 
 
 def corner_blocks(numerics: Numerics, count: int, seed: int = 0) -> Words:
-    """`count` blocks, the same ones for the same seed."""
+    """Return the input bits of blocks that reach the hard cases, with a block in each row.
+
+    Args:
+        numerics: The rule whose hard cases are wanted.
+        count: The number of blocks.
+        seed: The same seed gives the same blocks.
+    """
     random = Random(seed)
     blocks = [corner_block(random, numerics) for _ in range(count)]
     return np.array(blocks, numerics.input.word).reshape(count, numerics.block_size)
@@ -54,17 +61,17 @@ def add_specials(random: Random, numerics: Numerics, words: list[int]) -> None:
 
 
 def _beside_threshold(random: Random, numerics: Numerics) -> int:
-    """A fraction on, just under, or one bit over a point at which a scale rule may step up."""
+    """Return a fraction on or beside a threshold at which a scale rule raises the scale."""
     element = numerics.element
     below = numerics.input.fraction_bits - element.mantissa_bits - 1
     halves = random.choice((0, 2 * element.largest_mantissa, 2 * element.largest_mantissa + 1))
-    # With `int8` from BF16 there is no bit below the half step.
+    # With `int8` from BF16, the input has no bit below half of an element's last place.
     nudge = random.choice((0, -1, *[(1 << random.randint(0, below)) >> 1] * 4))
     return max((halves << below) + nudge, 0)
 
 
 def _reach(numerics: Numerics) -> int:
-    """A distance at which every element has rounded to zero."""
+    """Return a distance below the top exponent at which every element rounds to zero."""
     element = numerics.element
     return element.emax + element.bias + element.mantissa_bits + 2 + (numerics.random_bits or 0)
 
@@ -93,7 +100,7 @@ def _finite(random: Random, numerics: Numerics, top: int, crowded: int) -> int:
     if choice == 1:
         exponent = random.randint(0, top)
     elif choice == 2:
-        # One exponent bit away from a near value: far, but only just visibly so.
+        # This exponent is far from the top, but differs from a near one in a single bit.
         near = max(top - random.randrange(_reach(numerics)), 0)
         exponent = near & ~(1 << random.randrange(numerics.input.exponent_bits))
     elif choice == 3:
@@ -109,7 +116,7 @@ def _finite(random: Random, numerics: Numerics, top: int, crowded: int) -> int:
 
 
 def _fraction(random: Random, numerics: Numerics, width: int) -> int:
-    """`width` bits that end on, or just beside, a point where some rounding changes."""
+    """Return a fraction of `width` bits that lies on or beside a point where a rounding changes."""
     seen = numerics.element.mantissa_bits + 1 + (numerics.random_bits or 0)
     kept = min(random.randint(0, seen), width)
     below = width - kept

@@ -21,7 +21,7 @@ def read_ports(owner: Any, fields: Fields) -> Beats:
 
 
 class _Endpoint:
-    """Waits out a delay before each transfer, and notes the cycle in which it happens."""
+    """One end of a stream. It waits out a delay before each transfer, and records the cycle."""
 
     def __init__(self, stream: Stream, run: Run) -> None:
         self.fields, self.count = stream.fields, run.counts[stream.name]
@@ -62,7 +62,10 @@ class Source(_Endpoint):
 
 
 class Sink(_Endpoint):
-    """A sink stays ready once it has every beat, so that a beat too many shows."""
+    """The receiver of one stream.
+
+    It stays ready after the last beat, so that an extra beat shows.
+    """
 
     def __init__(self, stream: Stream, run: Run) -> None:
         super().__init__(stream, run)
@@ -78,7 +81,7 @@ class Sink(_Endpoint):
 
 
 class Endpoints:
-    """The ends of the current run, by the names of their streams."""
+    """The sources and the sinks of the current run, by the names of their streams."""
 
     def start(self, unit: Unit, run: Run) -> None:
         self.sources = {s.name: Source(s, run) for s in unit.streams if s.is_input}

@@ -84,7 +84,7 @@ def run_level(
     vcd: str | Path | None = None,
     progress: Callable[[int], object] = lambda beats: None,
 ) -> Trace:
-    """Do what `simulate` does, for runs that are already planned."""
+    """Run one level as `simulate` does, on runs that are already planned."""
     if isinstance(level, str):
         level = require("level", level, (*LEVELS, NATIVE))
     if level == NATIVE or (isinstance(level, VerilogSource) and not (line_trace or vcd)):

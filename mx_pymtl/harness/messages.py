@@ -105,7 +105,7 @@ class _Model(Component):
 
 
 class _End(Component):
-    """What a model says on one stream: whether it is `willing`, and any beat that it has made."""
+    """A model's end of one stream. `willing` is its valid or ready, and `made` is its beat."""
 
     def construct(s, stream: Stream, model: Timeline) -> None:
         s.willing = OutPort()

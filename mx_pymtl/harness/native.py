@@ -6,6 +6,7 @@ import numpy as np
 
 from mx_pymtl.harness.runs import Run
 from mx_pymtl.harness.trace import Trace
+from mx_pymtl.spec.beats import selected
 from mx_pymtl.units.unit import Unit
 from mx_pymtl.verilog.build import Build
 
@@ -13,7 +14,7 @@ _SEED = 1
 
 
 class _NativeEnd(ctypes.Structure):
-    """`End` in verilog/loop.cpp."""
+    """The structure `End` of verilog/loop.cpp."""
 
     _fields_ = (
         *((name, ctypes.c_void_p) for name in ("fields", "delays", "cycles")),
@@ -49,11 +50,6 @@ def run_native(built: Build, unit: Unit, runs: list[Run]) -> Trace:
             own.cycle_limit, own.drain = run.cycle_limit, run.drain
     ctypes.CDLL(str(built.library)).run_streams(native, len(runs), _SEED)
 
-    moved = {name: native[-1].ends[n].moved for n, name in enumerate(cycles)}
-    return Trace.of(
-        {
-            name: {f: rows[: moved[name]] for f, rows in beats.items()}
-            for name, beats in made.items()
-        },
-        {name: each[: moved[name]] for name, each in cycles.items()},
-    )
+    moved = {name: slice(native[-1].ends[n].moved) for n, name in enumerate(cycles)}
+    made = {name: selected(beats, moved[name]) for name, beats in made.items()}
+    return Trace.of(made, {name: each[moved[name]] for name, each in cycles.items()})

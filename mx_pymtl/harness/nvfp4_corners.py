@@ -1,4 +1,4 @@
-"""Hard cases of NVFP4, whose ties depend on the tensor scale g."""
+"""The hard cases of NVFP4, whose ties depend on the tensor scale."""
 
 import math
 from random import Random
@@ -11,12 +11,14 @@ _MIDPOINTS = (0.25, 0.75, 1.25, 1.75, 2.5, 3.5, 5)
 
 
 def corner_tensor_scale(random: Random, kind: InputType) -> int:
-    """FP32 bits. With a short fraction, ties of `kind` are exact; some lie out of range."""
+    """Return the FP32 bits of a tensor scale, which is sometimes out of range.
+
+    Its fraction is often short, so that the type `kind` can hold a tie exactly.
+    """
     lowest, highest = TENSOR_SCALE_FIELDS[0], TENSOR_SCALE_FIELDS[-1]
     length = random.choice((0, random.randint(0, 3), random.randint(0, 23), 23))
-    fraction = (
-        random.getrandbits(length) if random.randrange(4) else -1 % 2**length
-    ) << 23 - length
+    head = random.getrandbits(length) if random.randrange(4) else 2**length - 1
+    fraction = head << 23 - length
     choice = random.randrange(16)
     if choice == 15:
         field = random.choice((lowest - 1, highest + 1, 0, 255, 256 + 127, random.randrange(512)))
@@ -29,12 +31,13 @@ def corner_tensor_scale(random: Random, kind: InputType) -> int:
 
 
 def nvfp4_block(random: Random, numerics: Numerics, tensor_scale: int) -> list[int]:
-    """A largest value on or beside a tie of the scale, and the rest on or beside theirs."""
+    """Return a block whose largest value is near a tie of the scale, and the rest near their own
+    ties.
+    """
     kind = numerics.input
     g = math.ldexp(1 + tensor_scale % 2**23 / 2**23, (tensor_scale >> 23) % 256 - 127)
-    code = random.choice(
-        (random.randint(0, 0x7E), random.randint(0, 9), random.randint(0x7C, 0x7E))
-    )
+    codes = random.randint(0, 0x7E), random.randint(0, 9), random.randint(0x7C, 0x7E)
+    code = random.choice(codes)
     low, high = _e4m3(code), _e4m3(code + 1)
     aim = random.choice(((low + high) / 2, low, low + (high - low) * random.randrange(64) / 64))
     if not random.randrange(8):
@@ -55,14 +58,14 @@ def nvfp4_block(random: Random, numerics: Numerics, tensor_scale: int) -> list[i
 
 def _e4m3(code: int) -> float:
     field, mantissa = divmod(code, 8)
-    return math.ldexp(mantissa + 8 * bool(field), max(field, 1) - 10)
+    return math.ldexp(8 + mantissa if field else mantissa, max(field, 1) - 10)
 
 
 def _beside(random: Random, value: float, kind: InputType) -> int:
-    """The finite word at or just below `value`, a neighbour of it, or one bit away."""
+    """Return the bits of a finite float at `value`, next to it, or one changed bit away from it."""
     field = max(math.frexp(value)[1] - 1 + kind.bias, 1) if value else 1
-    steps = int(math.ldexp(value, kind.bias + kind.fraction_bits - field))
-    word = (field - 1 << kind.fraction_bits) + steps
+    ulps = int(math.ldexp(value, kind.bias + kind.fraction_bits - field))
+    word = (field - 1 << kind.fraction_bits) + ulps
     word += random.choice((0, 0, 0, 1, 1, -1, 1 << random.randrange(kind.fraction_bits)))
     infinity = ((1 << kind.exponent_bits) - 1) << kind.fraction_bits
     return min(max(word, 0), infinity - 1)

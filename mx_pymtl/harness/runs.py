@@ -10,7 +10,7 @@ from mx_pymtl.units.unit import Traffic, Unit
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """All that happens between two resets. It ends `drain` cycles after the last beat is out.
+    """The part of a simulation between two resets. It ends `drain` cycles after its last beat.
 
     `counts` has the number of beats that are to move on each stream, and `delays` their delays.
     """
@@ -29,9 +29,8 @@ def plan_runs(unit: Unit, stimulus: Stimulus, traffic: Traffic) -> list[Run]:
             raise UsageError(f"delays must be one or more counts of cycles; got {each}")
     counts = {name: count_of(beats) for name, beats in traffic.given.items()} | traffic.counts
     delays = dict.fromkeys(counts, stimulus.scale_delays)
-    delays.update(
-        recv=stimulus.source_delays, send=stimulus.sink_delays if unit.can_stall else (0,)
-    )
+    delays["recv"] = stimulus.source_delays
+    delays["send"] = stimulus.sink_delays if unit.can_stall else (0,)
     # The limit is generous, so that a user's slower design passes and only a hung one is cut off.
     pace, drain = 4 + sum(map(max, delays.values())), unit.latency + 2
     limit = (busy_cycles(unit, traffic) + 2 * drain) * pace + 256

@@ -12,15 +12,24 @@ from mx_pymtl.spec.stimulus import Stimulus
 
 
 def blocks(numerics: Numerics) -> st.SearchStrategy[list[int]]:
-    """One block of input bits, aimed at the hard cases. A failing one shrinks toward zeros."""
+    """Return a strategy for the input bits of one hard block. A failing block shrinks toward zeros.
+
+    Args:
+        numerics: The rule whose hard cases are wanted.
+    """
     return st.randoms(use_true_random=False).map(lambda random: corner_block(random, numerics))
 
 
 @st.composite
 def stimuli(draw: st.DrawFn, design: Design, bulk: int = 4) -> Stimulus:
-    """A block or two that Hypothesis draws value by value, then `bulk` more from a drawn seed.
+    """Return a strategy for a whole stimulus, with stalls, packets and resets.
 
-    Seeded blocks cost far less to draw, so raise `bulk` at the quick levels.
+    Hypothesis draws one or two blocks value by value. The other blocks come from a seed that it
+    draws, which costs far less.
+
+    Args:
+        design: The hardware that the stimulus is for.
+        bulk: The number of blocks that come from the seed. Raise it at the quick levels.
     """
     case = st.randoms(use_true_random=False).map(lambda random: corner_case(random, design))
     drawn = draw(st.lists(case, min_size=1, max_size=2 if design.numerics.block_size <= 32 else 1))
@@ -49,12 +58,11 @@ def stimuli(draw: st.DrawFn, design: Design, bulk: int = 4) -> Stimulus:
         )
     if not design.packets:
         return stimulus
-    return replace(
-        stimulus, last=draw(_runs(2 * design.beats + 1, True)), keep=draw(_runs(40, False))
-    )
+    last = draw(_runs(2 * design.beats + 1, True))
+    return replace(stimulus, last=last, keep=draw(_runs(40, False)))
 
 
 def _runs(longest: int, mark: bool) -> st.SearchStrategy[tuple[bool, ...]]:
-    """Runs of up to `longest`, each ended by `mark`: packets, or the bytes between holes."""
+    """Return a strategy for flags in which a `mark` follows each run of up to `longest` others."""
     lengths = st.lists(st.integers(0, longest), min_size=1, max_size=5)
     return lengths.map(lambda ns: tuple(x for n in ns for x in (*[not mark] * n, mark)))

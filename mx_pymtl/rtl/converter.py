@@ -1,4 +1,4 @@
-"""The converter: the paper's three steps, as a block diagram."""
+"""The converter's block diagram: unpacking, and then the paper's three steps."""
 
 from mx_pymtl.rtl.families import family_of
 from mx_pymtl.rtl.largest import find_largest
@@ -7,38 +7,25 @@ from mx_pymtl.rtl.pipeline.schedule import Shape
 from mx_pymtl.rtl.stream.gather import gather_steps
 from mx_pymtl.spec.numerics import Numerics
 
-# Up to this depth, nvfp4's other phases keep the cycle too long for finer ones to pay.
+# Up to this depth, the other phases of nvfp4 set the period, so finer phases would gain nothing.
 _COARSE_STAGES = 16
 
 
 def converter_steps(numerics: Numerics, shape: Shape) -> list[Step]:
     family = family_of(numerics)
     key_bits = family.key_bits(numerics)
+    unpack = (
+        "Unpacks one input into the bits that rounding needs, and a key. The key is a number that "
+        "is larger for an input that needs a larger scale."
+    )
+    largest = "Finds the largest of the lanes' keys."
+    scale = "Makes the block's scale from the largest key, and what each element needs of it."
+    element = "Divides one input by the scale, and rounds it to an element."
     steps = [
-        Step(
-            "unpack",
-            "Unpacks one input into the bits that rounding needs, and a key, which sorts as the "
-            "scale that this input would need.",
-            family.unpack(numerics),
-            per_lane=True,
-        ),
-        Step(
-            "largest_exponent",
-            "Finds the largest of the lanes' keys.",
-            find_largest(shape, key_bits),
-        ),
+        Step("unpack", unpack, family.unpack(numerics), per_lane=True),
+        Step("largest_exponent", largest, find_largest(shape, key_bits)),
         *gather_steps(shape.beats, key_bits),
-        Step(
-            "shared_scale",
-            "Makes the block's scale from the largest key, and what every element needs of it.",
-            family.scale(numerics),
-            meeting="largest",
-        ),
-        Step(
-            "element",
-            "Divides one input by the scale, and rounds it to an element.",
-            family.element(numerics),
-            per_lane=True,
-        ),
+        Step("shared_scale", scale, family.scale(numerics), meeting="largest"),
+        Step("element", element, family.element(numerics), per_lane=True),
     ]
     return [step.finer() for step in steps] if shape.stages > _COARSE_STAGES else steps

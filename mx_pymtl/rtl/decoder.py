@@ -1,4 +1,4 @@
-"""The decoder, as a block diagram."""
+"""The decoder's block diagram: one step for the scale, and one for each lane."""
 
 from mx_pymtl.rtl.families import family_of
 from mx_pymtl.rtl.pipeline.phase import Step

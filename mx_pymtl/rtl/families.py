@@ -1,4 +1,4 @@
-"""The one place that chooses a family of numerics. Each family is a folder."""
+"""The choice of a family of numerics: `ocp`, `paper` or `nvfp4`. Each family is a folder."""
 
 from typing import Protocol, cast
 
@@ -9,22 +9,25 @@ from mx_pymtl.spec.numerics import Numerics
 
 
 class Family(Protocol):
-    """What a folder provides. Any signal that one phase makes, a later one may read."""
+    """The functions that a family's folder provides.
+
+    A phase may read any earlier phase's outputs.
+    """
 
     def key_bits(self, numerics: Numerics) -> int:
-        """The width of `key`."""
+        """Return the width of `key`, which is larger for an input that needs a larger scale."""
 
     def unpack(self, numerics: Numerics) -> Phases:
-        """For each lane: from `value` to a `key` that sorts as the scale it would need."""
+        """Return the phases that make one lane's `key` from its `value`."""
 
     def scale(self, numerics: Numerics) -> Phases:
-        """For the block: from the `largest` key to `scale`."""
+        """Return the phases that make the block's `scale` from the `largest` key."""
 
     def element(self, numerics: Numerics) -> Phases:
-        """For each lane: to `code`."""
+        """Return the phases that make one lane's `code`."""
 
     def decode(self, numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:
-        """From `scale` and `code` to `value`: phases for the beat, then for each lane.
+        """Return the phases that make `value` from `scale` and `code`: the beat's, then one lane's.
 
         A family may leave this out if `Design` refuses its decoder.
         """

@@ -1,8 +1,8 @@
-"""Step 1 of 3, for every family: the largest of the lanes' keys.
+"""Step 1 of 3, for every family: finding the largest of the lanes' keys.
 
-A key is searched from its top bit down. Among 101, 110 and 011, two have the top bit, so
-011 drops out; of those left only 110 has the next, and it is the largest. In a tree of such
-searches, a level starts on its high bits while the one before is still at its low bits.
+The keys are searched from their top bit down. Among 101, 110 and 011, two have the top bit, so 011
+drops out. Of those that are left, only 110 has the next bit, so it is the largest. In a tree of
+such searches, a level starts on its high bits while the level before is still at its low bits.
 """
 
 from pymtl3 import Component, InPort, OutPort, Wire, concat, sext, update
@@ -13,16 +13,16 @@ from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
 from mx_pymtl.rtl.pipeline.schedule import Shape
 from mx_pymtl.rtl.printing import Printed, printed
 
-# Past this, a comparator's carry chain makes a quicker node of a tree than a search does.
+# For a key with more bits, a comparator's carry chain is quicker than a search bit by bit.
 _LONGEST_SEARCH = 9
-# From a bit of the keys to that bit of the winner, and to the contenders for the next.
+# The delays from one bit of the keys to that bit of the winner, and to the next bit's contenders.
 _BIT_DELAY, _RIPPLE_DELAY = 1.2, 0.4
-# The same when a whole level is one phase, whose wires are longer.
+# The delay to the winner's top bit when a whole level is one phase, whose wires are longer.
 _LEVEL_DELAY = 1.5
 
 
 def find_largest(shape: Shape, width: int) -> Phases:
-    """From each lane's `key` to `largest`."""
+    """Return the phases that make `largest` from each lane's `key`."""
     counts = [shape.lanes >> level for level in range(shape.lanes.bit_length() - 1)]
     # One search over all lanes is the smallest, but has no levels to put registers between.
     if counts and not shape.is_fast and not shape.cuts:
@@ -34,9 +34,8 @@ def find_largest(shape: Shape, width: int) -> Phases:
     phases, keys = Phases(), "key"
     for level, count in enumerate(counts, 1):
         winners = f"last_{count // 2}" if count > 2 else "largest"
-        phase = Phase(
-            Pairs(count, width), pair_delay(width), f"level_{level}", key=keys, winners=winners
-        )
+        pairs = Pairs(count, width)
+        phase = Phase(pairs, pair_delay(width), f"level_{level}", key=keys, winners=winners)
         if width > _LONGEST_SEARCH:
             phase.or_finer(compare_then_choose(count, width, phase.label, keys, winners))
         elif count > 2:
@@ -58,17 +57,27 @@ def _bit_by_bit(kind: type[Component], counts: list[int], width: int) -> Phases:
     for level, count in enumerate(counts, 1):
         contenders: int | str = (1 << count) - 1
         for bit, plane in planes.items():
-            label = f"level_{level}_" * (len(counts) > 1) + f"bit_{bit}"
+            label = f"level_{level}_bit_{bit}" if len(counts) > 1 else f"bit_{bit}"
             planes[bit] = f"{label}_won"
             wiring = {"bits": plane, "winners": planes[bit], "survivors": f"{label}_left"}
             search = Phase(kind(count), _BIT_DELAY, label, contenders=contenders, **wiring)
+            if (level, bit) != (1, width - 1):
+                search.saying(_round_comment(kind, level, count, bit, width))
             phases.append(search.starts_early("survivors", _RIPPLE_DELAY))
             contenders = wiring["survivors"]
-    return [*phases, Let("The bits that won.", largest=tuple(planes.values()))]
+    return [*phases, Let("The largest key is the bits that won.", largest=tuple(planes.values()))]
+
+
+def _round_comment(kind: type[Component], level: int, count: int, bit: int, width: int) -> str:
+    """Return the comment on a later round. The first round has its component's docstring."""
+    among = "All keys compete" if bit == width - 1 else f"The keys left after bit {bit + 1} compete"
+    if kind is Round:
+        return f"Bit {bit} of the largest key. {among}."
+    return f"Level {level} keeps {count // 2} of {count} keys. {among} for bit {bit}."
 
 
 class SplitKeys(Component):
-    """For each bit of a key, that bit of every lane."""
+    """Regroups the keys by bit: `bit_N` has bit N of every lane's key."""
 
     def construct(s, lanes: int, width: int) -> None:
         s.key = [InPort(width) for _ in range(lanes)]
@@ -85,8 +94,9 @@ class SplitKeys(Component):
 
 
 class Round(Component):
-    """One bit of the largest key, from the top down. If any lane that is left has this bit set,
-    those without it drop out.
+    """Finds one bit of the largest key, from the top bit down.
+
+    If any lane that is left has this bit set, then the lanes without it drop out.
     """
 
     def construct(s, count: int) -> None:
@@ -102,8 +112,12 @@ class Round(Component):
 
 
 class PairedRound(Component):
-    """One bit of the larger key of each pair, from the top down. Each key of the lower half meets
-    one of the upper half, and drops out at the first bit that only its rival has.
+    """The maximum is a tree. Each level pairs key i with key i + N/2, and keeps the larger of each
+    pair. It does so one bit at a time, from the top bit down, and each bit has three signals.
+
+    `held` marks the keys that still compete and have this bit set. `won` is this bit of each pair's
+    larger key, and goes to the next level. `left` marks the keys that go on competing: a key drops
+    out at the first bit that only its partner has.
     """
 
     def construct(s, count: int) -> None:
@@ -122,7 +136,10 @@ class PairedRound(Component):
 
 
 class Pairs(Component):
-    """One level of a knock-out: each key of the lower half meets one of the upper half."""
+    """One level of a comparator tree.
+
+    Key i of the lower half is compared with key i of the upper half, and the larger goes on.
+    """
 
     def construct(s, count: int, width: int) -> None:
         half = count // 2
@@ -135,10 +152,10 @@ class Pairs(Component):
 
 
 class Larger(Component):
-    """The larger of two keys.
+    """Finds the larger of two keys.
 
-    They are searched from the top bit down: a key stands until its rival has a bit that it lacks.
-    So the high bits of the result are ready first, and the next level can start on them.
+    The keys are searched from the top bit down. A key stands until the other has a bit that it
+    lacks. So the high bits of the result are ready first, and the next level can start on them.
     """
 
     _printed = Printed(module="larger")

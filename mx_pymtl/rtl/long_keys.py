@@ -1,4 +1,4 @@
-"""A level of the maximum's tree in two phases, for keys too long to pass it in a short cycle."""
+"""A level of the comparator tree in two phases, for keys that are too long for one short cycle."""
 
 from pymtl3 import Component, InPort, OutPort, Wire, update, zext
 
@@ -16,7 +16,7 @@ def compare_then_choose(count: int, width: int, label: str, keys: str, winners: 
 
 
 class ComparePairs(Component):
-    """Each key of the lower half meets one of the upper half."""
+    """Compares key i of the lower half with key i of the upper half."""
 
     def construct(s, count: int, width: int) -> None:
         half = count // 2
@@ -29,11 +29,12 @@ class ComparePairs(Component):
 
 
 class IsBelow(Component):
-    """A subtraction's borrow. For `<`, Yosys may follow the carry chain with a test of equality."""
+    """Finds whether a is below b, as the borrow of a subtraction.
 
-    _printed = Printed(
-        module="is_below", comment="Whether a is below b: the borrow of a subtraction."
-    )
+    For `<`, Yosys may put a slow test of equality after the carry chain.
+    """
+
+    _printed = Printed(module="is_below")
 
     def construct(s, width: int) -> None:
         with_borrow = width + 1
@@ -49,7 +50,7 @@ class IsBelow(Component):
 
 
 class ChooseWinners(Component):
-    """The larger key of each pair."""
+    """Selects the larger key of each pair."""
 
     def construct(s, count: int, width: int) -> None:
         half = count // 2

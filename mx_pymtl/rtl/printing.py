@@ -1,4 +1,4 @@
-"""What a component says of its place in the Verilog. None of it changes the hardware's logic."""
+"""Hints from a component about how it is printed. None of them changes the logic."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -9,30 +9,30 @@ from pymtl3 import Component
 
 @dataclass(frozen=True)
 class Printed:
-    """A component is inlined as one paragraph under its docstring, unless this says otherwise."""
+    """How a component is printed. By default it is inlined as one paragraph under its docstring."""
 
-    # It is a module of this name.
+    # The component is a module of this name.
     module: str | None = None
-    # Each of its children is a paragraph.
+    # Each of the component's children is a paragraph.
     is_transparent: bool = False
-    # In place of its docstring.
+    # This text replaces the docstring.
     comment: str | None = None
-    # Above a module and its instance, in place of either.
+    # This text stands above a module and its instance, and replaces both of those.
     summary: str | None = None
-    # The comment on a module's own logic, which with the first comes before its children's.
+    # The comment on a module's own logic, which comes before its children or after them.
     opening: str | None = None
     closing: str | None = None
     stage: int | None = None
-    # It is part of the paragraph before.
+    # The component is part of the paragraph before it.
     continues: bool = False
-    # It shares one paragraph with the stage's other registers.
+    # The component shares one paragraph with the other registers of its stage.
     ends_stage: bool = False
     # Better names for some signals, and remarks beside some ports.
     names: Mapping[str, str] = field(default_factory=dict)
     remarks: Mapping[str, str] = field(default_factory=dict)
     # Outputs that are wired outside the module: each with the input that it repeats, or None for 1.
     bypassed: Mapping[str, str | None] = field(default_factory=dict)
-    # For synthesis, on its registers.
+    # A synthesis attribute for the component's registers.
     attribute: str = ""
 
 

@@ -1,4 +1,7 @@
-"""The inner signals that proofs and line traces look at. A wrong one can only fail a proof."""
+"""Probes: the inner signals that proofs and line traces look at.
+
+A wrong probe can make a proof fail, but cannot make one pass.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -8,7 +11,7 @@ from pymtl3.dsl import Signal
 from mx_pymtl.rtl.parts.wiring import listed
 from mx_pymtl.rtl.pipeline.schedule import Schedule
 
-# What each probe is. A component lists its own in `_probes`.
+# The meaning of each probe. A component lists its own probes in `_probes`.
 AROUND_PROBES = {
     "frame_beat": "how many beats of a block have left the framer",
     "frame_padding": "the flag that the framer is filling a short block",
@@ -49,13 +52,13 @@ PROBES = {
     "pad_side": "each field that the padder repeats",
     **AROUND_PROBES,
 }
-# All the others are registers.
+# These probes are wires. All the others are registers.
 WIRES = ("largest", "completes")
 TRACED = ("valid", "full", "count", "whole")
 
 
 def probes_of(core: Component) -> dict[str, list[list[Signal]]]:
-    """For each probe of a design, its words, each as signals from the low bit up."""
+    """Return the words of each probe in a design. A word is a list of signals, lowest first."""
     table: dict[str, list[list[Signal]]] = {name: [] for name in PROBES}
     for component in _in_order(core):
         for name, word in getattr(component, "_probes", {}).items():
@@ -64,7 +67,7 @@ def probes_of(core: Component) -> dict[str, list[list[Signal]]]:
 
 
 def busy_stages(planned: Schedule, read: Callable[[str], int]) -> list[int]:
-    """Whether each cycle of the latency holds a beat, from the `TRACED` probes."""
+    """Return whether each cycle of the latency holds a beat. `read` gives the `TRACED` probes."""
     shape = planned.shape
     stages = [read("valid") >> stage & 1 for stage in range(shape.stages)]
     if shape.beats > 1:

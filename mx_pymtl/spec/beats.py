@@ -1,7 +1,8 @@
-"""The one form that beats have inside the package: for each field, an array with a row a beat.
+"""The one form that beats have inside the package: a dict with an array for each field.
 
-A single beat is such a dict with one row. Beside the bytes of `keep`, beats may have `kept`, with a
-flag for each lane. That says more where lanes are narrower than bytes.
+Each array has a row for each beat, so a single beat has one row. Beside `keep`, which has a flag
+for each byte, beats may have `kept`, which has a flag for each lane. The two differ where lanes are
+narrower than bytes.
 """
 
 import math
@@ -70,8 +71,12 @@ def kept_marks(kept: NDArray, data: Field) -> Beats:
 
 
 def byte_beats(data: bytes, width: int, trails: bool = False) -> Beats:
-    """Return a packet as beats of `width` bytes. If it `trails`, its last beat is never full."""
-    count = max(-(-(len(data) + trails) // width), 1)
+    """Return a packet as beats of `width` bytes.
+
+    If it `trails`, its last beat has an unused byte.
+    """
+    length = len(data) + 1 if trails else len(data)
+    count = max(-(-length // width), 1)
     return {
         "data": filled(np.frombuffer(data, np.uint8), (count, width)),
         "keep": filled(np.ones(len(data), bool), (count, width)),

@@ -1,4 +1,4 @@
-"""The fields of a beat, and the streams that carry beats. Every level builds its ports from these."""
+"""The fields of a beat, and the streams that carry beats. Every level's ports come from these."""
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
@@ -84,7 +84,7 @@ def named(fields: Iterable[Field], name: str | None) -> Field | None:
 
 
 def bare_fields(inputs: Fields, outputs: Fields) -> tuple[Fields, Fields]:
-    """Return the inputs and outputs that a bare design has. It has no tlast, and repeats no input."""
+    """Return the inputs and outputs of a bare design. It has no tlast, and repeats no input."""
     given = tuple(field for field in inputs if field.name != "last")
     return given, tuple(field for field in outputs if not field.comes_out)
 

@@ -23,8 +23,9 @@ TENSOR_SCALE_FIELDS = range(127 - 100, 127 + 100)
 class Format:
     """An element format: a sign, `exponent_bits` and `mantissa_bits`, with subnormals.
 
-    One exponent bit makes an integer in two's complement, where it is the 1 of 1.xxxxxx. The top
-    `reserved` magnitudes are no numbers: infinity if the mantissa is zero, and otherwise NaN.
+    A format with one exponent bit is an integer in two's complement. That bit is then the 1 of
+    1.xxxxxx. The top `reserved` magnitudes are not numbers. Such a code is infinity if its mantissa
+    is zero, and otherwise NaN.
     """
 
     exponent_bits: int
@@ -37,13 +38,13 @@ class Format:
 
     @property
     def name(self) -> str:
-        return (
-            f"int{self.bits}" if self.is_integer else f"e{self.exponent_bits}m{self.mantissa_bits}"
-        )
+        if self.is_integer:
+            return f"int{self.bits}"
+        return f"e{self.exponent_bits}m{self.mantissa_bits}"
 
     @property
     def code(self) -> int:
-        """What selects one of the `FORMATS` at run time."""
+        """The format code, which selects one of the `FORMATS` at run time."""
         return list(FORMATS).index(self.name)
 
     @property
@@ -77,13 +78,13 @@ class Format:
 
     @property
     def paper_emax(self) -> int:
-        """The paper reserves the all-ones exponent field in every format."""
+        """The largest exponent in the paper, which reserves every all-ones exponent field."""
         return (1 << (self.exponent_bits - 1)) - 1
 
 
 @dataclass(frozen=True)
 class InputType:
-    """An IEEE-style binary float."""
+    """An IEEE-style binary float type: a converter's input, or a decoder's output."""
 
     name: str
     exponent_bits: int
@@ -105,10 +106,10 @@ class InputType:
 
 
 _STANDARD = Format(5, 2, 4), Format(4, 3, 1), Format(3, 2), Format(2, 3), Format(2, 1), Format(1, 6)
-# The six of the OCP standard, in the order of their run-time codes.
+# The six formats of the OCP standard, in the order of their format codes.
 FORMATS = {element.name: element for element in _STANDARD}
 _OTHERS = (Format(k, r) for k in range(5, 0, -1) for r in range(k > 1, min(6, 8 - k)))
-# Those, then every other eKmR and intN. In these, every code is a number.
+# The standard's formats, and then every other eKmR and intN. In the others, every code is a number.
 ELEMENTS = FORMATS | {element.name: element for element in _OTHERS if element.name not in FORMATS}
 
 INPUT_TYPES = {
@@ -126,7 +127,7 @@ _ALIASES = {
     **{f"mx{name}": name for name, element in ELEMENTS.items() if element.is_integer},
     **{f"mxfp{fmt.bits}_{name}": name for name, fmt in FORMATS.items() if not fmt.is_integer},
 }
-# A width does not say which format it is.
+# These names give only a width, and so could mean either of two formats.
 _CHOICES = {
     "fp8": ("e5m2", "e4m3"),
     "fp6": ("e3m2", "e2m3"),
@@ -137,7 +138,7 @@ _CHOICES = {
 
 
 def parse_format(text: object) -> str:
-    """The one spelling of a format, or of a set of them: `MXFP4+e4m3` is `e4m3+e2m1`."""
+    """Return the one spelling of a format, or of a set of formats. `MXFP4+e4m3` is `e4m3+e2m1`."""
     names = [_ALIASES.get(name, name) for name in str(text).lower().split("+")]
     if len(names) == 1 and names[0] in (*ELEMENTS, NVFP4, "all"):
         return names[0]

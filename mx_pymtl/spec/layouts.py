@@ -1,4 +1,4 @@
-"""The layouts for memory as sizes: what each beat of elements adds to a stream of bytes.
+"""The sizes of the layouts for memory: what each beat of elements adds to a stream of bytes.
 
 A *chunk* is the bits of the stream that belong to one beat of lanes. All sizes here are in bits.
 """
@@ -34,31 +34,34 @@ def check_layout(layout: str, format: str, elements: tuple[Format, ...], block_s
 
 
 def block_bits(layout: str, element_bits: int, block_size: int) -> int:
-    """What one block takes of the stream that has its elements."""
-    return element_bits * block_size + SCALE_BITS * (layout != PLANES)
+    """Return the size of one block in the stream that has its elements."""
+    return element_bits * block_size + (0 if layout == PLANES else SCALE_BITS)
 
 
 def chunk_sizes(layout: str, element_bits: int, block_size: int, lanes: int) -> list[int]:
-    """For each beat of a block, as it is read. A beat of several blocks has one size."""
+    """Return the size of the chunk of each beat of a block, as a decoder reads them."""
     beats = block_size // lanes
     if beats <= 1:
         return [lanes // block_size * block_bits(layout, element_bits, block_size)]
     sizes = [lanes * element_bits] * beats
     if layout == GGUF:
-        # The bytes of the first half bring the elements of the second.
+        # The bytes of a block's first half also hold the elements of its second half.
         sizes = [2 * size for size in sizes[: beats // 2]] + [0] * (beats // 2)
-    return [sizes[0] + SCALE_BITS * (layout != PLANES), *sizes[1:]]
+    return sizes if layout == PLANES else [sizes[0] + SCALE_BITS, *sizes[1:]]
 
 
 def least_bus(layout: str, element_bits: int, block_size: int, lanes: int) -> int:
-    """The narrowest that keeps up with the lanes, or else the widest."""
+    """Return the width of the narrowest bus that keeps up with the lanes, or else of the widest."""
     sizes = chunk_sizes(layout, element_bits, block_size, lanes)
     return next((bits for bits in BUS_BITS if bits * len(sizes) >= sum(sizes)), BUS_BITS[-1])
 
 
 @dataclass(frozen=True)
 class Gearing:
-    """How a design's chunks meet its bus. `widths` are those of its elements, widest first."""
+    """The sizes of the buffer and the shifter that stand between a design's chunks and its bus.
+
+    `widths` has the widths of the design's elements, widest first. A decoder `unpacks`.
+    """
 
     layout: str
     widths: tuple[int, ...]
@@ -84,9 +87,10 @@ class Gearing:
         return byte_fields(self.blocks, "the scale of the beat's block i")
 
     def sizes(self, width: int) -> list[int]:
-        """A converter has no byte of `gguf` until the second half of a block begins."""
+        """Return the size of each chunk of a block whose elements have `width` bits."""
         sizes = chunk_sizes(self.layout, width, self.block_size, self.lanes)
-        half = len(sizes) // 2 * (self.layout == GGUF and not self.unpacks)
+        # A converter can make no byte of `gguf` until the second half of a block begins.
+        half = len(sizes) // 2 if self.layout == GGUF and not self.unpacks else 0
         return sizes[half:] + sizes[:half]
 
     def block(self, width: int) -> int:
@@ -98,25 +102,29 @@ class Gearing:
 
     @property
     def stride(self) -> int:
-        """A chunk starts at a multiple of this in a word of the bus. No other offset is built."""
+        """The spacing of the offsets at which a chunk can start. The shifter has no others."""
         return math.gcd(self.bus, *(size for width in self.widths for size in self.sizes(width)))
 
     @property
     def cell(self) -> int:
-        """A packet ends at a multiple of this. PyMTL3 has no signal of 1024 bits."""
+        """The bits in one cell of the buffer. Every packet is a whole number of cells.
+
+        A cell has at most 512 bits, because PyMTL3 has no signal of 1024.
+        """
         return math.gcd(self.stride, 512, *map(self.block, self.widths))
 
     @property
     def limit(self) -> int:
-        """The most that may stay in the buffer as more comes in.
+        """The most bits that may stay in the buffer while more come in.
 
-        It is enough that the slower side never waits for a run of large or small chunks.
+        The limit is high enough that the slower side never waits for a run of large or small
+        chunks.
         """
         return max(self._reach(self.sizes(width)) for width in self.widths) - self.stride
 
     @property
     def levels(self) -> int:
-        """Those of the shifter that reaches every offset."""
+        """The number of levels that the shifter needs to reach every offset."""
         offsets = self.capacity - self.stride if self.unpacks else self.limit
         return (offsets // self.stride).bit_length()
 
@@ -126,7 +134,10 @@ class Gearing:
 
     @property
     def scale_slots(self) -> int:
-        """The scales of a whole word must be able to wait for it, and one more beat of them."""
+        """The depth of the FIFO of scales.
+
+        In a converter it holds those of a word, and one beat more.
+        """
         least = sum(self.sizes(self.widths[-1]))
         return 2 if self.unpacks else 1 << (-(-self.bus // least)).bit_length()
 
@@ -139,7 +150,7 @@ class Gearing:
 
 
 def _worst_run(amounts: list[int]) -> int:
-    """The largest sum of one or more neighbours, as `amounts` repeats."""
+    """Return the largest sum of one or more neighbours in `amounts`, which repeats for ever."""
     worst = running = amounts[0]
     for amount in (amounts * 2)[1:]:
         running = max(running, 0) + amount

@@ -75,7 +75,10 @@ class Numerics:
 
     @property
     def side(self) -> str | None:
-        """The name of the side input, which comes with each block beside its values, if any."""
+        """The name of the side input: `format_code`, `tensor_scale` or None.
+
+        A side input is a word that comes with each block, beside its values.
+        """
         if self.is_nvfp4:
             return "tensor_scale"
         return "format_code" if self.has_format_code else None
@@ -99,7 +102,10 @@ class Numerics:
         return not self.has_paper_floats
 
     def bits_of(self, side: int | None) -> int:
-        """Return the width of a block's elements. A format code that is not built has the most."""
+        """Return the width of the elements of a block that has this format code.
+
+        A code that is not built gives the width of the widest format.
+        """
         chosen = [f for f in self.formats if self.has_format_code and f.code == side]
         return (chosen[0] if chosen else self.element).bits
 

@@ -30,7 +30,10 @@ Chosen = Mapping[str, Any]
 
 
 class Limit(NamedTuple):
-    """Where this `applies`, an option has `only` one value. Any other gets the `refusal`."""
+    """A restriction on an option. Where it `applies`, the option has `only` one value.
+
+    Any other value is refused with the message `refusal`.
+    """
 
     applies: Callable[[Chosen], bool]
     only: Any
@@ -68,11 +71,16 @@ class Option:
         return self.values == _SWITCH
 
     @property
-    def help(self) -> str:
+    def listing(self) -> str:
+        """The option's values in words, with its default."""
         if self.is_switch:
-            return self.meaning
+            return "off (default), on"
         listed = (f"{x} (default)" if x == self.default else str(x) for x in self.values)
-        return f"{self.meaning}: {self.described or ', '.join(listed)}"
+        return self.described or ", ".join(listed)
+
+    @property
+    def help(self) -> str:
+        return self.meaning if self.is_switch else f"{self.meaning}: {self.listing}"
 
     def is_open(self, chosen: Chosen) -> bool:
         """Return whether a design with the `chosen` options has a choice in this one."""
@@ -103,6 +111,13 @@ def require(name: str, value: Any, legal: Collection[object], hint: str = "") ->
         listing = ", ".join(map(str, legal))
         raise UsageError(f"{name} must be one of {listing}; got {value!r}{hint}")
     return plain if isinstance(plain, str) else int(plain)
+
+
+def built(table: Mapping[Any, Any], choice: str | None, level: str) -> Any:
+    """Return a level's entry for a scale rule or a rounding. Refuse one that the level lacks."""
+    if choice not in table:
+        raise UsageError(f"{choice} is not built in {level}")
+    return table[choice]
 
 
 def settle(given: Chosen, known: Chosen) -> dict[str, Any]:

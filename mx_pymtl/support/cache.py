@@ -1,7 +1,7 @@
 """The user's cache folder, which is bounded in size and which several runs may share at once.
 
 A run goes on using a build long after it has unlocked it. So each run lists its entries in a
-lease, which it keeps locked until it ends, and no entry on a living lease is dropped.
+*lease*, a file that it keeps locked until it ends. No entry on a locked lease is dropped.
 """
 
 import hashlib
@@ -31,17 +31,18 @@ def digest(*parts: str) -> str:
 
 @contextmanager
 def cache_entry(kind: str, key: str) -> Iterator[Path]:
-    """A folder for one result, locked against other threads and processes. `key` is a digest.
+    """Yield a folder for one result, locked against other threads and processes.
 
-    The folder stays for as long as this process does.
+    `key` is a digest of all that the result depends on. The folder is not dropped while this
+    process lives.
     """
     root = Path(os.environ.get("MX_PYMTL_CACHE") or platformdirs.user_cache_dir("mx-pymtl"))
     try:
         with _entry(root.resolve(), kind, key, _limit()) as folder:
             yield folder
     except (OSError, MxError) as error:
-        is_full = "No space left" in str(error) or "quota exceeded" in str(error)
-        if isinstance(error, MxError) and (not is_full or _ADVICE in str(error)):
+        lacks_space = "No space left" in str(error) or "quota exceeded" in str(error)
+        if isinstance(error, MxError) and (not lacks_space or _ADVICE in str(error)):
             raise
         cause = error.strerror if isinstance(error, OSError) else error
         raise ToolError(f"cannot use the cache in {root}: {cause}; {_ADVICE}") from None
@@ -78,7 +79,7 @@ def _bookkeeping(root: Path) -> FileLock:
 
 @cache
 def _lease(root: Path, process: int) -> tuple[Path, FileLock]:
-    """This process's list of keys, and a lock that only the end of the process releases."""
+    """Return the path of this process's lease, and a lock that is held until the process ends."""
     path = root / "leases" / f"{process}-{uuid.uuid4().hex}.keys"
     lock = FileLock(path.with_suffix(".lock"), thread_local=False)
     lock.acquire()
@@ -86,7 +87,7 @@ def _lease(root: Path, process: int) -> tuple[Path, FileLock]:
 
 
 def _leased_keys(root: Path) -> set[str]:
-    """The keys of living runs. The leases of the others are removed."""
+    """Return the keys that living processes use. Remove the leases of processes that have ended."""
     own = _lease(root, os.getpid())[0]
     keys = set(own.read_text().split()) if own.exists() else set()
     for path in set((root / "leases").glob("*.keys")) - {own}:
@@ -106,7 +107,7 @@ def _trim(root: Path, limit: int) -> None:
     total, leased, dropped = sum(sizes.values()), _leased_keys(root), root / "leases" / "dropped"
     for entry in sorted(sizes, key=lambda entry: entry.stat().st_mtime_ns):
         if total > limit and entry.name not in leased:
-            # It is moved first, so that an interrupt cannot leave half an entry.
+            # The entry is moved first, so that an interrupt cannot leave half of it.
             shutil.rmtree(dropped, ignore_errors=True)
             with suppress(OSError):
                 entry.rename(dropped)

@@ -8,7 +8,10 @@ from pymtl3.dsl.NamedObject import NamedObject
 
 @contextmanager
 def separate_elaboration() -> Iterator[None]:
-    """PyMTL3 keeps the state of an elaboration on a class, and deletes it at the end."""
+    """Let a design be elaborated while another one is, and then restore the outer one's state.
+
+    PyMTL3 keeps the state of an elaboration on a class, and deletes it at the end.
+    """
     names = ("__setattr__", "_elaborate_stack")
     outer = {name: vars(NamedObject)[name] for name in names if name in vars(NamedObject)}
     try:

@@ -10,7 +10,7 @@ from mx_pymtl.errors import ToolError
 
 
 class OutOfTimeError(ToolError):
-    """A tool was stopped, so nothing is known of its input."""
+    """The error for a tool that was stopped at its time limit, before it gave an answer."""
 
 
 def run_tool(
@@ -21,7 +21,7 @@ def run_tool(
     env: Mapping[str, str] | None = None,
     timeout: float | None = None,
 ) -> str:
-    """What `command` printed. It runs without a shell, so its arguments stay text."""
+    """Run `command`, and return what it printed. No shell is used, so the arguments stay text."""
     try:
         done = subprocess.run(
             command,

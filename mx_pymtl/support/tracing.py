@@ -7,14 +7,17 @@ STALL = "#"
 
 
 def trace_line(given: str, stages: Iterable[object], is_stalled: object, made: str) -> str:
-    """A `*` for each stage that holds a beat, and after the bar, one for the skid buffer."""
-    marks = "".join("*" if is_full else "." for is_full in stages)
+    """Return one line of a trace. A `*` marks each stage that holds a beat.
+
+    The mark after the bar is the skid buffer's.
+    """
+    marks = "".join("*" if has_beat else "." for has_beat in stages)
     middle = f"({marks}|{'*' if is_stalled else '.'})" if marks else ">"
     return f"{given:8} {middle} {made:8}"
 
 
 def beat_text(beat: Any, is_valid: object = True, is_ready: object = True) -> str:
-    """Lane 0 after any scale, or four bytes, of a transaction or of ports. `#` is a stall."""
+    """Return a beat's text in a line trace: any scale and lane 0, or four bytes. `#` is a stall."""
     if not is_valid:
         return ""
     if not is_ready:

@@ -29,7 +29,10 @@ def tool_version(tool: str) -> str:
 
 
 def yosys(script: str, folder: Path, timeout: float | None = None) -> str:
-    """Run `script` in `folder`. It must name files by relative path: the tool is sandboxed."""
+    """Run a Yosys script in `folder`.
+
+    Yosys is sandboxed, so the script's paths must be relative.
+    """
     return run_tool("Yosys", [*_command(YOSYS), "-q", "-p", script], folder, timeout=timeout)
 
 

@@ -1,1 +1,1 @@
-"""Arrays of any shape, converted and decoded: `quantize`, `dequantize` and what they lose."""
+"""Converting and decoding arrays of any shape: `quantize`, `dequantize` and their accuracy."""

@@ -1,4 +1,4 @@
-"""What a conversion loses."""
+"""Measuring what a conversion loses."""
 
 import math
 from dataclasses import dataclass
@@ -12,9 +12,10 @@ from mx_pymtl.spec.numerics import Numerics
 
 @dataclass(frozen=True)
 class Accuracy:
-    """Sums over the blocks that hold only finite inputs. Accuracies of several tensors add.
+    """The losses of a conversion, summed over the blocks that hold only finite inputs.
 
-    `clipped` inputs lie beyond the largest element; `zeroed` ones were not zero, and now are.
+    `clipped` counts the inputs beyond the largest element. `zeroed` counts those that were not
+    zero, and now are. The accuracies of several tensors can be added.
     """
 
     signal: float = 0.0
@@ -24,13 +25,14 @@ class Accuracy:
     nonfinite_blocks: int = 0
 
     def __add__(self, other: "Accuracy") -> "Accuracy":
-        return Accuracy(
-            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        return Accuracy(**{name: own + getattr(other, name) for name, own in vars(self).items()})
 
     @property
     def snr_db(self) -> float | None:
-        """Infinite if nothing was lost, and None if there was no signal."""
+        """The signal-to-noise ratio in decibels.
+
+        It is infinite with no noise, and None with no signal.
+        """
         if not self.signal:
             return None
         return 10 * math.log10(self.signal / self.noise) if self.noise else math.inf
@@ -42,10 +44,8 @@ def accuracy_of(
 ) -> Accuracy:
     total, largest = Accuracy(), np.full((len(blocks), 1), numerics.largest_code, np.uint8)
     for chunk in chunks(blocks):
-        given, own = (
-            exact_values(blocks[chunk], numerics.input),
-            None if side is None else side[chunk],
-        )
+        given = exact_values(blocks[chunk], numerics.input)
+        own = None if side is None else side[chunk]
         finite = np.isfinite(given).all(axis=1)
         given = given[finite]
         made, limits = (
@@ -53,9 +53,6 @@ def accuracy_of(
             for each in (codes, largest)
         )
         counts = np.abs(given) > limits, (made == 0) & (given != 0), ~finite
-        total += Accuracy(
-            float(np.sum(given**2)),
-            float(np.sum((given - made) ** 2)),
-            *(int(each.sum()) for each in counts),
-        )
+        signal, noise = float(np.sum(given**2)), float(np.sum((given - made) ** 2))
+        total += Accuracy(signal, noise, *(int(each.sum()) for each in counts))
     return total

@@ -1,4 +1,4 @@
-"""What users pass as values, made into arrays of an input type."""
+"""Turning the values that users pass into numpy arrays of an input type."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ _CHUNK_VALUES = 1 << 15
 
 
 def as_array(x: Any) -> NDArray:
-    """A numpy array in native byte order. A torch tensor is known by its methods."""
+    """Return `x` as a numpy array in native byte order. A torch tensor is known by its methods."""
     if np.ma.is_masked(x):
         raise UsageError("the array has masked values; choose what stands for them with .filled()")
     if hasattr(x, "detach") and hasattr(x, "cpu"):
@@ -39,7 +39,10 @@ def input_type_of(array: NDArray) -> InputType:
 
 @np.errstate(all="ignore")
 def round_to(array: NDArray, dtype: np.dtype) -> NDArray:
-    """The array rounded to nearest in an input type, where a finite value must stay finite."""
+    """Return `array` rounded to nearest in an input type.
+
+    Refuse a finite value that would overflow.
+    """
     if array.dtype == dtype:
         return array
     kind, flat = TYPES_BY_DTYPE[dtype], array.ravel()

@@ -16,7 +16,7 @@ _PADDED_PIECE_VALUES = 1 << 18
 
 @dataclass(frozen=True)
 class Blocking:
-    """How an array of `shape` is cut into blocks along `axis`; None flattens it first."""
+    """How an array of `shape` is cut into blocks along `axis`. With None, it is flattened first."""
 
     shape: tuple[int, ...]
     axis: int | None
@@ -48,24 +48,27 @@ class Blocking:
 
     @property
     def padding(self) -> float:
-        """The share of the blocks' places that hold no value."""
+        """The share of the places in the blocks that hold no value."""
         return -self._length % self.size / (self.grid[-1] * self.size or 1)
 
     def split(self, array: NDArray) -> NDArray:
-        """A block to a row. A short last block is padded with zeros."""
+        """Return `array` with a block in each row. A short last block is padded with zeros."""
         return self._blocks(self._lines(array))
 
     def pieces(self, array: NDArray) -> Iterator[tuple[slice, NDArray]]:
-        """`split` in parts, each with its rows, as padding may make an array many times larger."""
+        """Yield what `split` returns in parts, each with the rows that it covers.
+
+        Padding may make an array many times larger, so it is never all padded at once.
+        """
         lines, per_line = self._lines(array), self.grid[-1]
         count = max(len(lines), 1)
-        step = max(_PADDED_PIECE_VALUES // (per_line * self.size), 1) if self.padding else count
-        for start in range(0, count, step):
-            rows = slice(start * per_line, (start + step) * per_line)
-            yield rows, self._blocks(lines[start : start + step])
+        size = max(_PADDED_PIECE_VALUES // (per_line * self.size), 1) if self.padding else count
+        for start in range(0, count, size):
+            rows = slice(start * per_line, (start + size) * per_line)
+            yield rows, self._blocks(lines[start : start + size])
 
     def join(self, pieces: Iterable[NDArray]) -> NDArray:
-        """The inverse of `pieces`, in the shape of the codes."""
+        """Return the blocks in `pieces` as one array in the shape of the codes."""
         width = self.grid[-1] * self.size or 1
         parts = [np.ascontiguousarray(p.reshape(-1, width)[:, : self._length]) for p in pieces]
         lines = parts[0] if len(parts) == 1 else np.concatenate(parts)

@@ -1,6 +1,7 @@
-"""Blocks through the compiled C, or where there is none, through `fl/`. The bits are the same.
+"""Converting and decoding blocks with the compiled C, or with `fl/` if there is none.
 
-`side` is None, or has the tensor scale's bits once for each block.
+The bits are the same either way. `side` is None, or has the tensor scale's bits once for each
+block.
 """
 
 from dataclasses import dataclass, field
@@ -18,7 +19,10 @@ from mx_pymtl.tensors.accuracy import Accuracy, accuracy_of
 
 @dataclass
 class Meter:
-    """An encoder that also adds up what it loses. It stands in for `level`, or else is `encode`."""
+    """A block encoder that also adds up what the conversion loses.
+
+    It converts with `level` if that is given, and otherwise as `encode` does.
+    """
 
     level: rule.Encoder | None = None
     accuracy: Accuracy = field(default_factory=Accuracy)

@@ -51,7 +51,7 @@ def _groups(
         )
     if side is None:
         yield slice(None), numerics, None
-    elif numerics.side == "format_code":
+    elif numerics.has_format_code:
         for element in numerics.formats:
             if (rows := side == element.code).any():
                 yield rows, replace(numerics, format=element.name), None

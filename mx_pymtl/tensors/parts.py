@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fl.floats import Bytes
-from mx_pymtl.spec.formats import NVFP4
 from mx_pymtl.spec.numerics import Numerics
 from mx_pymtl.tensors.arrays import as_array
 from mx_pymtl.tensors.blocking import Blocking
@@ -22,7 +21,7 @@ def checked_parts(
 
     A single scale stands for every block.
     """
-    scale_format = "e4m3" if numerics.format == NVFP4 else "e8m0"
+    scale_format = "e4m3" if numerics.is_nvfp4 else "e8m0"
     scales = _as_bytes("scales", scales, scale_format, 8)
     codes = _as_bytes("codes", codes, numerics.element.name, numerics.element.bits)
     blocks, values = math.prod(blocking.grid), math.prod(blocking.shape)

@@ -1,4 +1,4 @@
-"""Arrays of any shape: `quantize` and `dequantize`."""
+"""`MxTensor`, and the functions `quantize` and `dequantize`, for arrays of any shape."""
 
 import math
 import warnings
@@ -28,10 +28,16 @@ from mx_pymtl.tensors.parts import checked_parts
 
 @dataclass(frozen=True, eq=False)
 class MxTensor:
-    """A converted array: a scale for each block along `axis`, and a code for each value.
+    """An array in an MX format: a scale for each block, and a code for each value.
 
-    `scales` and `codes` hold bit patterns. An array in the format's own type, such as
-    `ml_dtypes.float8_e4m3fn`, is read as its bits. `numerics` may be a format's name.
+    Args:
+        scales: The bit patterns of the scales. An array in the scales' own type, such as
+            `ml_dtypes.float8_e8m0fnu`, is read as its bits.
+        codes: The bit patterns of the elements, or an array in their own type.
+        numerics: How the array was converted, or the name of its format.
+        axis: The axis that the blocks run along, or None if the array was flattened.
+        shape: The shape of the original array.
+        tensor_scale: The tensor scale of `nvfp4`.
     """
 
     scales: Bytes
@@ -53,7 +59,12 @@ class MxTensor:
         return Blocking(self.shape, self.axis, self.numerics.block_size)
 
     def dequantize(self, dtype: DTypeLike = np.float32) -> NDArray[np.floating]:
-        """The values, in the original shape, each rounded once. Too large a value is infinite."""
+        """Return the values in the original shape, each rounded once. Too large a value is
+        infinite.
+
+        Args:
+            dtype: The type of the result.
+        """
         if kind := TYPES_BY_DTYPE.get(np.dtype(dtype)):
             return decode(self, kind.name)
         exact = (decode_blocks(s, c, self.numerics, side) for s, c, side in _pieces(self))
@@ -61,7 +72,11 @@ class MxTensor:
             return self.blocking.join(exact).reshape(self.shape).astype(dtype, copy=False)
 
     def to_packet(self, layout: str) -> Packet:
-        """The bytes of `planes`, `inline` or `gguf`: each row's whole blocks, row after row."""
+        """Return the tensor's bytes in a layout for memory: each row's blocks, row after row.
+
+        Args:
+            layout: `planes`, `inline` or `gguf`.
+        """
         numerics, blocking = self.numerics, self.blocking
         layout = numerics.checked_layout(layout, MEMORY_LAYOUTS)
         scales, codes = _checked(self)
@@ -81,9 +96,16 @@ class MxTensor:
         axis: int | None = -1,
         tensor_scale: float | None = None,
     ) -> "MxTensor":
-        """The inverse of `to_packet`. With no `shape`, it is one row of whole blocks.
+        """Return the tensor whose bytes are `packet`. This is the inverse of `to_packet`.
 
-        The bytes do not hold the g of `nvfp4`: it is `tensor_scale`, or else the packet's.
+        Args:
+            packet: A `Packet`, or its bytes.
+            numerics: How the tensor was converted, or the name of its format.
+            layout: `planes`, `inline` or `gguf`.
+            shape: The tensor's shape. The default is one row of whole blocks.
+            axis: The axis that the blocks run along, or None for a flattened array.
+            tensor_scale: The tensor scale of `nvfp4`, which the bytes do not hold. The default is
+                the `Packet`'s.
         """
         numerics = numerics if isinstance(numerics, Numerics) else Numerics(numerics)
         layout, size = numerics.checked_layout(layout, MEMORY_LAYOUTS), numerics.block_size
@@ -91,32 +113,26 @@ class MxTensor:
         try:
             packet = Packet(bytes(memoryview(parts.data)), bytes(memoryview(parts.scales)))
         except TypeError:
-            raise UsageError(
-                "a packet's data and scales must be bytes, or arrays of them"
-            ) from None
-        if len(numerics.formats) > 1:
+            cause = "a packet's data and scales must be bytes, or arrays of them"
+            raise UsageError(cause) from None
+        if numerics.has_format_code:
             raise UsageError(f"a packet has one format; got {numerics.format}")
         if tensor_scale is None and parts.tensor_scale is not None:
             tensor_scale = float(np.uint32(parts.tensor_scale).view(np.float32))
         check_extras(numerics, tensor_scale)
-        if numerics.side and tensor_scale is None:
+        if numerics.is_nvfp4 and tensor_scale is None:
             raise UsageError("the bytes of nvfp4 do not hold its tensor scale, so it must be given")
         each = block_bits(layout, numerics.element.bits, size) // 8
-        blocking = Blocking(
-            (len(packet.data) // each * size,) if shape is None else _checked_shape(shape),
-            axis,
-            size,
-        )
+        whole = (len(packet.data) // each * size,) if shape is None else _checked_shape(shape)
+        blocking = Blocking(whole, axis, size)
         count = math.prod(blocking.grid)
         if len(packet.data) != count * each:
             wanted = f"a multiple of {each}" if shape is None else f"{count * each} for that shape"
             raise UsageError(
                 f"{len(packet.data)} bytes are not {numerics.format} in {layout}: it needs {wanted}"
             )
-        if len(packet.scales) != (wanted_scales := count * (layout == PLANES)):
-            raise UsageError(
-                f"{layout} needs {wanted_scales} scales apart; got {len(packet.scales)}"
-            )
+        if len(packet.scales) != (apart := count if layout == PLANES else 0):
+            raise UsageError(f"{layout} needs {apart} scales apart; got {len(packet.scales)}")
         scales, codes = from_packet(layout, numerics.element.bits, size, packet)
         g = None if tensor_scale is None else checked_tensor_scale(tensor_scale)
         arrays = blocking.join_scales(scales.copy()), blocking.join([codes.copy()])
@@ -139,10 +155,23 @@ def quantize(
     random: ArrayLike | None = None,
     seed: int | None = None,
 ) -> MxTensor:
-    """Convert a float32, bfloat16 or float16 array, of numpy or torch.
+    """Convert an array of floats to an MX format.
 
-    Float64 is rounded to FP32, with a warning. `nvfp4` works out its `tensor_scale` unless it is
-    given. Stochastic rounding takes each element's r from `random`, or draws it from `seed` (0).
+    Args:
+        x: A numpy array or a torch tensor, of float32, bfloat16 or float16. Float64 is first
+            rounded to FP32, with a warning.
+        format: The elements' format, such as `e4m3` or `nvfp4`.
+        profile: `ocp` for the standard's rule, or `paper` for the paper's.
+        scale_rule: How a block's largest value sets its scale. The default is `floor`.
+        rounding: How an element is rounded. The default is `nearest-even`.
+        flush_subnormals: Whether subnormal inputs count as zero.
+        nonfinite: Whether NaN and infinity `propagate`, or the `paper` profile is to `skip` them.
+        block_size: The elements that share a scale. The default is 32, or 16 in `nvfp4`.
+        axis: The axis that the blocks run along, or None to flatten the array.
+        tensor_scale: The tensor scale of `nvfp4`. By default it is worked out from `x`.
+        random_bits: The random bits of each element in stochastic rounding. The default is 8.
+        random: Each element's random number. By default these are drawn from `seed`.
+        seed: The seed of those numbers. The default is 0.
     """
     array = as_array(x)
     if is_float64(array.dtype):
@@ -168,7 +197,12 @@ def quantize(
 
 
 def dequantize(tensor: MxTensor, dtype: DTypeLike = np.float32) -> NDArray[np.floating]:
-    """The same as `tensor.dequantize(dtype)`."""
+    """Return the values of a tensor, as `tensor.dequantize(dtype)` does.
+
+    Args:
+        tensor: The tensor to decode.
+        dtype: The type of the result.
+    """
     return tensor.dequantize(dtype)
 
 
@@ -181,12 +215,12 @@ def convert(
     tensor_scale: float | None = None,
     random: Words | None = None,
 ) -> MxTensor:
-    """`quantize`, for an array of the input type, with any level as the block encoder."""
+    """Convert an array of the input type as `quantize` does, with any block encoder."""
     check_extras(numerics, tensor_scale)
     words, g = array.view(numerics.input.word), None
     if tensor_scale is not None:
         g = checked_tensor_scale(tensor_scale)
-    elif numerics.side:
+    elif numerics.is_nvfp4:
         g = engine.default_tensor_scale(words, numerics)
     random = draw_random(numerics, array.shape) if random is None else random
     blocking = Blocking(array.shape, axis, numerics.block_size)
@@ -204,7 +238,7 @@ def convert(
 
 
 def measure(array: NDArray, numerics: Numerics, axis: int | None = -1) -> Accuracy:
-    """What converting `array` loses."""
+    """Convert `array`, and return what that loses."""
     convert(array, numerics, axis, meter := engine.Meter())
     return meter.accuracy
 
@@ -212,21 +246,24 @@ def measure(array: NDArray, numerics: Numerics, axis: int | None = -1) -> Accura
 def decode(
     tensor: MxTensor, output_type: str, decoder: Decoder = engine.decode, flush: bool = False
 ) -> NDArray:
-    """`dequantize`, with any level as the block decoder. Only `flush` flushes the outputs."""
+    """Decode as `dequantize` does, with any level as the block decoder.
+
+    `flush` flushes the outputs.
+    """
     numerics = replace(tensor.numerics, flush_subnormals=flush)
     words = (decoder(s, c, numerics, output_type, side) for s, c, side in _pieces(tensor))
     return tensor.blocking.join(words).reshape(tensor.shape).view(INPUT_TYPES[output_type].dtype)
 
 
 def check_extras(numerics: Numerics, tensor_scale: object = None, seed: object = None) -> None:
-    """Refuse what a tensor cannot be converted with, before any work is done."""
-    if len(numerics.formats) > 1:
+    """Refuse options with which a tensor cannot be converted, before any work is done."""
+    if numerics.has_format_code:
         raise UsageError(
             f"quantize and convert take one format; {numerics.format} is hardware that chooses "
             "at run time"
         )
     if tensor_scale is not None:
-        if numerics.side is None:
+        if not numerics.is_nvfp4:
             raise UsageError(f"a tensor scale needs format nvfp4, not {numerics.format}")
         checked_tensor_scale(tensor_scale)
     if seed is not None:
@@ -239,7 +276,10 @@ def check_extras(numerics: Numerics, tensor_scale: object = None, seed: object =
 def draw_random(
     numerics: Numerics, shape: tuple[int, ...], seed: int | None = None, name: str | None = None
 ) -> Words | None:
-    """Each element's r, if the rounding takes one. Each tensor's name gives it its own bits."""
+    """Return each element's random number, if the rounding takes one.
+
+    The tensor's `name` is part of the seed, so that each tensor has its own numbers.
+    """
     if not numerics.random_bits:
         return None
     key = tuple((name or "").encode(errors="surrogatepass"))
@@ -252,7 +292,7 @@ def draw_random(
 
 
 def side_words(tensor_scale: np.float32 | None, blocks: int) -> Words | None:
-    """The tensor scale's bits, once for each block."""
+    """Return the tensor scale's bits once for each block, or None if there is no tensor scale."""
     if tensor_scale is None:
         return None
     return np.broadcast_to(np.float32(tensor_scale).view(np.uint32), blocks)
@@ -267,9 +307,9 @@ def _pieces(tensor: MxTensor) -> Iterator[tuple[Bytes, Bytes, Words | None]]:
 def _checked(tensor: MxTensor) -> tuple[Bytes, Bytes]:
     """Return the scales and codes. A tensor may be made by hand, so every use checks it here."""
     numerics = tensor.numerics
-    if numerics.side and (numerics.side != "tensor_scale" or tensor.tensor_scale is None):
+    if numerics.has_format_code or (numerics.is_nvfp4 and tensor.tensor_scale is None):
         raise UsageError(f"each block needs its {numerics.side}")
-    if tensor.tensor_scale not in (None, 1) and not numerics.side:
+    if tensor.tensor_scale not in (None, 1) and not numerics.is_nvfp4:
         raise UsageError(f"a tensor scale needs format nvfp4, not {numerics.format}")
     return checked_parts(tensor.scales, tensor.codes, numerics, tensor.blocking)
 

@@ -20,7 +20,7 @@ class Arithmetic(Diagram):
         """Return the computed fields of a beat for each `given` one. Blocks must be complete."""
 
     def expected(self, given: Beats) -> Beats:
-        """Return what `compute` should, from an independent model if there is one."""
+        """Return what `compute` should return, from an independent model if there is one."""
         return self.compute(given)
 
     @property

@@ -44,7 +44,7 @@ Model = Callable[[Beats], Beats]
 
 @dataclass(frozen=True)
 class MemoryLayout(Unit):
-    """A `core`, among the stream parts that turn its MX side into packets of bytes."""
+    """A unit with a layout: a `core`, and the stream parts that turn its MX data into bytes."""
 
     core: Any
     gearing: Gearing
@@ -55,14 +55,13 @@ class MemoryLayout(Unit):
     def __post_init__(self) -> None:
         own = self.in_lanes
         known = ("values", "codes", "scale", "random_bits", "keep", "last", own.numerics.side)
-        for field in (field for field in (*own.inputs, *own.outputs) if field.name not in known):
-            raise UsageError(
-                f"layout {self.gearing.layout} has no place for the field {field.name}"
-            )
+        for name in (field.name for field in (*own.inputs, *own.outputs)):
+            if name not in known:
+                raise UsageError(f"layout {self.gearing.layout} has no place for the field {name}")
 
     @cached_property
     def in_lanes(self) -> MxArithmetic:
-        """The same arithmetic with packets and no layout. A stimulus has its fields."""
+        """The core's arithmetic as it is with packets and no layout. A stimulus has its fields."""
         return replace(self.core.arithmetic, packets=True, marks=())
 
     @property
@@ -89,9 +88,8 @@ class MemoryLayout(Unit):
     def rate(self) -> float:
         """The elements of the widest format that pass in a cycle."""
         gearing = self.gearing
-        return min(
-            gearing.lanes, gearing.bus * gearing.block_size / gearing.block(gearing.widths[0])
-        )
+        blocks_per_word = gearing.bus / gearing.block(gearing.widths[0])
+        return min(gearing.lanes, blocks_per_word * gearing.block_size)
 
     def compute(self, given: Flow) -> Flow:
         return self._result(given, self.in_lanes.compute)
@@ -125,7 +123,10 @@ class MemoryLayout(Unit):
 
     @abstractmethod
     def _sent(self, rest: Beats, blocks: int, length: int | None, trails: bool) -> tuple[int, Flow]:
-        """Return how many of the `blocks` that `rest` has make the next packet, and its beats."""
+        """Return the number of blocks in the next packet, and that packet's beats.
+
+        `rest` has the beats of the `blocks` that are left to send.
+        """
 
     def _packets(self, stimulus: Stimulus) -> Iterator[tuple[int, Flow]]:
         """Yield the first row of each packet, and its beats."""
@@ -162,20 +163,14 @@ class MemoryLayout(Unit):
 
 @dataclass(frozen=True)
 class Packing(MemoryLayout):
-    """A converter that gives bytes."""
+    """A converter with a layout, which gives packets of bytes."""
 
     @staticmethod
     def core_of(pipeline: Pipeline, gearing: Gearing, has_credit: bool) -> Pipeline:
         """Return `pipeline` with the framer's marks, and with a stage for the packer's shifter."""
         own: Any = pipeline.arithmetic
-        count = Field(
-            "blocks",
-            "tuser",
-            own.blocks.bit_length(),
-            per_block=True,
-            comes_out=True,
-            comes_late=True,
-        )
+        bits = own.blocks.bit_length()
+        count = Field("blocks", "tuser", bits, per_block=True, comes_out=True, comes_late=True)
         kept = Field("kept", "tuser", 1, own.lanes, comes_out=not own.numerics.keeps_zero)
         core = replace(pipeline, arithmetic=replace(own, packets=False, marks=(count, kept)))
         # With credit, the FIFO already stands between the pipeline and the shifter.
@@ -186,9 +181,8 @@ class Packing(MemoryLayout):
     @cached_property
     def streams(self) -> tuple[Stream, ...]:
         data, *_, keep, last = self.in_lanes.inputs
-        return Stream("recv", (data, *self._plain_inputs(), keep, last)), *self._byte_streams(
-            "send"
-        )
+        floats = Stream("recv", (data, *self._plain_inputs(), keep, last))
+        return floats, *self._byte_streams("send")
 
     def timeline(self) -> Timeline:
         own = self.in_lanes
@@ -232,7 +226,7 @@ class Packing(MemoryLayout):
 
 @dataclass(frozen=True)
 class Unpacking(MemoryLayout):
-    """A decoder that takes bytes."""
+    """A decoder with a layout, which takes packets of bytes."""
 
     @staticmethod
     def core_of(pipeline: Pipeline, gearing: Gearing, has_credit: bool) -> Pipeline:
@@ -259,10 +253,8 @@ class Unpacking(MemoryLayout):
     def packet_of(self, given: Flow) -> Packet:
         """Return the bytes that the beats of one packet hold."""
         data = {name: beats["data"][beats["keep"] != 0].tobytes() for name, beats in given.items()}
-        side, trails = (
-            side_of(given["recv"], self.in_lanes.numerics.side),
-            not given["recv"]["keep"][-1].any(),
-        )
+        side = side_of(given["recv"], self.in_lanes.numerics.side)
+        trails = not given["recv"]["keep"][-1].any()
         return Packet(data["recv"], data.get("recv_scale", b""), trails=trails, **side)
 
     def values_for(self, packet: Packet, model: Model) -> Beats:

@@ -22,7 +22,7 @@ from mx_pymtl.units.arithmetic import Arithmetic
 
 @dataclass(frozen=True)
 class MxArithmetic(Arithmetic):
-    """What the converter and the decoder share.
+    """The parts of the arithmetic that the converter and the decoder share.
 
     With `packets`, tkeep marks the lanes and tlast ends a block. The `marks` are more inputs, which
     the parts of a layout pass to each other through the pipeline.
@@ -47,7 +47,7 @@ class MxArithmetic(Arithmetic):
         return replace(self, lanes=self.block_size, packets=False, marks=())
 
     def _sidebands(self, comes_out: bool) -> Fields:
-        """Return what comes in tuser beside the data, from the low bits up."""
+        """Return the fields that come in tuser beside the data, from the low bits up."""
         numerics, found = self.numerics, []
         side = partial(Field, str(numerics.side), "tuser", per_block=True, comes_out=comes_out)
         if numerics.has_format_code:
@@ -136,15 +136,10 @@ class Converter(MxArithmetic):
         random = as_blocks(given["random_bits"]) if self.numerics.random_bits else None
         values = as_blocks(np.where(kept, given["values"], 0))
         scales, codes = encode(values, self.numerics, self._side(given, final), random)
-        late = {f.name: given[f.name][final][block] for f in self.inputs if f.comes_late}
-        return (
-            late
-            | kept_marks(kept, self.outputs[0])
-            | {
-                "codes": codes.reshape(-1, self.beats, self.lanes)[block, place],
-                "scale": scales.reshape(-1, *self.outputs[1].shape)[block],
-            }
-        )
+        made = {f.name: given[f.name][final][block] for f in self.inputs if f.comes_late}
+        made["codes"] = codes.reshape(-1, self.beats, self.lanes)[block, place]
+        made["scale"] = scales.reshape(-1, *self.outputs[1].shape)[block]
+        return made | kept_marks(kept, self.outputs[0])
 
     def _places(self, last: NDArray) -> tuple[NDArray, NDArray]:
         """Return the number of each beat's block, and the beat's place in that block."""

@@ -23,7 +23,7 @@ from mx_pymtl.units.unit import Traffic, Unit, Wrapper
 
 @dataclass(frozen=True)
 class Pipeline(Pipelining, Unit):
-    """Arithmetic between two streams. One beat comes out for each that goes in."""
+    """A unit that puts arithmetic between two streams. One beat comes out for each that goes in."""
 
     arithmetic: Arithmetic
 
@@ -113,7 +113,9 @@ class Credit(Wrapper):
 
     @property
     def latency(self) -> int:
-        """The FIFO adds a cycle each to register, to write and to fetch an entry."""
+        """The pipeline's latency, and a cycle each for the FIFO to register, write and fetch a
+        beat.
+        """
         return self.inner.latency + 3
 
     @property
@@ -133,5 +135,5 @@ class Credit(Wrapper):
 
 
 def with_a_register(pipeline: Pipeline) -> Pipeline:
-    """Return `pipeline`, with one stage if it has no register, so that no input reaches an output."""
+    """Return `pipeline`, with one stage if it has none, so that no input reaches an output."""
     return pipeline if pipeline.latency else replace(pipeline, stages=1)

@@ -1,4 +1,4 @@
-"""The rows of a stimulus as beats of lanes."""
+"""Turning the rows of a stimulus into beats of lanes, and finding a beat's row again."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,11 +15,8 @@ _OPTIONAL = (*PLURALS.values(), "random_bits", "keep")
 def whole_blocks(arithmetic: Arithmetic, stimulus: Stimulus) -> Beats:
     """Return every beat of every row, even those that a tlast cuts off. Zeros fill a last beat."""
     data, *others = arithmetic.inputs
-    blocks, size, floats = (
-        np.asarray(stimulus.blocks),
-        arithmetic.block_size,
-        arithmetic.input_floats,
-    )
+    blocks = np.asarray(stimulus.blocks)
+    size, floats = arithmetic.block_size, arithmetic.input_floats
     legal = [data.dtype, floats.dtype] if floats else [data.dtype]
     if blocks.dtype not in legal or blocks.shape[1:] != (size,):
         raise UsageError(
@@ -69,10 +66,8 @@ def locate(own: Arithmetic, stimulus: Stimulus, array: str, index: list[int], te
         lane = f", lane {position}, input 0x{_listing(word)}"
         if own.input_floats:
             lane += f" ({float(word.view(own.input_floats.dtype)[0]):.9g})"
-    lines = [
-        f"block {row * own.blocks + block}{lane}: {text}",
-        f"  block: {_listing(blocks[block])}",
-    ]
+    lines = [f"block {row * own.blocks + block}{lane}: {text}"]
+    lines.append(f"  block: {_listing(blocks[block])}")
     for field in own.inputs[1:]:
         if field.name != "last" or own.reads_last:
             beats = inputs[field.name]

@@ -1,4 +1,4 @@
-"""`Unit`: all that the harness, the printer, the test bench writer and the proofs know of hardware."""
+"""`Unit`: what the harness, the printer, the test bench writer and the proofs know of hardware."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from mx_pymtl.spec.stimulus import Stimulus
 
 
 class Traffic(NamedTuple):
-    """The beats that are `given` for a stimulus, and a function for the `expected` ones.
+    """The beats that a simulation is `given`, and a function that returns the `expected` ones.
 
     `counts` has the number of beats on each output stream. `rows` has, for each beat of `send`, the
     row of the stimulus that it comes from.

@@ -1,1 +1,1 @@
-"""Out of Python: SystemVerilog text, its companion files, and its Verilator build."""
+"""The Verilog level: printing the RTL as Verilog, and building that text with Verilator."""

@@ -40,7 +40,7 @@ class Build:
     component_class: type[Component]
 
     def component(self) -> Component:
-        """A new instance, with the ports of `Shell`."""
+        """Return a new instance of the model, which has the ports of `Shell`."""
         with _inside(self.library.parent):
             return self.component_class()
 
@@ -77,7 +77,7 @@ def build(subject: Subject, source: VerilogSource | None = None) -> Build:
 
 
 def _marked_shell(shell: Component, name: str) -> Component:
-    """The shell, marked as PyMTL3's translation pass would leave it."""
+    """Return the shell, with the metadata that PyMTL3's translation pass would leave on it."""
     shell.elaborate()
     shell.set_metadata(VerilogPlaceholderPass.enable, True)
     shell.set_metadata(VerilogPlaceholderPass.placeholder_config, VerilogPlaceholderConfigs(shell))
@@ -89,7 +89,7 @@ def _marked_shell(shell: Component, name: str) -> Component:
 
 
 class _ImportPass(VerilogVerilatorImportPass):
-    """PyMTL3 writes the wrappers. Our toolchain builds them, with no shell and no variables."""
+    """PyMTL3's import pass, changed to compile with our toolchain and without a shell."""
 
     def is_cached(self, component: Component, config: Any) -> tuple[bool, str, dict[str, str]]:
         return Path(config.get_shared_lib_path()).exists(), "import.json", {}
@@ -111,7 +111,10 @@ class _ImportPass(VerilogVerilatorImportPass):
 
 @contextmanager
 def _inside(folder: Path) -> Iterator[None]:
-    """The import pass reads, writes and imports in the current folder."""
+    """Work in `folder` for a while.
+
+    The import pass reads, writes and imports in the current folder.
+    """
     previous, search_path = Path.cwd(), list(sys.path)
     os.chdir(folder)
     try:

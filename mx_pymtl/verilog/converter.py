@@ -30,7 +30,7 @@ class UnitVerilog(Component):
         def read(probe: str) -> int:
             return int(getattr(s.model, f"probe_{probe}", 0))
 
-        # We know of no stages inside someone else's stream.
+        # The stages inside a user's own stream design are not known.
         is_probed = any(hasattr(s.model, f"probe_{probe}") for probe in TRACED)
         planned = unit_of(s._built_from[0]).schedule
         stages = busy_stages(planned, read) if planned and is_probed else []
@@ -50,7 +50,7 @@ class ConverterVerilog(UnitVerilog):
 
 
 class DecoderVerilog(UnitVerilog):
-    """The file that `translate --decoder` writes, built by Verilator, with the ports of `DecoderRTL`.
+    """The file of `translate --decoder`, built by Verilator, with the ports of `DecoderRTL`.
 
     Args:
         design: The options of the decoder, or of the converter whose output it takes.

@@ -83,7 +83,7 @@ def generated(subject: Subject) -> VerilogSource:
 
 
 def probe_places(unit: Unit) -> Probes:
-    """Where each of the RTL's probes is in the Verilog."""
+    """Return where each of the RTL's probes is in the Verilog."""
     return _printed(unit, DEFAULT_NAME)[1]
 
 

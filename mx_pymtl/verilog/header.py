@@ -31,9 +31,8 @@ def header_lines(subject: Subject, name: str, language: str) -> list[str]:
         lines[-1] += " To regenerate it:"
         lines.append(f"  {translate_command(subject, name, language)}")
         quiet = {key: OPTIONS[key].default for key in _QUIET}
-        options = [
-            f"{k}={x}" for k, x in subject.options().items() if x not in (None, quiet.get(k))
-        ]
+        shown = {k: x for k, x in subject.options().items() if x not in (None, quiet.get(k))}
+        options = [f"{key}={value}" for key, value in shown.items()]
     ports = [*unit.notes.get("Ports", []), *map(_describe, field_places(unit))]
     if unit.has_enable:
         ports.append("While enable is low, no register changes.")
@@ -50,16 +49,14 @@ def header_lines(subject: Subject, name: str, language: str) -> list[str]:
     lines.append("")
     for title, texts in sections.items():
         wrapped = [line for text in texts for line in textwrap.wrap(text, _WIDTH - _MARGIN)]
-        lines += [
-            ("" if n else f"{title}:").ljust(_MARGIN) + line for n, line in enumerate(wrapped)
-        ]
+        margins = [f"{title}:", *[""] * len(wrapped)]
+        lines += [head.ljust(_MARGIN) + line for head, line in zip(margins, wrapped, strict=False)]
     return [f"// {line}".rstrip() for line in lines]
 
 
 def _latency(unit: Unit) -> str:
-    cycles = {0: "0 cycles (combinational)", 1: "1 cycle"}.get(
-        unit.latency, f"{unit.latency} cycles"
-    )
+    special = {0: "0 cycles (combinational)", 1: "1 cycle"}
+    cycles = special.get(unit.latency, f"{unit.latency} cycles")
     return cycles if unit.is_latency_exact else f"{cycles} or more"
 
 

@@ -1,4 +1,4 @@
-"""Which names may go into Verilog."""
+"""Checking that a module's name is legal in Verilog."""
 
 import re
 

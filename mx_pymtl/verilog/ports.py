@@ -19,7 +19,7 @@ class Port:
 
 @dataclass(frozen=True)
 class Place:
-    """A field, from bit `low` of a port."""
+    """The place of a field in the top module: it starts at bit `low` of `port`."""
 
     stream: str
     field: Field
@@ -37,7 +37,7 @@ class Place:
 
     @property
     def padding(self) -> int:
-        """The bits that fill tdata to whole bytes."""
+        """The number of bits that fill tdata up to whole bytes."""
         return self.port.width - self.field.width if self.field.port == "tdata" else 0
 
 
@@ -70,7 +70,7 @@ def stream_places(unit: Unit) -> list[Place]:
 
 
 def handshakes(unit: Unit) -> dict[str, Port]:
-    """The port that each handshake signal of the RTL becomes."""
+    """Return the port that each handshake signal of the RTL becomes."""
     return {
         f"{stream.name}_{inner}": Port(f"{stream.prefix}_{outer}", stream.is_input == is_forward)
         for stream in unit.streams

@@ -6,26 +6,20 @@ from mx_pymtl.rtl.parts.wiring import ports
 from mx_pymtl.rtl.probes import TRACED
 from mx_pymtl.units.unit import Unit
 from mx_pymtl.verilog.emit import probe_places
-from mx_pymtl.verilog.ports import (
-    field_places,
-    handshakes,
-    stream_places,
-    stream_ports,
-    top_ports,
-)
+from mx_pymtl.verilog.ports import field_places, handshakes, stream_places, stream_ports, top_ports
 from mx_pymtl.verilog.printer.modules import Probe
 from mx_pymtl.verilog.printer.text import comma_lines, generate_loop, indent, instance
 
 
 class Shell(Component):
-    """The wrapper's ports, for PyMTL3's import pass."""
+    """A component with the wrapper's ports and no logic, for PyMTL3's import pass."""
 
     def construct(s, unit: Unit, is_generated: bool) -> None:
         add_shell_ports(s, unit, is_generated)
 
 
 def add_shell_ports(s: Component, unit: Unit, is_generated: bool) -> None:
-    """`recv_val` stands for `recv.val`."""
+    """Give `s` the ports of the wrapper. There `recv_val` stands for `recv.val`."""
     for name, port in handshakes(unit).items():
         setattr(s, name, InPort() if port.is_input else OutPort())
     for place in stream_places(unit):
@@ -36,7 +30,7 @@ def add_shell_ports(s: Component, unit: Unit, is_generated: bool) -> None:
 
 
 def _probes(unit: Unit, is_generated: bool) -> dict[str, list[str]]:
-    """The bits of each probe that a line trace shows, lowest first."""
+    """Return the bits of each probe that a line trace shows, lowest first."""
     if not unit.has_handshake:
         valid = [f"tags[{(n + 1) * _tag_bits(unit) - 1}]" for n in range(unit.latency)]
         return {"valid": valid, "full": ["full"]} if valid else {}
@@ -67,11 +61,8 @@ def shell_verilog(unit: Unit, top: str, name: str, is_generated: bool) -> str:
     body = [*stream_signals(unit), "genvar i;", "assign {aclk, aresetn} = {clk, ~reset};"]
     for inner, outer in handshakes(unit).items():
         declarations.append(f"{'input' if outer.is_input else 'output'} logic {inner}")
-        body.append(
-            f"assign {outer.name} = {inner};"
-            if outer.is_input
-            else f"assign {inner} = {outer.name};"
-        )
+        target, source = (outer.name, inner) if outer.is_input else (inner, outer.name)
+        body.append(f"assign {target} = {source};")
     for place in stream_places(unit):
         field, port = place.field, place.port
         length, lane = (f" [{field.count}]", "[i]") if field.count else ("", "")
@@ -82,7 +73,7 @@ def shell_verilog(unit: Unit, top: str, name: str, is_generated: bool) -> str:
         line = "assign {} = {};".format(*(ends[::-1] if port.is_input else ends))
         body += generate_loop(field.count or 1, f"each_{place.signal}", [line])
         if place.padding and port.is_input:
-            # Ones, since a decoder must ignore them.
+            # The padding is all ones, to show that a decoder ignores it.
             body.append(f"assign {port.name}[{field.width} +: {place.padding}] = '1;")
     body += as_stream(unit, top)
     for probe, word in _probes(unit, is_generated).items():
@@ -93,12 +84,15 @@ def shell_verilog(unit: Unit, top: str, name: str, is_generated: bool) -> str:
 
 
 def stream_signals(unit: Unit) -> list[str]:
-    """A signal for each port that the design has, or would have as an AXI4-Stream."""
+    """Return a declaration for each port that the unit has, or would have with AXI4-Streams."""
     return [f"{port.declaration()};" for port in stream_ports(unit)]
 
 
 def as_stream(unit: Unit, top: str) -> list[str]:
-    """An instance of `top` on `stream_signals`."""
+    """Return an instance of `top` on the `stream_signals`.
+
+    A bare design gets a handshake around it.
+    """
     if unit.has_handshake:
         return instance(top, "dut", {port.name: port.name for port in top_ports(unit)})
 
@@ -114,14 +108,12 @@ def as_stream(unit: Unit, top: str) -> list[str]:
     lines += ["wire enable;"]
     wiring = {"clk": "aclk"} if unit.latency else {}
     wiring |= {"enable": "enable"} if unit.has_enable else {}
-    lines += instance(
-        top, "dut", wiring | {p.port.name: selected(p.signal) for p in field_places(unit)}
-    )
+    wiring |= {place.port.name: selected(place.signal) for place in field_places(unit)}
+    lines += instance(top, "dut", wiring)
     for place in streamed.values():
         if place.padding and not place.port.is_input:
-            lines.append(
-                f"assign {place.port.name}_made[{place.field.width} +: {place.padding}] = 0;"
-            )
+            padding = f"[{place.field.width} +: {place.padding}]"
+            lines.append(f"assign {place.port.name}_made{padding} = 0;")
 
     given, made = (
         ", ".join([valid, *(selected(f"{end}_{name}") for name in _tag_names(unit))])
@@ -129,10 +121,8 @@ def as_stream(unit: Unit, top: str) -> list[str]:
     )
     beat, shown = ("{" + ", ".join(p.name + end for p in outputs) + "}" for end in ("_made", ""))
     if not unit.latency:
-        lines.append(
-            f"assign {{s_axis_tready, enable, {made}}} = {{m_axis_tready, 1'b1, {given}}};"
-        )
-        return [*lines, f"assign {shown} = {beat};"]
+        through = f"assign {{s_axis_tready, enable, {made}}} = {{m_axis_tready, 1'b1, {given}}};"
+        return [*lines, through, f"assign {shown} = {beat};"]
     width = _tag_bits(unit)
     total = width * unit.latency
     earlier = f"tags[{total - width - 1}:0], " if unit.latency > 1 else ""
@@ -143,7 +133,7 @@ def as_stream(unit: Unit, top: str) -> list[str]:
         "always @(posedge aclk)",
         f"  if (!aresetn) tags <= 0; else if (enable) tags <= {{{earlier}{given}}};",
         f"assign {{{made}}} = tags[{total - width} +: {width}];",
-        "// A beat that is refused waits here. Only a design with an enable can wait behind it.",
+        "// A stalled beat waits here. Only a design with an enable can wait behind it.",
         f"reg [{sum(port.width for port in outputs) - 1}:0] refused;",
         "reg full;",
         f"always @(posedge aclk) refused <= {shown};",

@@ -1,4 +1,4 @@
-"""The top module: the RTL behind the specified ports, which are too wide for PyMTL3 to hold."""
+"""The top module, which puts the RTL behind ports that are too wide for PyMTL3 to hold."""
 
 from mx_pymtl.units.unit import Unit
 from mx_pymtl.verilog.ports import field_places, handshakes, top_ports
@@ -36,10 +36,8 @@ def top_module(unit: Unit, printer: Printer) -> Module:
         body.drive(body.ports[inner].whole, tree, first)
     for place in field_places(unit):
         field, port = place.field, ports[place.port.name]
-        end = "in" if place.port.is_input else "out"
-        wire(
-            f"{end}_{field.name}" if is_bare else place.signal, Slice(port, place.low, field.width)
-        )
+        bare_name = f"in_{field.name}" if place.port.is_input else f"out_{field.name}"
+        wire(bare_name if is_bare else place.signal, Slice(port, place.low, field.width))
         if place.padding and not place.port.is_input:
             body.drive(Slice(port, field.width, place.padding), Const(0, place.padding), last)
     attributes = {} if is_bare else {name: _attributes(unit, name) for name in ports}
@@ -47,7 +45,7 @@ def top_module(unit: Unit, printer: Printer) -> Module:
 
 
 def _attributes(unit: Unit, port: str) -> list[str]:
-    """By these Vivado finds a module's clock, reset and streams (AMD's UG994)."""
+    """Return a port's attributes, by which Vivado finds the clock, reset and streams (UG994)."""
     prefixes = [stream.prefix for stream in unit.streams]
     stream, _, signal = port.rpartition("_")
     if stream in prefixes:

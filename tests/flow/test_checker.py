@@ -26,7 +26,7 @@ def small(**options):
 
 
 WIDE = small(block_size=2, stages=2)
-NARROW = next(d for n in range(9) if schedule_of(d := small(lanes=2, stages=n)).front == 1)
+NARROW = next(d for n in range(9) if unit_of(d := small(lanes=2, stages=n)).schedule.front == 1)
 PACKETS = small(lanes=1, stages=1, packets=True, format="e2m3+e2m1")
 DECODER = small(lanes=2, stages=2, decoder=True, packets=True)
 CREDIT = small(block_size=2, stages=1, flow_control="credit")
@@ -35,7 +35,7 @@ INLINE = small(
     block_size=2, decoder=True, layout="inline", bus_bits=8, output_type="bf16", input_type="fp32"
 )
 HARD_FOR_PDR = {"no_packet_lost", "scales_no_packet_invented", "scales_within_capacity"}
-PACKER_NEVER_READY = ("in_ready = out_ready | ~out_valid", "in_ready = 1'b0")
+PACKER_NEVER_READY = ("recv_rdy = send_rdy | ~send_val", "recv_rdy = 1'b0")
 
 
 @pytest.fixture
@@ -115,7 +115,7 @@ def test_yices_finds_the_faults_of_reset(translate, design, changes, rule):
 
 
 def broken_rules(design):
-    """In Icarus, under random traffic and resets."""
+    """Return the rules that the checker reports in Icarus, under random traffic and resets."""
     ports = top_ports(unit_of(design))
     odds = {"aresetn": "$random % 50 != 0", "s_axis_tdata": "$random % 3 ? 0 : {4{$random}}"}
     draws = [f"{p.name} <= {odds.get(p.name, '{4{$random}}')};" for p in ports[1:] if p.is_input]

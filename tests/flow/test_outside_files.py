@@ -206,7 +206,7 @@ def test_a_wrong_file_is_refused_with_its_line_and_its_twin_is_proved(judge, nam
 
 
 def test_a_simulation_is_the_last_guard(judge, monkeypatch):
-    """With the subset not enforced, the gates of this file are right."""
+    """The gates of this file are right, so only a simulation can refute it."""
     monkeypatch.setattr("mx_pymtl.formal.reading.views.check_subset", lambda parsed: None)
     status, output = judge(TWINS["a function's variable that is set only once"][0])
     assert (status, "REFUTED simulation" in output, "element differs" in output) == (1, True, True)
@@ -300,7 +300,7 @@ def test_what_is_left_out_of_a_proof_is_noted(judge, code, note):
 
 
 def test_an_interrupt_inside_the_solver_is_status_130(tmp_path):
-    """That two 16-bit multiplications commute is far beyond the solver."""
+    """The solver cannot prove in any short time that two 16-bit multiplications commute."""
     (tmp_path / "t.sv").write_text(
         f"module t({PORTS}); wire [7:0] right; wire [15:0] a = values[15:0], b = values[31:16];\n"
         "wire [31:0] ab = a * b, ba = b * a; inner u(values, scale, right);\n"

@@ -96,7 +96,7 @@ def test_a_converters_property_over_every_scale_and_code(design):
 
 @pytest.mark.parametrize("design", DECODERS, ids=name_of)
 def test_a_decoders_property_over_the_floats_near_its_answer(design):
-    """And every float that is one bit away, and the zeros, infinities and NaNs."""
+    """The floats tried also include those one bit away, the zeros, the infinities and NaNs."""
     rule, (stimulus, side, _), kind = ruling_of(design), sample(design), design.float_type
     scales = stimulus.scales.astype(np.uint8)
     words = decode_words(scales, stimulus.blocks, design.numerics, kind.name, side)

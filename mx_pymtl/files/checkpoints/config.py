@@ -1,4 +1,4 @@
-"""Holding a checkpoint's `quantization_config` against what its layout accounts for."""
+"""Checking a checkpoint's `quantization_config` against the settings that its scheme knows."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.files.checkpoints.layouts import FP8_METHODS
+from mx_pymtl.files.checkpoints.schemes import FP8_METHODS
 from mx_pymtl.files.checkpoints.settings import ANY, Each, Form, Section, Weights
 from mx_pymtl.files.model import read_json
 
@@ -19,7 +19,7 @@ MALFORMED = (TypeError, KeyError, AttributeError, ValueError)
 
 @dataclass(frozen=True)
 class Config:
-    """`origin` is the file that it came from."""
+    """A checkpoint's `quantization_config`. `origin` is the file that it came from."""
 
     origin: str = ""
     values: Section = field(default_factory=dict)
@@ -30,7 +30,7 @@ class Config:
 
 
 class Doubt(NamedTuple):
-    """A setting that may change the values: its own name, and its place and value as text."""
+    """A setting that may change the values. `name` is its key, and `text` its place and value."""
 
     name: str
     text: str
@@ -38,9 +38,10 @@ class Doubt(NamedTuple):
 
 @dataclass
 class Findings:
-    """Settings that the layout lacks: those that are `idle`, and those that may change values.
+    """The settings of a config that its scheme does not know.
 
-    Each of `groups` is the form of some layers' weights, with the doubts that concern only those.
+    The `idle` ones are switched off, and the `doubts` may change values. Each of `groups` is the
+    form of some layers' weights, with the doubts that concern only those layers.
     """
 
     idle: list[str] = field(default_factory=list)
@@ -80,7 +81,10 @@ class Findings:
 
 
 def _is_off(value: Any) -> bool:
-    """The number 0 may be an axis."""
+    """Return whether a setting is null, false or empty.
+
+    The number 0 is not off, as it may be an axis.
+    """
     return not value and type(value) not in (int, float)
 
 
@@ -140,7 +144,6 @@ def _candidates(folder: Path, metadata: Mapping[str, str]) -> Iterator[tuple[str
         for key in (_KEY, "compression_config"):
             yield str(path), section.get(key)
     # ModelOpt's older exports keep theirs in a file of its own.
-    if isinstance(
-        own := read_json(path := folder / "hf_quant_config.json").get("quantization"), dict
-    ):
+    path = folder / "hf_quant_config.json"
+    if isinstance(own := read_json(path).get("quantization"), dict):
         yield str(path), {"quant_method": "modelopt", **own}

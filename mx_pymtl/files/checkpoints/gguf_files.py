@@ -1,4 +1,7 @@
-"""GGUF's MXFP4 tensors. The `gguf` package gives the name and size of each type of tensor."""
+"""Reading GGUF's MXFP4 tensors.
+
+The `gguf` package gives the name and size of each type of tensor.
+"""
 
 import math
 import re
@@ -13,7 +16,7 @@ from numpy.typing import NDArray
 from mx_pymtl.errors import ToolError, UsageError
 from mx_pymtl.files.atomic import refuse_to_overwrite
 from mx_pymtl.files.checkpoints.gguf_header import Header
-from mx_pymtl.files.checkpoints.layouts import remark_on_bytes
+from mx_pymtl.files.checkpoints.schemes import remark_on_bytes
 from mx_pymtl.files.converted import Converted, Entry
 from mx_pymtl.files.safetensors_files import TYPES
 from mx_pymtl.files.stored import Contents, Notice, Stored, reading

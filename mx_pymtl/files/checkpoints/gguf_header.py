@@ -1,7 +1,7 @@
-"""The header of one GGUF file.
+"""Reading the header of one GGUF file.
 
 The `gguf` package's reader builds an array for every token of a vocabulary, and trusts each count.
-This one steps over such lists, and stops at the end of the file.
+This reader skips such lists, and stops at the end of the file.
 """
 
 import struct
@@ -27,7 +27,10 @@ class TensorInfo(NamedTuple):
 
 
 class Header:
-    """`numbers` has the keys whose value is one number. `end` is the header's length in bytes."""
+    """The header of a GGUF file, which lists its `tensors`.
+
+    `numbers` has the keys whose value is one number. `end` is the header's length in bytes.
+    """
 
     def __init__(self, data: memoryview, label: str) -> None:
         self._data, self.end = data, 0

@@ -17,7 +17,10 @@ ANY = object()
 
 
 class Form(NamedTuple):
-    """What a group's weights are. None is for what the config leaves open."""
+    """The form that a config gives to a group of weights.
+
+    A field is None if the config leaves it open.
+    """
 
     formats: tuple[str, ...]
     bits: int | None
@@ -32,7 +35,10 @@ class Each:
 
 @dataclass(frozen=True)
 class Weights:
-    """Its settings count only if its `form` could be that of a weight that we decode."""
+    """The rule for the settings of a group of weights.
+
+    They count only if the group's `form` could be that of a weight that we decode.
+    """
 
     rule: Any
     form: Callable[[Any], Form]
@@ -43,7 +49,7 @@ def _any(names: str) -> Section:
 
 
 def _is_folded_in(transforms: Any) -> bool:
-    """A rotation that lies in the weights alone leaves nothing to do at run time."""
+    """Return whether every rotation lies in the weights alone, and so needs nothing at run time."""
     places = (a["location"] for g in transforms["config_groups"].values() for a in g["apply"])
     return all(place in ("weight_input", "weight_output") for place in places)
 
@@ -51,10 +57,11 @@ def _is_folded_in(transforms: Any) -> bool:
 def _by_width(group: Section) -> Form:
     bits, is_integer = group.get("num_bits"), group.get("type") == "int"
     names = [n for n, f in FORMATS.items() if bits in (None, f.bits) and f.is_integer == is_integer]
-    # Its only FP6 is E2M3.
+    # The only FP6 format of compressed-tensors is E2M3.
     scale = str(group.get("scale_dtype"))
     names = [name for name in names if name != "e3m2" and "e4m3" not in scale]
-    names += [NVFP4] * (bits in (None, 4) and not is_integer and "uint8" not in scale)
+    if bits in (None, 4) and not is_integer and "uint8" not in scale:
+        names.append(NVFP4)
     is_grouped = "group" in (group.get("strategy") or "group")
     return Form(tuple(names), bits, group.get("group_size"), is_grouped)
 
@@ -113,7 +120,7 @@ MODELOPT = {
     **_any("kv_cache_quantized_layers kv_cache_schema_version kv_cache_deployment_supported"),
     **_ALGORITHM,
     "quantized_layers": Each(_ALGORITHM),
-    # `modelopt_contradiction` holds these groups against each weight.
+    # `modelopt_contradiction` checks these groups against each weight.
     "config_groups": Each({**_GROUP, "weights": _GROUP_WEIGHTS | _any("strategy block_structure")}),
 }
 _MODELOPT_FORMATS = {"NVFP4": NVFP4, "MXFP4": "e2m1", "MXFP8": "e4m3"}
@@ -179,7 +186,7 @@ _QUARK_LAYER = {
     **_any("input_tensors output_tensors bias target_device"),
     "weight": Weights(_QUARK_STAGE, _by_name),
 }
-# These leave nothing to do at run time.
+# These algorithms leave nothing to do at run time.
 _QUARK_ALGORITHMS = ("awq", "gptq", "gptaq", "qronos", "smooth", "autosmoothquant", "autoround")
 _ONLINE = ("online_r1_rotation", "r3", "r4")
 

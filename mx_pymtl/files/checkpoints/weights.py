@@ -11,14 +11,7 @@ import numpy as np
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.checkpoints.config import MALFORMED, Config, Doubt, Findings, findings_of
-from mx_pymtl.files.checkpoints.layouts import (
-    ACTIVATION_RANGE,
-    CAUSES,
-    FP8_METHODS,
-    LAYOUTS,
-    Arrays,
-    Layout,
-)
+from mx_pymtl.files.checkpoints.schemes import ACTIVATION_RANGE, CAUSES, SCHEMES, Arrays, Scheme
 from mx_pymtl.files.converted import Entry
 from mx_pymtl.files.safetensors_files import type_name
 from mx_pymtl.files.stored import Packed, Stored
@@ -33,94 +26,89 @@ from mx_pymtl.tensors.tensor import MxTensor
 # The formats that each type of element, and each type of scale, could hold.
 _EVERY = (*FORMATS, NVFP4)
 _BY_ELEMENTS = {
-    "U8": _EVERY,
-    "I8": ["e2m1"],
-    "F8_E5M2": ["e5m2"],
-    "F8_E4M3": ["e4m3"],
-    "F4": ["e2m1", NVFP4],
-}
+    "U8": _EVERY, "I8": ["e2m1"], "F8_E5M2": ["e5m2"], "F8_E4M3": ["e4m3"], "F4": ["e2m1", NVFP4],
+}  # fmt: skip
 _BY_SCALES = {"U8": _EVERY, "F8_E8M0": FORMATS, "F8_E4M3": [NVFP4]}
-# In the layouts that share their names with FP8 in tiles, these are the bytes in a block of 32.
+# In the schemes that share their names with FP8 in tiles, these are the bytes in a block of 32.
 _BLOCK_BYTES = {"F8_E4M3": 32, "I8": 16}
 
 
 class Weights:
-    """`found` has each MX weight under the names of its arrays. `format` settles what is open.
+    """The MX weights of a checkpoint. `found` has each of them, under the names of its arrays.
 
-    `remarks` has what the layouts do not account for, but which cannot change a weight.
-    `zero_points` names the arrays that were read and found to be zero. `assumed` names the
-    weights that were taken for E2M1 on no evidence but their size.
+    `format` is the user's choice, where the checkpoint leaves the format open. `remarks` has what
+    the schemes do not account for, but which cannot change a weight. `zero_points` names the arrays
+    that were read and found to be zero. `assumed` names the weights that were taken for E2M1 on no
+    evidence but their size.
     """
 
     def __init__(self, arrays: Arrays, configs: list[Config], format: str | None) -> None:
         self.arrays, self.configs, self.format = arrays, configs, format
         self.names = sorted(filter(None, arrays))
-        self.found: dict[tuple[str, ...], tuple[Layout, Entry]] = {}
+        self.found: dict[tuple[str, ...], tuple[Scheme, Entry]] = {}
         self.remarks: dict[str, str] = {}
         self.zero_points: set[str] = set()
         self.assumed: list[str] = []
         self._findings = cache(self._findings_for)
         fits = {
-            key: [row for row, layout in enumerate(LAYOUTS) if self._fits(key, layout)]
+            key: [row for row, scheme in enumerate(SCHEMES) if self._fits(key, scheme)]
             for key in filter(None, arrays)
         }
         rows = {key: self._likeliest(key, rows) for key, rows in fits.items() if rows}
-        self._taken = {n for key, row in rows.items() for n in self._keys(key, LAYOUTS[row])}
+        self._taken = {n for key, row in rows.items() for n in self._keys(key, SCHEMES[row])}
         for key, row in rows.items():
             self._add(key, row)
 
-    def _config(self, layout: Layout) -> Config:
-        """Return the config that names this layout's method, or else the first."""
-        return next((c for c in self.configs if c.method in layout.methods), self.configs[0])
+    def _config(self, scheme: Scheme) -> Config:
+        """Return the config that names this scheme's method, or else the first."""
+        return next((c for c in self.configs if c.method in scheme.methods), self.configs[0])
 
-    def _is_allowed(self, layout: Layout) -> bool:
-        return self._config(layout).method in (None, *layout.methods)
+    def _is_allowed(self, scheme: Scheme) -> bool:
+        return self._config(scheme).method in (None, *scheme.methods)
 
     def _findings_for(self, row: int) -> Findings:
-        return findings_of(self._config(LAYOUTS[row]), LAYOUTS[row].settings)
+        return findings_of(self._config(SCHEMES[row]), SCHEMES[row].settings)
 
-    def _keys(self, key: str, layout: Layout) -> tuple[str, ...]:
-        stem = key.removesuffix(layout.elements)
-        endings = layout.elements, layout.scales, layout.tensor_scale
+    def _keys(self, key: str, scheme: Scheme) -> tuple[str, ...]:
+        stem = key.removesuffix(scheme.elements)
+        endings = scheme.elements, scheme.scales, scheme.tensor_scale
         return tuple(stem + e for e in endings if e is not None and stem + e in self.arrays)
 
-    def _fits(self, key: str, layout: Layout) -> bool:
+    def _fits(self, key: str, scheme: Scheme) -> bool:
         elements = self.arrays[key]
-        scales = self.arrays.get(key.removesuffix(layout.elements) + layout.scales)
-        if not (key.endswith(layout.elements) and scales and scales.shape):
+        scales = self.arrays.get(key.removesuffix(scheme.elements) + scheme.scales)
+        if not (key.endswith(scheme.elements) and scales and scales.shape):
             return False
-        if not layout.shares_names_with_tiles:
+        if not scheme.shares_names_with_tiles:
             is_known = _type(elements) in _BY_ELEMENTS and _type(scales) in _BY_SCALES
             return is_known and _type(elements) != "I8"
         block_bytes = _BLOCK_BYTES.get(_type(elements), 0)
-        is_mx = block_bytes and elements.shape == (
-            *scales.shape[:-1],
-            scales.shape[-1] * block_bytes,
-        )
-        return bool(is_mx) and _type(scales) in ("U8", "F8_E8M0") and self._is_allowed(layout)
+        is_mx = elements.shape == (*scales.shape[:-1], scales.shape[-1] * block_bytes)
+        has_mx_types = bool(block_bytes) and _type(scales) in ("U8", "F8_E8M0")
+        return is_mx and has_mx_types and self._is_allowed(scheme)
 
     def _likeliest(self, key: str, rows: list[int]) -> int:
         config = self.configs[0]
-        if not (rows := [row for row in rows if self._is_allowed(LAYOUTS[row])]):
+        if not (rows := [row for row in rows if self._is_allowed(SCHEMES[row])]):
             raise UsageError(
                 f"{config.origin} says that {key!r} has the quant_method {config.method!r}, which "
-                "is not a layout that we read under that name"
+                "is not a scheme that we read under that name"
             )
-        return max(rows, key=lambda row: len(set(config.values) & set(LAYOUTS[row].settings)))
+        return max(rows, key=lambda row: len(set(config.values) & set(SCHEMES[row].settings)))
 
     def _add(self, key: str, row: int) -> None:
-        layout, findings = LAYOUTS[row], self._findings(row)
-        name = layout.weight_name(key)
-        keys = self._keys(key, layout)
+        scheme, findings = SCHEMES[row], self._findings(row)
+        name = scheme.weight_name(key)
+        keys = self._keys(key, scheme)
         for other, leaf in self._beside(name):
-            if other not in self._taken and leaf not in layout.companions:
-                self._check_companion(name, other, leaf, layout)
-        self._refuse_doubts(layout, findings.doubts)
+            if other not in self._taken and leaf not in scheme.companions:
+                self._check_companion(name, other, leaf, scheme)
+        self._refuse_doubts(scheme, findings.doubts)
         self.remarks |= {key: f"the setting {key!r}, which is off" for key in findings.idle}
-        self.found[keys] = layout, self._entry(name, layout, keys, findings)
+        self.found[keys] = scheme, self._entry(name, scheme, keys, findings)
 
     def _beside(self, name: str) -> Iterator[tuple[str, str]]:
-        """The other tensors of a weight's layer, each with the end of its name."""
+        """Yield the name of each other tensor in a weight's layer, and the end of that name."""
         layer, dot, leaf = name.rpartition(".")
         for start in [layer + dot] if leaf == "weight" else [f"{name}_", f"{name}."]:
             following = self.names[bisect_left(self.names, start) :]
@@ -128,7 +116,7 @@ class Weights:
                 if start or "." not in other:
                     yield other, other.removeprefix(start)
 
-    def _check_companion(self, name: str, other: str, leaf: str, layout: Layout) -> None:
+    def _check_companion(self, name: str, other: str, leaf: str, scheme: Scheme) -> None:
         array = self.arrays[other]
         if leaf.removeprefix("weight_") == "zero_point":
             if not np.ascontiguousarray(array.load()).view(np.uint8).any():
@@ -137,31 +125,30 @@ class Weights:
         elif leaf == "weight_shape" and array.shape == (2,) and _type(array) in ("I32", "I64"):
             return
         if not ACTIVATION_RANGE.fullmatch(leaf):
-            cause = CAUSES.get(leaf, f"is no part of {layout.name}'s layout, and may change it")
+            cause = CAUSES.get(leaf, f"is no part of {scheme.name}'s scheme, and may change it")
             raise UsageError(f"{name!r} is not decoded: {other!r} beside it {cause}")
         self.remarks.setdefault(leaf, f"tensors such as {other!r}, which are copied")
 
-    def _refuse_doubts(self, layout: Layout, doubts: list[Doubt]) -> None:
+    def _refuse_doubts(self, scheme: Scheme, doubts: list[Doubt]) -> None:
         if doubts:
             raise UsageError(
-                f"{self._config(layout).origin} has {doubts[0].text}, which may change the values, "
-                f"and is no part of {layout.name}'s layout as we read it. If you know that it is "
+                f"{self._config(scheme).origin} has {doubts[0].text}, which may change the values, "
+                f"and is no part of {scheme.name}'s scheme as we read it. If you know that it is "
                 f"harmless, pass --accept-setting {doubts[0].name}"
             )
 
-    def _entry(self, name: str, layout: Layout, keys: tuple[str, ...], found: Findings) -> Entry:
+    def _entry(self, name: str, scheme: Scheme, keys: tuple[str, ...], found: Findings) -> Entry:
         elements, scales, *side = (self.arrays[key] for key in keys)
         blocks = math.prod(scales.shape)
-        outer = scales.shape if layout.has_block_axis else scales.shape[:-1]
+        outer = scales.shape if scheme.has_block_axis else scales.shape[:-1]
         if elements.shape[:-1] != outer or not blocks or elements.nbytes % blocks:
             raise UsageError(
                 f"{name!r} has elements of shape {elements.shape} and scales of shape "
                 f"{scales.shape}, which are not whole blocks along the last axis"
             )
         if side and (math.prod(side[0].shape) != 1 or isinstance(side[0].dtype, Packed)):
-            raise UsageError(
-                f"{name!r} has a tensor scale of shape {side[0].shape}, not one number"
-            )
+            cause = f"has a tensor scale of shape {side[0].shape}, not one number"
+            raise UsageError(f"{name!r} {cause}")
         block_bytes = elements.nbytes // blocks
         fitting = [
             Numerics(choice, block_size=size)
@@ -173,17 +160,17 @@ class Weights:
         if not fitting:
             raise UsageError(
                 f"{name!r} has {block_bytes} bytes for each {_type(scales)} scale"
-                f"{' and a tensor scale' * len(side)}, and is no MX format"
+                f"{' and a tensor scale' if side else ''}, and is no MX format"
             )
         is_stated = bool(found.groups) or _type(scales) == "F8_E4M3"
-        choices = self._as_configured(name, layout, self._in_form(name, layout, fitting), found)
+        choices = self._as_configured(name, scheme, self._in_form(name, scheme, fitting), found)
         numerics = self._choose(name, choices, is_stated, bool(side))
-        config = self._config(layout)
-        names_format = config.method in ("mxfp4", *FP8_METHODS) or config.values.get("quant_algo")
+        config = self._config(scheme)
+        names_format = config.method in ("mxfp4", "fp8", "mxfp8") or config.values.get("quant_algo")
         has_evidence = names_format or found.groups or _type(elements) == "F4"
         if numerics.format == "e2m1" and not (has_evidence or self.format == "e2m1"):
             self.assumed.append(name)
-        if numerics.side and not side and self.format != NVFP4:
+        if numerics.is_nvfp4 and not side and self.format != NVFP4:
             raise UsageError(
                 f"{name!r} has no tensor scale. If another shard has it, decode the folder; "
                 "--format nvfp4 takes it as 1"
@@ -192,20 +179,19 @@ class Weights:
         shape = (*scales.shape[:-1], scales.shape[-1] * size)
 
         def load() -> MxTensor:
-            data, codes = (
-                np.ascontiguousarray(p.load()).view(np.uint8) for p in (elements, scales)
-            )
-            unpacked = unpack(data.reshape(blocks, -1), bits, size).reshape(shape)
-            g = _tensor_scale(name, layout, side) if numerics.side else None
-            return MxTensor(codes, unpacked, numerics, -1, shape, g)
+            data = np.ascontiguousarray(elements.load()).view(np.uint8)
+            codes = unpack(data.reshape(blocks, -1), bits, size).reshape(shape)
+            scale_bits = np.ascontiguousarray(scales.load()).view(np.uint8)
+            g = _tensor_scale(name, scheme, side) if numerics.is_nvfp4 else None
+            return MxTensor(scale_bits, codes, numerics, -1, shape, g)
 
         return Entry(name, numerics, Blocking(shape, -1, size), load)
 
-    def _in_form(self, name: str, layout: Layout, fitting: list[Numerics]) -> list[Numerics]:
+    def _in_form(self, name: str, scheme: Scheme, fitting: list[Numerics]) -> list[Numerics]:
         """Return those of `fitting` that agree with what the config says of this weight."""
-        config = self._config(layout)
+        config = self._config(scheme)
         try:
-            against = {n: layout.contradiction(config.values, name, n) for n in fitting}
+            against = {n: scheme.contradiction(config.values, name, n) for n in fitting}
         except MALFORMED:
             raise UsageError(f"the quantization_config of {config.origin} is damaged") from None
         if allowed := [numerics for numerics in fitting if not against[numerics]]:
@@ -218,20 +204,23 @@ class Weights:
         )
 
     def _as_configured(
-        self, name: str, layout: Layout, fitting: list[Numerics], found: Findings
+        self, name: str, scheme: Scheme, fitting: list[Numerics], found: Findings
     ) -> list[Numerics]:
-        """We do not match layers to groups, so every group with blocks of this size counts."""
+        """Return those of `fitting` that the config's groups allow.
+
+        Layers are not matched to groups, so every group whose blocks have this size counts.
+        """
         bits, named = fitting[0].block_size * fitting[0].element.bits, []
         for form, doubts in found.groups:
             is_open = not (form.bits and form.block_size)
             if form.is_grouped and (is_open or (form.bits or 0) * (form.block_size or 0) == bits):
                 own = [n for n in fitting if n.format in form.formats]
                 own = [n for n in own if form.block_size in (None, n.block_size)]
-                self._refuse_doubts(layout, doubts if own else [])
+                self._refuse_doubts(scheme, doubts if own else [])
                 named.append(own)
         if not found.groups:
             return fitting
-        origin = self._config(layout).origin
+        origin = self._config(scheme).origin
         if not (distinct := {tuple(own) for own in named if own}):
             raise UsageError(f"{origin} describes no weights that {name!r} could be")
         if len(distinct) > 1:
@@ -242,8 +231,11 @@ class Weights:
         return list(*distinct)
 
     def _choose(self, name: str, fitting: list[Numerics], is_stated: bool, has_g: bool) -> Numerics:
-        """A usual block decides if nothing else does. Plain bytes are not NVFP4's on that alone."""
-        usual = [n for n in fitting if n == Numerics(n.format) and (has_g or not n.side)]
+        """Return the one of `fitting` that a weight is. The usual block size may decide it.
+
+        Plain bytes are not taken for NVFP4 on their block size alone.
+        """
+        usual = [n for n in fitting if n == Numerics(n.format) and (has_g or not n.is_nvfp4)]
         if len(usual) == 1 or (len(fitting) == 1 and (is_stated or not has_g)):
             return (usual or fitting)[0]
         if chosen := [numerics for numerics in fitting if numerics.format == self.format]:
@@ -258,9 +250,9 @@ def _type(array: Stored) -> str:
 
 
 @np.errstate(all="ignore")
-def _tensor_scale(name: str, layout: Layout, side: list[Stored]) -> np.float32:
+def _tensor_scale(name: str, scheme: Scheme, side: list[Stored]) -> np.float32:
     value = side[0].load().astype(np.float64).ravel()[0] if side else 1.0
     try:
-        return checked_tensor_scale(1 / value if layout.is_reciprocal else value)
+        return checked_tensor_scale(1 / value if scheme.is_reciprocal else value)
     except UsageError as error:
         raise UsageError(f"{name!r}: {error}") from None

@@ -1,4 +1,5 @@
-"""Values in text. What could be read two ways is refused, with the flag that settles it.
+"""Reading values from text. Text that could be read two ways is refused, with the flag that settles
+it.
 
 Lines and cells are made one at a time, since a list of them takes many times the file's size.
 """
@@ -19,7 +20,10 @@ TEXT_SUFFIXES = (*_TABLES, *_MEMORIES)
 
 
 def read_values(reading: Reading) -> NDArray:
-    """Decimal numbers come as FP32, and words in the input type."""
+    """Return the values in a text file.
+
+    Decimal numbers come as FP32, and words in the input type.
+    """
     text, suffix = read_text(reading.path), reading.path.suffix.lower()
     if suffix in _MEMORIES and reading.column:
         raise UsageError(f"--column is for tables, and {reading.path} is a memory's contents")

@@ -1,4 +1,4 @@
-"""An array or list as Python, numpy, torch, C or MATLAB prints it. The brackets give its shape."""
+"""Reading an array as Python, numpy, torch, C or MATLAB prints it. The brackets give its shape."""
 
 import re
 from collections import deque
@@ -27,7 +27,10 @@ _MOST_DIMENSIONS = 32
 
 
 def read_brackets(reading: Reading, text: str) -> NDArray | None:
-    """None if the text is no such thing. A heading such as `[mV]` does not make it one."""
+    """Return the printed array in `text`, or None if there is none.
+
+    A heading like `[mV]` is none.
+    """
     titles = []
     for number, line in islice(content_lines(text), _MOST_TITLES):
         if opening := _OPENING.match(line):
@@ -57,19 +60,22 @@ def read_brackets(reading: Reading, text: str) -> NDArray | None:
 
 
 class _Nest:
-    """Follows the brackets. Those of a call, as in `array(...)`, add no dimension."""
+    """A parser that follows nested brackets.
+
+    Those of a call, as in `array(...)`, add no dimension.
+    """
 
     def __init__(self, reading: Reading) -> None:
         self.reading, self.line, self.previous = reading, 0, "open"
         self.awaited: list[tuple[str, bool]] = []  # Each closer, and whether it ends a row.
         self.counts = [0]  # The items so far outside all brackets, and in each open row.
-        self.lengths: dict[int, int] = {}  # Of the rows at each depth.
+        self.lengths: dict[int, int] = {}  # The length of the rows at each depth.
         self.cell_depth: int | None = None
         self.has_commas: bool | None = None
 
     @property
     def shape(self) -> list[int]:
-        """Several lists, one after another, are the rows of one array."""
+        """The array's shape. Several lists, one after another, are the rows of one array."""
         outer = self.counts[:1] if self.counts[0] > 1 else []
         return outer + [self.lengths[depth] for depth in sorted(self.lengths)]
 

@@ -1,4 +1,4 @@
-"""Cells that are numbers as people write them: decimal, or C's hex floats."""
+"""Reading cells that are numbers as people write them: in decimal, or as C's hex floats."""
 
 import math
 import re
@@ -25,7 +25,11 @@ _BATCH = 1 << 12
 
 
 def read_decimals(reading: Reading, cells: Iterable[Cell], usual_marks: str) -> NDArray:
-    """A flat FP32 array. A mark that is not usual here could be a thousands separator."""
+    """Return the cells as a flat FP32 array.
+
+    A decimal mark that is not among the `usual_marks` could be a thousands separator, and so needs
+    proof.
+    """
     values, data = _values(reading, cells, usual_marks), bytearray()
     while batch := list(islice(values, _BATCH)):
         data += round_to(np.array(batch), FP32.dtype).tobytes()

@@ -1,4 +1,4 @@
-"""The contents of a memory, as one flat array: `$readmemh` and `$readmemb` files, .coe and .mif."""
+"""Reading a memory's contents as one flat array, from `$readmem` files, .coe and .mif."""
 
 import re
 from collections import Counter
@@ -43,16 +43,13 @@ def read_readmem(reading: Reading, text: str) -> NDArray:
 
 
 def read_coe(reading: Reading, text: str) -> NDArray:
-    """Xilinx's `keyword = value;`. A filter's decimal coefficients are numbers, and not words."""
+    """Return the values in a Xilinx .coe file. A filter's decimal coefficients are not words."""
     base, data = None, None
     for keyword, values in groupby(_coe_values(reading, text), itemgetter(0)):
         name = keyword.text.lower()
         if name in ("memory_initialization_radix", "radix"):
-            if (radix := " ".join(cell.text for _, cell in values)) not in (
-                "2",
-                "10",
-                "16",
-            ) or base:
+            radix = " ".join(cell.text for _, cell in values)
+            if radix not in ("2", "10", "16") or base:
                 raise reading.error(keyword.line, "the radix must be 2, 10 or 16, given once")
             base = int(radix)
         elif name not in ("memory_initialization_vector", "coefdata"):
@@ -76,7 +73,10 @@ def read_coe(reading: Reading, text: str) -> NDArray:
 
 
 def _coe_values(reading: Reading, text: str) -> Iterator[tuple[Cell, Cell]]:
-    """Each value, with its keyword. A `;` starts a comment, and after a value it ends the list."""
+    """Yield each value with its keyword.
+
+    A `;` starts a comment, and after a value it ends the list.
+    """
     keyword, is_open, has_ended = None, False, True
     for cell in _tokens(_COE, text):
         if cell.text.endswith("=") and ";" not in cell.text:
@@ -98,7 +98,10 @@ def _coe_values(reading: Reading, text: str) -> Iterator[tuple[Cell, Cell]]:
 
 
 def read_mif(reading: Reading, text: str) -> NDArray:
-    """Intel's `A : D0 D1;` or `[A0..A1] : D0 D1;`. The last word for an address counts."""
+    """Return the values in an Intel .mif file. Its entries are `A : D0 D1;` or `[A0..A1] : D0 D1;`.
+
+    If an address is given twice, the last word counts.
+    """
     tokens = _tokens(_MIF, text)
     head = " ".join(c.text for c in takewhile(lambda c: c.text.upper() != "BEGIN", tokens)).upper()
     settings = {"ADDRESS_RADIX": "HEX", "DATA_RADIX": "HEX"}
@@ -131,9 +134,8 @@ def read_mif(reading: Reading, text: str) -> NDArray:
         place = [first, *takewhile(lambda c: c.text != ":", tokens)]
         if len(place) > 1 and [cell.text for cell in place[::2]] != ["[", "..", "]"]:
             raise reading.error(first.line, "an address or [A0..A1] must stand before a colon")
-        ends = [
-            int(digits_of(reading, c, address_base), address_base) for c in place[1::2] or place
-        ]
+        addresses = place[1::2] or place
+        ends = [int(digits_of(reading, cell, address_base), address_base) for cell in addresses]
         words = bytearray()
         for cell in takewhile(lambda c: c.text != ";", tokens):
             words += word_bytes(reading, cell, base, size)
@@ -146,7 +148,7 @@ def read_mif(reading: Reading, text: str) -> NDArray:
 
 
 def _tokens(pattern: re.Pattern[str], text: str) -> Iterator[Cell]:
-    """A match with no named group is a comment."""
+    """Yield each token of `text` with its line. A match with no named group is a comment."""
     line, position = 1, 0
     for match in pattern.finditer(text):
         if match.lastgroup:
@@ -160,7 +162,7 @@ def _refuse_other_radix(reading: Reading, base: int) -> None:
 
 
 def _doubted_as_hex(reading: Reading, cells: Iterator[Cell], text: str) -> Iterator[Cell]:
-    """The same cells. After the last, refuse them if they look binary or cut short."""
+    """Yield the same cells. After the last one, refuse them if they look binary or cut short."""
     widths: Counter[int] = Counter()
     digits, is_binary, one = "", True, None
     for cell in cells:

@@ -1,4 +1,4 @@
-"""What the user has said about a file, and the lines of it that count."""
+"""The user's options for reading a file, and the lines of it that hold content."""
 
 import re
 from collections.abc import Iterator
@@ -30,7 +30,10 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
-    """With an `input_type`, values are cast to it, and words are read as it."""
+    """A file to read, with the user's options for it.
+
+    If there is an `input_type`, values are cast to it, and words are read as its bits.
+    """
 
     path: Path
     input_type: str | None = None
@@ -50,7 +53,7 @@ class Reading:
 
     @property
     def base(self) -> int | None:
-        """That of the words, if the user says that the text holds words."""
+        """The base of the words, if the user says that the text holds words."""
         return None if self.radix in (None, "dec") else RADIXES[str(self.radix)]
 
     def error(self, line: int, cause: str) -> UsageError:
@@ -63,7 +66,7 @@ class Reading:
 
 
 def content_lines(text: str) -> Iterator[tuple[int, str]]:
-    """Each line that holds more than a comment and separators, with its number."""
+    """Yield the number and the text of each line that holds more than a comment and separators."""
     number = 1
     for match in _LINE.finditer(text):
         if (line := match[0]) == "\n":

@@ -1,4 +1,4 @@
-"""Rows and columns, as spreadsheets, scripts and logic analysers write them."""
+"""Reading rows and columns, as spreadsheets, scripts and logic analysers write them."""
 
 import csv
 import re
@@ -29,13 +29,18 @@ Row = tuple[int, list[str]]
 
 
 def read_table(reading: Reading, text: str) -> NDArray:
-    """A row of the file is a row of the array. One column of words, or a chosen one, is flat."""
+    """Return a table as an array with the same rows.
+
+    One column of words, or a chosen one, is flat.
+    """
     table = _Table(reading, text)
     if table.base:
         values = read_words(reading, table.cells(), table.base)
     else:
         is_one_column = sum(map(bool, table.sample[0][1])) == 1
-        marks = "," + "." * is_one_column if table.separator == ";" else "."
+        marks = "."
+        if table.separator == ";":
+            marks = ",." if is_one_column else ","
         values = read_decimals(reading, table.cells(), marks)
     is_flat = table.column or table.is_stream or (table.base and len(values) == table.rows)
     return values.ravel() if is_flat else values.reshape(table.rows, -1)
@@ -76,7 +81,7 @@ class _Table:
             reading.notice(f"{reading.path}: skipped the heading on line {number}")
 
     def cells(self) -> Iterator[Cell]:
-        """The cells inside the empty margins. All rows must be full, and of one length."""
+        """Yield the cells inside the empty margins. The rows must have no gaps, and one length."""
         margin = min(next((i for i, c in enumerate(cells) if c), 0) for _, cells in self.sample)
         first_line, width = self.sample[0][0], None
         for number, texts in (row for row in self._lines() if row[0] >= self.top):
@@ -99,11 +104,11 @@ class _Table:
         self._report_gaps(number, range(margin, margin + (width or 0)))
 
     def _report_gaps(self, last: int, used: range) -> None:
-        """Rows and columns with no value in them, which the array's shape does not show."""
+        """Give a notice of empty rows and columns, which the array's shape does not show."""
         path, line, position, empty = self.reading.path, 1, 0, []
         for match in _EMPTY_ROW.finditer(self.text):
             line, position = line + self.text.count("\n", position, match.start()), match.start()
-            empty += [line] * (self.top <= line < last)
+            empty += [line] if self.top <= line < last else []
         if empty:
             rows = f"rows with no values: {len(empty)}, the first on line {empty[0]}"
             self.reading.notice(f"{path}: skipped {rows}")
@@ -128,14 +133,16 @@ class _Table:
             yield from map(str.strip, cells or [""])
 
     def _marked_base(self) -> int | None:
-        lines = (
-            line[:_PIECE].strip() for _, line in islice(content_lines(self.text), _SAMPLE_ROWS)
-        )
+        top_lines = islice(content_lines(self.text), _SAMPLE_ROWS)
+        lines = (line[:_PIECE].strip() for _, line in top_lines)
         is_marked = any(_DATA.match(line) and MARKED_HEX.search(line) for line in lines)
         return 16 if is_marked and not self.reading.radix else None
 
     def _is_heading(self, cells: list[str]) -> bool:
-        """Where spaces part the cells, a title such as "Layer 3 weights" holds a number."""
+        """Return whether a row is a heading.
+
+        A title such as "Layer 3 weights" may hold a number.
+        """
         shortest = 4 if len(cells) > 1 else 1
         is_data = [
             bool(_DATA.fullmatch(c) or (self.base and len(c) >= shortest and is_word(c, self.base)))
@@ -154,12 +161,8 @@ class _Table:
     def _named_column(self) -> int:
         name = str(self.reading.column)
         for number, cells in self.headings:
-            if (
-                name in cells
-                and number == self.labels
-                and len(cells) >= len(self._columns())
-                and cells[0]
-            ):
+            has_extra_cells = number == self.labels and len(cells) >= len(self._columns())
+            if name in cells and has_extra_cells and cells[0]:
                 raise self.reading.error(number, "the names have spaces; give --column a number")
             if name in cells:
                 return cells.index(name) + 1 + (number == self.labels and bool(cells[0]))
@@ -168,7 +171,9 @@ class _Table:
         return int(name)
 
     def _column_of_words(self) -> int | None:
-        """A logic analyser puts its counters and flags beside the words."""
+        """Return the only column of whole words, if a logic analyser has put counters and flags
+        beside it.
+        """
         if not self.base or len(self._columns()) == 1 or len(self.sample) == 1:
             return None
         reading, wide, narrow = self.reading, [], []
@@ -203,7 +208,7 @@ class _Table:
             doubt_as_decimals(self.reading, self._sampled(column, self.sample), above)
 
     def _check_for_column_numbers(self) -> None:
-        """Spreadsheets and pandas may add them, and they would pass for data."""
+        """Refuse a first row that may be column numbers, which spreadsheets and pandas can add."""
         number, first = self.sample[0]
         below = [cell for _, cells in self.sample[1:] for cell in cells]
         counts = ([str(n) for n in range(start, start + len(first))] for start in (0, 1))
@@ -214,10 +219,11 @@ class _Table:
             raise self.reading.error(number, f"{cause} {first[0]}.0")
 
     def _line_that_leaves_out_row_labels(self) -> int | None:
-        """pandas and R give the first column no name: an empty cell, or one name too few.
+        """Return the line of a heading that gives the first column no name, as pandas and R write.
 
-        Where spaces part the cells, its place is blank. Otherwise a title may be one word short
-        too, so the names must be quoted, or more than one between separators.
+        Such a heading has an empty first cell, or one name too few. Where spaces part the cells,
+        the first cell's place is blank. A title may be one word short too, so the names must then
+        be quoted, or there must be more than one between separators.
         """
         (top, first), lines = self.sample[0], dict(islice(content_lines(self.text), _SAMPLE_ROWS))
         for number, names in reversed(self.headings if first[0] and any(first[1:]) else []):
@@ -238,7 +244,10 @@ class _Table:
 
 
 def _separator(reading: Reading, text: str) -> str | None:
-    """What stands between the cells of the last line, which is no heading. None is any space."""
+    """Return the separator of the cells in the last line, which is no heading.
+
+    None means any space.
+    """
     decimal = "point" if reading.base else reading.decimal
     for number, line in deque(content_lines(text), maxlen=1):
         whole = re.sub(r'"[^"]*"', "0", next(_pieces(line, " ", ",", ";", "\t")))
@@ -259,7 +268,7 @@ def _separator(reading: Reading, text: str) -> str | None:
 
 
 def _may_be_one_column(text: str) -> bool:
-    """Whether each line could be one number with a decimal comma, and no heading says not."""
+    """Return whether every line, and any heading, fits one number with a decimal comma."""
     heading, has_data = "".join(re.findall(r"(?m)^\s*#\S.*", text[:_PIECE])[-1:]), False
     for _, line in content_lines(text):
         if not _DATA.match(line.strip()):
@@ -270,7 +279,7 @@ def _may_be_one_column(text: str) -> bool:
 
 
 def _pieces(line: str, *separators: str) -> Iterator[str]:
-    """A long line in parts, cut at separators that lie outside quotes."""
+    """Yield a long line in parts, cut at separators that lie outside quotes."""
     start = 0
     if len(line) > _PIECE:
         cuts = re.compile("|".join(map(re.escape, separators)).replace("\\ ", r"\s"))

@@ -1,4 +1,7 @@
-"""Cells that are the bits of floats. A word wider than one value has lane 0 at the right."""
+"""Reading cells that are the bits of floats.
+
+A word wider than one value has lane 0 at the right.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -35,7 +38,7 @@ def digits_of(reading: Reading, cell: Cell, base: int) -> str:
 
 
 def _stated_width(cell: Cell) -> int | None:
-    """The 64 of `64'h3f800000`."""
+    """Return the width that a Verilog literal states, such as the 64 of `64'h3f800000`, or None."""
     width, quote, _ = cell.text.partition("'")
     return int(width[:9]) if quote and width else None
 
@@ -45,7 +48,7 @@ def is_word(text: str, base: int) -> bool:
 
 
 def read_words(reading: Reading, cells: Iterable[Cell], base: int) -> NDArray:
-    """A row for each word. All are as wide as the widest."""
+    """Return an array with a row of values for each word. Every word is as wide as the widest."""
     kind, digit_bits = reading.kind, base.bit_length() - 1
     size, data, bits, line, negative = kind.bits // 8, bytearray(), 0, 0, None
     stated: dict[int | None, Cell] = {}
@@ -90,14 +93,14 @@ def _bytes_of(reading: Reading, cell: Cell, value: int, size: int) -> bytes:
 def as_values(reading: Reading, data: bytearray, size: int) -> NDArray:
     kind = reading.kind
     lanes = 8 * size // kind.bits
-    values = f"{lanes} {kind.name} value{'s' * (lanes > 1)}"
+    values = f"{lanes} {kind.name} {'values' if lanes > 1 else 'value'}"
     reading.notice(f"{reading.path}: took {values} from each word of {8 * size} bits")
     words = np.frombuffer(data, kind.word.newbyteorder("<")).astype(kind.word, copy=False)
     return words.view(kind.dtype).reshape(-1, lanes)
 
 
 def doubt_as_decimals(reading: Reading, cells: Sequence[Cell], above: Sequence[str]) -> None:
-    """Refuse a column that is more likely words, and remark on one that might be.
+    """Refuse a column of decimals that is more likely words, and give a notice if it might be.
 
     `above` has what would be skipped as its headings.
     """
@@ -119,6 +122,5 @@ def doubt_as_decimals(reading: Reading, cells: Sequence[Cell], above: Sequence[s
     if (has_word_above and width == 4) or (is_whole and (is_odd or (is_typical and width > 4))):
         raise reading.bad(first, "looks like a hex word; pass --radix hex, or --radix dec")
     if is_whole or is_odd or is_typical:
-        reading.notice(
-            f"{reading.path}: {first.text[:40]} is read as decimal; for hex words, pass --radix hex"
-        )
+        hint = "for hex words, pass --radix hex"
+        reading.notice(f"{reading.path}: {first.text[:40]} is read as decimal; {hint}")

@@ -1,1 +1,1 @@
-"""What is claimed of a design, as gates that must always be true."""
+"""The claims about a design. Each is built as gates whose output must always be true."""

@@ -1,7 +1,8 @@
-"""The stream parts around an inner unit, alone, for runs of any length: a layout's, or credit's.
+"""The proof of the stream parts that a wrapper puts around its inner unit, for runs of any length.
 
-The unit is cut out, so what it gives is free. A file of properties/ says what one cycle must do.
-The proof is by induction: a reset leaves a sound state, and so does every cycle.
+The wrapper is a layout or credit. The inner unit is cut out, so its outputs may take any value. A
+file in properties/ says what one cycle must do. The proof is by induction: a reset leaves a sound
+state, and every cycle keeps the state sound.
 """
 
 from dataclasses import replace
@@ -10,14 +11,14 @@ from mx_pymtl.formal.claims.around_properties import RULINGS, known_as, property
 from mx_pymtl.formal.claims.judge import property_circuit
 from mx_pymtl.formal.reading.circuit import Circuit, Cycle, Signals
 from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, invert, join
-from mx_pymtl.formal.solvers.sat import Solver
+from mx_pymtl.formal.solvers.sat import Solver, all_hold
 from mx_pymtl.rtl.probes import AROUND_PROBES
 from mx_pymtl.units.unit import Unit
 from mx_pymtl.verilog.ports import field_places, handshakes, top_ports
 
 
 def as_stream(circuit: Circuit, unit: Unit) -> Circuit:
-    """An inner unit's module, under the names that its ports would have in a top module."""
+    """Return an inner unit's circuit, with the port names that it would have as a top module."""
     inputs, outputs = dict(circuit.inputs), dict(circuit.outputs)
     inputs |= {"aresetn": [invert(*inputs.pop("reset"))], "aclk": inputs.pop("clk")}
     # A pipeline that never stalls has no such port.
@@ -30,8 +31,9 @@ def as_stream(circuit: Circuit, unit: Unit) -> Circuit:
 
 
 class Around:
+    """The claims about one wrapper. `circuit` has the inner unit's pins among its ports."""
+
     def __init__(self, unit: Unit, circuit: Circuit, deadline: float) -> None:
-        """`circuit` has the pins of the instance `inner` among its ports, each after that name."""
         self.unit, self.circuit, self.inner = unit, circuit, unit.inner_name
         self.deadline, self.gates = deadline, Gates()
         widths = {name: len(word) for name, word in self._signals(self._cycle(TRUE, {})).items()}
@@ -43,7 +45,10 @@ class Around:
         return not Solver(logic, self.deadline).can_be(has_x)
 
     def starts_sound(self) -> bool:
-        """After a reset, which is quiet and reaches the unit, and with every register at zero."""
+        """Return whether the state is idle and sound after a reset, and with all registers at zero.
+
+        The reset must also reach the inner unit, and keep the handshakes low.
+        """
         gates, reset = self.gates, self._cycle(FALSE, {})
         after = self._ruling(Cycle(self.circuit, gates, {}, before=reset))
         zeros = self._ruling(self._cycle(TRUE, dict.fromkeys(self.circuit.next_state, FALSE)))
@@ -52,25 +57,27 @@ class Around:
         wired = gates.equal([*now[f"{self.inner}_clk"], invert(*now[f"{self.inner}_reset"])], given)
         states = [ruling[name][0] for ruling in (after, zeros) for name in ("idle", "sound")]
         claims = [wired, *states, *self._ruling(reset)["quiet"]]
-        return not self.circuit.starts_high and self._holds(claims)
+        return not self.circuit.starts_high and all_hold(gates, self.deadline, claims)
 
     def has_no_path_through(self) -> bool:
-        """Whether only registers and the unit's outputs, which come from its own, reach ours."""
+        """Return whether the outputs depend only on registers and on the inner unit's outputs."""
         gates, circuit, own = self.gates, self.circuit, top_ports(self.unit)
         inner = set(circuit.inputs) - {port.name for port in own}
         known = [*circuit.next_state, *join(circuit.inputs[name] for name in sorted(inner))]
         state = {bit: gates.free() for bit in known}
         outputs = join(circuit.outputs[port.name] for port in own if not port.is_input)
         one, other = (self._cycle(TRUE, state).word(outputs) for _ in range(2))
-        return self._holds([gates.equal(one, other)])
+        return all_hold(gates, self.deadline, [gates.equal(one, other)])
 
     def keeps_its_property(self) -> bool:
-        """Whether every cycle from a sound state does what it must, and leaves a sound state."""
+        """Return whether every cycle from a sound state does what it must, and leaves a sound
+        state.
+        """
         gates, cycle = self.gates, self._cycle(TRUE, {})
         now, then = self._ruling(cycle), self._ruling(Cycle(self.circuit, gates, {}, before=cycle))
         given = gates.all(now["sound"] + now["assumed"])
         claims = join(now[name] for name in RULINGS) + then["sound"]
-        return self._holds([gates.implies(given, claim) for claim in claims])
+        return all_hold(gates, self.deadline, [gates.implies(given, claim) for claim in claims])
 
     def _cycle(self, running: int, forced: dict[int, int]) -> Cycle:
         return Cycle(self.circuit, self.gates, {"aresetn": [running]}, forced)
@@ -85,7 +92,3 @@ class Around:
 
     def _ruling(self, cycle: Cycle) -> Cycle:
         return Cycle(self.property, self.gates, self._signals(cycle))
-
-    def _holds(self, claims: list[int]) -> bool:
-        left = [claim for claim in claims if claim != TRUE]
-        return not left or all(map(Solver(self.gates, self.deadline).proves, left))

@@ -1,4 +1,4 @@
-"""The head of packing.sv, unpacking.sv and credit.sv: a design's parameters, and its signals."""
+"""A design's parameters and signals, as lines to precede packing.sv, unpacking.sv or credit.sv."""
 
 import re
 from typing import Any
@@ -23,7 +23,7 @@ _OPTIONAL = re.compile(
 
 
 def known_as(unit: Unit, port: str) -> str:
-    """Return a port's name in the properties. There the format code or tensor scale is the `side`."""
+    """Return a port's name in the properties, where the format code or tensor scale is `side`."""
     return "given_side" if re.fullmatch(_SIDES, port) else re.sub(_SIDES, "side", port)
 
 
@@ -57,7 +57,7 @@ def _layout(unit: Any, widths: dict[str, int]) -> list[str]:
         "BITS": numerics.element.bits,
         "NARROWEST": min(by_code),
         "FLOAT_BYTES": floats.bits // 8,
-        "HAS_SIDE": bool(numerics.side),
+        "HAS_SIDE": numerics.side is not None,
         "KEEPS_ZERO": numerics.keeps_zero,
         # These only say how to read the registers. A wrong one can only fail the proof.
         "CELL": gearing.cell,
@@ -74,7 +74,10 @@ def _layout(unit: Any, widths: dict[str, int]) -> list[str]:
 
 
 def _credit(unit: Any, widths: dict[str, int]) -> list[str]:
-    """Each macro joins the fields of a beat, with the first in the low bits."""
+    """Return the macros and parameters of credit.sv.
+
+    A macro joins a beat's fields, first lowest.
+    """
     places = field_places(unit)[::-1]
     given, made = ([p for p in places if p.port.is_input == way] for way in (True, False))
     payload, data = sum(place.field.width for place in made), made[-1].field.width
@@ -101,5 +104,7 @@ def _credit(unit: Any, widths: dict[str, int]) -> list[str]:
 
 
 def _absent_bits(lanes: int, name: str) -> int:
-    """Enough for every bit that a property selects."""
+    """Return the width of a signal that the design lacks: enough for any bit that a property
+    selects.
+    """
     return 4 * lanes if name in ("halves", "core_send_kept") else 3

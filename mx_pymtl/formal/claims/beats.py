@@ -17,9 +17,10 @@ Beat = dict[str, Word]
 
 @dataclass(frozen=True)
 class Lane:
-    """One float and its element, of which one went in and the other came out.
+    """One float and its element. One of them went into the design, and the other came out.
 
-    `side` is the format code or the tensor scale. `own` is the input bits that are this lane's.
+    `side` is the format code or the tensor scale. `own` has the input bits that belong to this
+    lane.
     """
 
     value: Word
@@ -36,10 +37,10 @@ class Lane:
 
 @dataclass(frozen=True)
 class Block:
-    """The lanes of any one block, or for a decoder, of any one beat.
+    """The lanes of an arbitrary block, or for a decoder, of an arbitrary beat.
 
-    The rest only guides the proof: the key that the scale is made from, and on a narrow bus the
-    largest key so far, after each beat that does not fill the block.
+    The other fields only guide the proof. `largest` is the key that the scale is made from. On a
+    narrow bus, `running` has the largest key so far after each beat but the last.
     """
 
     lanes: list[Lane]
@@ -49,7 +50,7 @@ class Block:
 
 
 class Passage(NamedTuple):
-    """The beats of any one block as they are `given` and `made`, and the `cycles` that they take."""
+    """One block's way through a design: its beats as `given` and as `made`, and its `cycles`."""
 
     given: list[Beat]
     made: list[Beat]
@@ -97,7 +98,10 @@ def blocks_of(own: MxArithmetic, gates: Gates, passage: Passage) -> list[Block]:
 
 
 def _largest_key(port: Word, cycles: list[Cycle], beats: list[Beat]) -> Word:
-    """The input of the shared-scale step, when it is made of `beats` alone. Or else no bits."""
+    """Return the input of the shared-scale step, in the cycle in which only `beats` decide it.
+
+    If there is no such cycle, return no bits.
+    """
     gates = cycles[0].gates
     given = {0, *(bit >> 1 for beat in beats for word in beat.values() for bit in word)}
     for key in (cycle.word(port) for cycle in cycles):

@@ -1,4 +1,6 @@
-"""Any one block on its way through a stream, whatever comes before, between and after its beats."""
+"""Following an arbitrary block through a stream, whatever comes before, between and after its
+beats.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,9 +20,10 @@ from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Word, constant, invert, j
 
 @dataclass(frozen=True)
 class _Progress:
-    """A block of which `arrived` beats have reached the gatherer, the last of them in `arrival`.
+    """The state of a block of which `arrived` beats have reached the gatherer.
 
-    `kept` is its registers after that, and `padder` the padder's after that beat had entered.
+    The last of them came in the cycle `arrival`. `kept` has the block's registers after that cycle.
+    `padder` has the padder's registers after that beat had entered.
     """
 
     arrived: int
@@ -30,7 +33,10 @@ class _Progress:
 
 
 class Journey:
-    """`passages` has any block of each length. They are what comes out if all `claims` hold."""
+    """The claims that follow a block through a stream.
+
+    `passages` has an arbitrary block of each length. They are what comes out if all `claims` hold.
+    """
 
     def __init__(self, stream: Stream) -> None:
         self.stream, self.unit = stream, stream.unit
@@ -44,7 +50,10 @@ class Journey:
         return self._block([beat], cycles, [])
 
     def _gathered_blocks(self) -> Iterator[Passage]:
-        """The sender keeps some fields the same on every beat. Only a packet's block is short."""
+        """Yield the passage of a whole block, and with packets, of a short block of each length.
+
+        The sender must keep some fields the same on every beat of a block.
+        """
         stream, gates = self.stream, self.gates
         beats = [any_beat(self.unit, gates) for _ in range(stream.beats)]
         fields = self.unit.arithmetic.inputs
@@ -67,7 +76,7 @@ class Journey:
         yield from self._leave(progress, beats, running[:-1])
 
     def _claim_that_gaps_change_nothing(self, progress: _Progress) -> None:
-        """An idle advance keeps the block's registers, so any number of them do."""
+        """Claim that an idle advance keeps the block's registers. Any number of them then do."""
         not_padding = dict.fromkeys(self.stream.padding, FALSE)
         idle = self._arrive(progress, {"s_axis_tvalid": [FALSE]}, not_padding).arrival
         assert idle
@@ -75,7 +84,7 @@ class Journey:
         self.claims.append(self.gates.equal(idle.after(list(kept)), list(kept.values())))
 
     def _arrive(self, progress: _Progress, inputs: Signals, padder: dict[int, int]) -> _Progress:
-        """`inputs` enter in any state with that padder, and meet the block at the gatherer."""
+        """Return a block's state after one more beat enters as `inputs`, with this `padder`."""
         stream = self.stream
         if stream.front:
             entry = stream.advance(inputs, padder)
@@ -92,7 +101,10 @@ class Journey:
         )
 
     def _leave(self, whole: _Progress, beats: list[Beat], running: list[Word]) -> list[Passage]:
-        """The gatherer is left empty for the next block. Fillers do not come out."""
+        """Return the passage of a whole block as it leaves the gatherer.
+
+        This also claims that the gatherer is left empty, and that no filler comes out.
+        """
         stream = self.stream
         self.claims += [invert(whole.kept[bit]) for bit in self._own_registers(0)]
         cycles = self._run(stream.advance({}, {}, whole.arrival), stream.back + stream.beats - 1)
@@ -106,7 +118,7 @@ class Journey:
         return self._block(beats, cycles[:end], running)
 
     def _block(self, beats: list[Beat], cycles: list[Cycle], running: list[Word]) -> list[Passage]:
-        """`beats` come out in the last of `cycles`."""
+        """Return the passage of `beats`, which come out in the last of `cycles`."""
         leaving = cycles[-len(beats) :]
         made = [output_beat(self.unit, cycle) for cycle in leaving]
         late = {f.name: beats[-1][f.name] for f in self.unit.arithmetic.inputs if f.comes_late}
@@ -117,7 +129,7 @@ class Journey:
         return [Passage(beats, made, cycles, running, shows_x)]
 
     def _own_registers(self, arrived: int) -> Word:
-        """The registers that belong to a block of which `arrived` beats are in the gatherer."""
+        """Return the registers of a block that has `arrived` beats in the gatherer."""
         stream = self.stream
         queues = [*self.circuit.probes["whole"], *self.circuit.probes["queues"]]
         slots = join(bits[: arrived * len(bits) // stream.beats] for bits in queues)
@@ -132,7 +144,7 @@ class Journey:
         return {**as_inputs(self.unit, self.circuit, self.gates, beat), "s_axis_tvalid": [TRUE]}
 
     def _run(self, first: Cycle, more: int) -> list[Cycle]:
-        """`first`, and then advances with any inputs."""
+        """Return the cycle `first`, and then `more` advances with any inputs."""
         cycles = [first]
         for _ in range(more):
             cycles.append(self.stream.advance({}, {}, cycles[-1]))

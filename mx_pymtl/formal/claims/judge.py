@@ -14,13 +14,25 @@ from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, constant, invert
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.formats import FORMAT_CODE_BITS, NVFP4, SCALE_BITS, SCALE_NAN
 from mx_pymtl.spec.numerics import Numerics
+from mx_pymtl.spec.options import built
 from mx_pymtl.verilog.emit import VerilogSource
 
 _READING_SECONDS = 600
+# The parameter of mx.sv that selects each scale rule and each rounding. A choice that needs none is
+# what the property does otherwise. A choice that is not listed is refused.
+_SELECTORS = {
+    "floor": None, "rceil": "RULE_RCEIL", "even": "RULE_EVEN", "ceil": "RULE_CEIL",
+    "fit": "RULE_FIT", "nearest-even": "TIES_TO_EVEN", "nearest-away": None,
+    "toward-zero": "TOWARD_ZERO", "stochastic": None,
+}  # fmt: skip
 
 
 class Ruling(NamedTuple):
-    """A block is right if every lane has the first and the last, and some lane the second."""
+    """A property's three verdicts on one lane.
+
+    A block is right if every lane has `scale_allowed` and `element_right`, and some lane has
+    `scale_needed`.
+    """
 
     scale_allowed: int
     scale_needed: int
@@ -28,10 +40,11 @@ class Ruling(NamedTuple):
 
 
 class Judge:
+    """The numerical property of a design. It has a circuit for each of the design's formats."""
+
     def __init__(self, design: Design) -> None:
-        """It has a circuit for each of the design's formats."""
         numerics = design.numerics
-        names = [NVFP4] if numerics.format == NVFP4 else [each.name for each in numerics.formats]
+        names = [NVFP4] if numerics.is_nvfp4 else [each.name for each in numerics.formats]
         sources = [_source(design, replace(numerics, format=name)) for name in names]
         self.design, self.circuits = design, list(map(property_circuit, sources))
 
@@ -50,7 +63,7 @@ class Judge:
         return ruling
 
     def _rule_unbuilt(self, gates: Gates, lane: Lane) -> Ruling:
-        """A format code that was not built gives a block of NaNs."""
+        """Return the ruling for a format code that was not built, which must give NaNs."""
         nan = constant(SCALE_NAN, SCALE_BITS)
         if self.design.decoder:
             bits = self.design.numerics.formats[0].bits
@@ -59,7 +72,7 @@ class Judge:
 
 
 def _rule(circuit: Circuit, gates: Gates, lane: Lane) -> Ruling:
-    """A decoder's property says nothing of the scale, which is an input."""
+    """Return one property's ruling on a lane. A decoder's property does not judge the scale."""
     ports = {name: getattr(lane, name) for name in circuit.inputs}
     used = {name: word for name, word in ports.items() if len(word) == len(circuit.inputs[name])}
     cycle = Cycle(circuit, gates, used)
@@ -88,18 +101,15 @@ def _source(design: Design, numerics: Numerics) -> VerilogSource:
         "EMAX": numerics.emax,
         "LARGEST": numerics.largest_code,
         "INTEGER": element.is_integer,
-        "NVFP4": numerics.format == NVFP4,
+        "NVFP4": numerics.is_nvfp4,
         "PAPER": numerics.is_paper,
         "SKIP": numerics.nonfinite == "skip",
         "FLUSH": numerics.flush_subnormals,
-        "RULE_RCEIL": numerics.scale_rule == "rceil",
-        "RULE_EVEN": numerics.scale_rule == "even",
-        "RULE_CEIL": numerics.scale_rule == "ceil",
-        "RULE_FIT": numerics.scale_rule == "fit",
-        "TIES_TO_EVEN": numerics.rounding == "nearest-even",
-        "TOWARD_ZERO": numerics.rounding == "toward-zero",
         "RANDOM_BITS": numerics.random_bits or 0,
     }
+    choices = filter(None, (numerics.scale_rule, numerics.rounding))
+    chosen = [built(_SELECTORS, choice, "the proof's properties") for choice in choices]
+    parameters |= {name: name in chosen for name in _SELECTORS.values() if name}
     header = "".join(f"localparam {name} = {value:d};\n" for name, value in parameters.items())
-    family = "decoder" if design.decoder else NVFP4 if numerics.format == NVFP4 else "mx"
+    family = "decoder" if design.decoder else NVFP4 if numerics.is_nvfp4 else "mx"
     return VerilogSource(header + property_text(family, "rescale"), "lane_property")

@@ -9,7 +9,10 @@ from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, Word, constant, in
 
 
 class Lemmas:
-    """A graph of its own, in which two copies of the same logic are the same literal."""
+    """The lemmas proved so far.
+
+    They have a graph of their own, in which equal logic is one literal.
+    """
 
     def __init__(self) -> None:
         self.gates = Gates()
@@ -21,23 +24,25 @@ class Lemmas:
         return self._variables[:number]
 
     def generalise(self, source: Gates, words: list[Word], cut: Word) -> list[Word]:
-        """`words` in this graph, with each bit of `cut` free to take any value.
+        """Return a copy of `words` in this graph, in which each bit of `cut` may take any value.
 
-        What holds for them holds for the originals, which are one case of them.
+        What holds for the copy holds for the original, which is one case of it.
         """
         later = count(len(cut) + 1)
         free = self.variables(len(cut))
-        copied = self.gates.copy(
-            source, join(words), cut, free, lambda _: self.variables(next(later))[-1]
-        )
-        bits = iter(copied)
+
+        def fresh(_: int) -> int:
+            return self.variables(next(later))[-1]
+
+        bits = iter(self.gates.copy(source, join(words), cut, free, fresh))
         return [[next(bits) for _ in word] for word in words]
 
 
 def lane_claims(gates: Gates, ruling: Ruling, key: Word, largest: Word) -> list[tuple[int, int]]:
-    """The lane lemma, as conditions and what follows from each.
+    """Return the lane lemma, as pairs of a condition and what must follow from it.
 
-    If the largest key is the lane's own, the lane needs the scale. If it is no less, it is right.
+    If the largest key is the lane's own, then the lane needs the scale. If the largest key is at
+    least the lane's, then the scale is allowed and the element is right.
     """
     is_under = invert(less(gates, largest, key))
     return [
@@ -48,7 +53,7 @@ def lane_claims(gates: Gates, ruling: Ruling, key: Word, largest: Word) -> list[
 
 
 def case_claims(gates: Gates, claim: int, word: Word) -> Iterator[int]:
-    """For each value of `word`: if it has that value, `claim` holds."""
+    """Yield, for each value of `word`, the claim that `claim` holds if `word` has that value."""
     for value in range(1 << len(word)):
         bits = constant(value, len(word))
         yield gates.implies(gates.equal(word, bits), *gates.substitute([claim], word, bits))

@@ -1,4 +1,7 @@
-"""That a word is the largest of some keys. A tournament is proved one match at a time."""
+"""Proving that a word is the largest of some keys.
+
+A comparator tree is proved one node at a time.
+"""
 
 from collections.abc import Callable
 
@@ -10,7 +13,7 @@ Holds = Callable[[int, Word], bool]
 
 
 def is_maximum(gates: Gates, largest: Word, keys: list[Word], holds: Holds) -> bool:
-    """Whether `largest` is proved to equal one of `keys`, and to be below none of them."""
+    """Return whether `largest` is proved to equal one of `keys`, and to be below none of them."""
 
     def wins(entrants: list[Word]) -> bool:
         bounds = (invert(less(gates, largest, key)) for key in entrants)
@@ -25,10 +28,11 @@ def is_maximum(gates: Gates, largest: Word, keys: list[Word], holds: Holds) -> b
 
 
 def _finalists(gates: Gates, largest: Word, keys: list[Word]) -> list[tuple[Word, list[Word]]]:
-    """A guess at the two words in the last match, each with the keys that it is the largest of.
+    """Guess the two inputs of the tree's last node, each with the keys that it is the largest of.
 
-    A match against itself, or against zero, folds away and leaves the gates of one finalist. The
-    even keys meet the odd ones last, but for a running maximum in front, which meets all the rest.
+    A comparison of a word with itself, or with zero, folds away and leaves the gates of one input.
+    The last node compares the even keys with the odd ones. But if a running maximum comes first,
+    the last node compares that with all the rest.
     """
     if len(keys) % 2:
         running, *rest = keys

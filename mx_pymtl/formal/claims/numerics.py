@@ -1,7 +1,7 @@
-"""That the lanes of a block are right, whatever its inputs.
+"""Proving that the lanes of a block are right, whatever its inputs are.
 
-Lanes meet only in the largest key. With any key in its place they are one and the same circuit,
-so one lemma serves them all. Where that does not settle it, each lane is tried as it is.
+Lanes meet only in the largest key. With a free key in its place, they are all the same circuit, so
+one lemma serves them all. If the lemma does not settle the claim, each lane is tried as it is.
 """
 
 from collections.abc import Iterable, Iterator
@@ -16,15 +16,15 @@ from mx_pymtl.formal.claims.maximum import is_maximum
 from mx_pymtl.formal.claims.nvfp4 import failing_tensor_scale
 from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, Word, constant, invert, join
 from mx_pymtl.formal.solvers.sat import Solver
-from mx_pymtl.spec.formats import NVFP4, TENSOR_SCALE_BITS
+from mx_pymtl.spec.formats import TENSOR_SCALE_BITS
 
-# 1.7, which leaves no part of a multiplier idle.
+# This is 1.7, which leaves no part of a multiplier idle.
 _SOME_TENSOR_SCALE = 0x3FD9999A
 
 
 @dataclass(frozen=True)
 class Counterexample:
-    """A block for which the design is wrong: each lane's float and element, and the rest."""
+    """A block for which the design is wrong: each lane's float and element, and what they share."""
 
     values: tuple[int, ...]
     scale: int
@@ -42,7 +42,7 @@ class NumericsProof:
         self._lane_lemma = cache(self._prove_lane_lemma)
 
     def refute(self, block: Block) -> Counterexample | None:
-        """Inputs for which `block` is wrong, or None if it is right for all."""
+        """Return inputs for which `block` is wrong, or None if it is right for all inputs."""
         gates, lanes = self.gates, block.lanes
         shared = gates.all(gates.equal(lane.scale, lanes[0].scale) for lane in lanes)
         if found := self._search(block, gates.both(shared, invert(block.shows_x))):
@@ -51,7 +51,9 @@ class NumericsProof:
         return None if suspect is None else self._refute_directly(block, suspect)
 
     def _first_unproved_lane(self, block: Block) -> int | None:
-        """None if the lemmas prove the whole block."""
+        """Return the first lane that the lemmas do not prove, or None if they prove the whole
+        block.
+        """
         keys: list[Word] = [[] for _ in block.lanes]
         if not self.design.decoder:
             keys = self._keys(block)
@@ -61,7 +63,7 @@ class NumericsProof:
         return next((i for i, pair in lanes if not self._lane_holds(*pair, block.largest)), None)
 
     def _keys(self, block: Block) -> list[Word]:
-        """A lane's own key is the largest key of a block that holds nothing else."""
+        """Return each lane's key. It is the largest key of a block that holds only that input."""
         lanes, first = block.lanes, block.lanes[0].own
         every_input = join(lane.own for lane in lanes)
         earliest = [*block.running, block.largest][0]
@@ -69,7 +71,7 @@ class NumericsProof:
         return [self.gates.substitute(key, first, lane.own) for lane in lanes]
 
     def _largest_is_maximum(self, block: Block, keys: list[Word]) -> bool:
-        """Beat by beat, from the largest key before the beat and the keys in it."""
+        """Return whether the block's largest key is proved to be the maximum, beat by beat."""
         lanes = self.design.lanes // self.design.blocks
         before: list[Word] = []
         for number, winner in enumerate([*block.running, block.largest]):
@@ -96,10 +98,9 @@ class NumericsProof:
         lane = Lane(*parts)
         pairs = lane_claims(gates, self.judge.rule(gates, lane), key, largest)
         claims = [gates.implies(*pair) for pair in pairs]
-        if self.design.numerics.format != NVFP4:
-            return all(
-                map(self._is_lemma, join([*case_claims(gates, c, lane.side)] for c in claims))
-            )
+        if not self.design.numerics.is_nvfp4:
+            cases = (case for claim in claims for case in case_claims(gates, claim, lane.side))
+            return all(map(self._is_lemma, cases))
         lemma = gates.all(claims)
         if lemma not in known:
             with suppress(MemoryError):
@@ -122,7 +123,7 @@ class NumericsProof:
                 [allowed, self.gates.implies(allowed, right)]
                 for allowed, _, right in (rulings[i] for i in indices)
             )
-            code = tried.lanes[0].side if self.design.numerics.side == "format_code" else []
+            code = tried.lanes[0].side if self.design.numerics.has_format_code else []
             for claim in (*claims, self.gates.any(ruling.scale_needed for ruling in rulings)):
                 for case in case_claims(self.gates, claim, code):
                     if found := self._search(tried, case):
@@ -130,12 +131,12 @@ class NumericsProof:
         return None
 
     def _searches(self, block: Block, suspect: int) -> Iterator[tuple[Block, Iterable[int]]]:
-        """Blocks to search, and which of their lanes. The last is all of `block`.
+        """Yield the blocks to search for a fault, each with the lanes to look at. `block` is last.
 
-        Most faults show with two values among zeros, and one tensor scale, which is far quicker.
+        Most faults show with two values among zeros and one tensor scale, which is far quicker.
         """
         lanes, narrowed = block.lanes, block
-        if self.design.numerics.format == NVFP4:
+        if self.design.numerics.is_nvfp4:
             narrowed = _with_constants(self.gates, block, lanes[0].side, self._suspect_side)
         pair = sorted({suspect, (suspect + 1) % len(lanes)})
         others = {*join(lane.own for lane in lanes)} - {*join(lanes[i].own for i in pair)}
@@ -146,7 +147,10 @@ class NumericsProof:
         yield block, range(len(lanes))
 
     def _search(self, block: Block, claim: int) -> Counterexample | None:
-        """A solver for each claim stays small, which is quicker than sharing what it learns."""
+        """Return a counterexample to `claim`, or None.
+
+        A new solver for each claim is the quickest.
+        """
         if claim == TRUE:
             return None
         solver = Solver(self.gates, self.deadline)
@@ -156,16 +160,12 @@ class NumericsProof:
 def _with_constants(gates: Gates, block: Block, inputs: Word, values: Word) -> Block:
     words = [word for lane in block.lanes for word in lane.words]
     bits = iter(gates.substitute(join(words), inputs, values))
-    return Block(
-        [Lane(*([next(bits) for _ in word] for word in lane.words)) for lane in block.lanes], []
-    )
+    lanes = [Lane(*([next(bits) for _ in word] for word in lane.words)) for lane in block.lanes]
+    return Block(lanes, [])
 
 
 def _counterexample(solver: Solver, block: Block) -> Counterexample:
-    values, codes, scales, sides, random = (
-        tuple(map(solver.value, words))
-        for words in zip(*(lane.words for lane in block.lanes), strict=True)
-    )
-    return Counterexample(
-        values, scales[0], codes, sides[0], random, bool(solver.value([block.shows_x]))
-    )
+    columns = zip(*(lane.words for lane in block.lanes), strict=True)
+    values, codes, scales, sides, random = (tuple(map(solver.value, words)) for words in columns)
+    shows_x = bool(solver.value([block.shows_x]))
+    return Counterexample(values, scales[0], codes, sides[0], random, shows_x)

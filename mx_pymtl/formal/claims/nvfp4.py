@@ -10,21 +10,20 @@ from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, Word, constant, in
 from mx_pymtl.spec.formats import INPUT_TYPES, SCALE_BITS
 
 _G_FRACTION = INPUT_TYPES["fp32"].fraction_bits
-# A fraction is compared with multiples of g, so its bits go beside those of g a little higher up.
+# A fraction is compared with multiples of the tensor scale, so its bits are ordered this much
+# higher.
 _OFFSET = 2
 
 
 def failing_tensor_scale(
     gates: Gates, judge: Judge, lane: Lane, key: Word, largest: Word, deadline: float
 ) -> Word | None:
-    """A g for which the lemma fails, or None if it holds for all."""
+    """Return a tensor scale for which the lane lemma fails, or None if it holds for all of them."""
     if judge.design.decoder:
         diagrams = Diagrams(gates, lane.code + lane.scale + lane.side[::-1], deadline)
         right = judge.rule(gates, lane).element_right
-        claims = [
-            (TRUE, case) for case in case_claims(gates, right, lane.scale[:3] + lane.code[:1])
-        ]
-        return _first_failure(diagrams, claims, lane)
+        cases = case_claims(gates, right, lane.scale[:3] + lane.code[:1])
+        return _first_failure(diagrams, [(TRUE, case) for case in cases], lane)
 
     fraction = judge.design.float_type.fraction_bits
     diagrams = Diagrams(gates, _order(lane, largest, fraction), deadline)
@@ -53,11 +52,13 @@ def _first_failure(diagrams: Diagrams, claims: list[tuple[int, int]], lane: Lane
 
 
 def _order(lane: Lane, largest: Word, fraction: int) -> Word:
-    """Whatever is no fraction, then the fractions from their top bits down."""
+    """Return the order of the diagrams' variables.
+
+    The fractions are last, from their top bits down.
+    """
     value, g = lane.own[: len(lane.value)], lane.side
-    exponents = zip(
-        largest[fraction:], g[_G_FRACTION:], value[fraction:-1] + [FALSE] * 3, strict=False
-    )
+    fields = largest[fraction:], g[_G_FRACTION:], value[fraction:-1] + [FALSE] * 3
+    exponents = zip(*fields, strict=False)
     places = {bit: place for place, bit in enumerate(g[:_G_FRACTION])}
     for word in (largest, value):
         lowest = _G_FRACTION - fraction + _OFFSET
@@ -67,7 +68,7 @@ def _order(lane: Lane, largest: Word, fraction: int) -> Word:
 
 
 def _beside_the_scale(gates: Gates, lane: Lane, largest: Word) -> Word:
-    """The gates between the key and the scale that the element reads."""
+    """Return the gates between the largest key and the scale that the element also reads."""
     from_key = {bit >> 1 for bit in largest}
     under_scale = gates.cone([bit >> 1 for bit in lane.scale], ())
     for node in under_scale:

@@ -1,8 +1,8 @@
-"""The handshake of the AXI4-Stream top, for runs of any length. docs/proofs.md gives the argument.
+"""The proof of a pipeline's handshake, for runs of any length. docs/proofs.md gives the argument.
 
-An *advance* is a cycle in which the skid buffer is empty. `stalls_are_harmless` shows that the other
-cycles change no other register, and repeat the beat that was refused. Every later claim is then
-about advances alone.
+An *advance* is a cycle in which the skid buffer is empty. `stalls_are_harmless` shows that the
+other cycles change no other register, and repeat the beat that is waiting. So every later claim
+need only be about advances.
 """
 
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from mx_pymtl.formal.reading.circuit import Circuit, Cycle, Signals
 from mx_pymtl.formal.solvers.arithmetic import increment
 from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, Word, invert, join
-from mx_pymtl.formal.solvers.sat import Solver
+from mx_pymtl.formal.solvers.sat import all_hold
 from mx_pymtl.units.pipeline import Pipeline
 
 _RUNNING, _IN_RESET = {"aresetn": [TRUE]}, {"aresetn": [FALSE]}
@@ -18,24 +18,29 @@ _HANDSHAKE = ("s_axis_tready", "m_axis_tvalid")
 
 
 class Stream:
+    """The claims about one pipeline's handshake."""
+
     def __init__(self, unit: Pipeline, circuit: Circuit, gates: Gates, deadline: float) -> None:
         self.unit, self.circuit, self.gates, self.deadline = unit, circuit, gates, deadline
         self.beats, self.gathers, self.pads = unit.gathered, unit.gathered > 1, unit.pads
         # A beat reaches the gatherer `front` advances after it enters.
         self.front = unit.schedule.front if self.gathers else 0
         self.back = unit.stages - self.front
+        names = "full", "count", "running", "pad_count", "padding"
         self.full, self.count, self.running, self.pad_count, self.padding = map(
-            circuit.probe, ("full", "count", "running", "pad_count", "padding")
+            circuit.probe, names
         )
 
     def is_wires(self) -> bool:
-        """For a design of no latency, whatever the clock and the reset do."""
+        """Return whether valid and ready pass straight through, whatever the clock and the reset
+        do.
+        """
         valid, ready = self.gates.free_word(2)
         now = self._cycle({"s_axis_tvalid": [valid], "m_axis_tready": [ready]})
         return self.holds(self.gates.equal(join(now[port] for port in _HANDSHAKE), [ready, valid]))
 
     def reset_is_quiet(self) -> bool:
-        """Reset holds the handshake low. Apart from that, the outputs come from registers alone."""
+        """Return whether reset holds the handshake low, and no other input reaches an output."""
         gates = self.gates
         state = {bit: gates.free() for bit in self.circuit.next_state}
         low, high, other = (self._cycle(given, state) for given in (_IN_RESET, _RUNNING, _RUNNING))
@@ -46,7 +51,10 @@ class Stream:
         )
 
     def stalls_are_harmless(self) -> bool:
-        """Copies of `full` agree at the start, and this shows that they go on agreeing."""
+        """Return whether a stalled output holds still, and nothing moves behind it.
+
+        The copies of `full` agree at the start, and this also shows that they go on agreeing.
+        """
         gates, (taken, is_full) = self.gates, self.gates.free_word(2)
         agreeing = dict.fromkeys(self.full, is_full)
         now = self._cycle({**_RUNNING, "m_axis_tready": [taken]}, agreeing)
@@ -66,7 +74,7 @@ class Stream:
         )
 
     def valid_follows_input(self) -> bool:
-        """Beats come out when they are due and at no other time: from the start, and ever after."""
+        """Return whether beats come out exactly when they are due, from the start onward."""
         claims = self._control_claims({})[-1:]
         for state in self._starts():
             idle = [*self.full, *self.count, *self.running, *self.pad_count, *self.padding]
@@ -75,7 +83,9 @@ class Stream:
         return self.holds(*claims)
 
     def full_rate_trace(self) -> tuple[str, str]:
-        """For each cycle from reset, both ends willing: whether a beat goes in, and comes out."""
+        """Return the cycles after reset in which a beat goes in, and comes out, if neither end
+        waits.
+        """
         willing = {**_RUNNING, "s_axis_tvalid": [TRUE], "m_axis_tready": [TRUE]}
         willing |= {"s_axis_tlast": [FALSE]} if self.pads else {}
         now, taken, given = self._cycle(_IN_RESET), "", ""
@@ -93,18 +103,20 @@ class Stream:
         return self._cycle({**running, **inputs}, {**forced, **empty}, before)
 
     def holds(self, *claims: int) -> bool:
-        left = [claim for claim in claims if claim != TRUE]
-        return not left or all(map(Solver(self.gates, self.deadline).proves, left))
+        return all_hold(self.gates, self.deadline, claims)
 
     def _starts(self) -> list[dict[int, int]]:
-        """The registers after one cycle of reset from any state, at zero, and as declared."""
+        """Return the states that a run may start in: after a reset, all zeros, and as declared."""
         registers = list(self.circuit.next_state)
         reset = self._cycle(_IN_RESET).after(registers)
         zeros, ones = dict.fromkeys(registers, FALSE), dict.fromkeys(self.circuit.starts_high, TRUE)
-        return [dict(zip(registers, reset, strict=True)), zeros, *[zeros | ones] * bool(ones)]
+        starts = [dict(zip(registers, reset, strict=True)), zeros]
+        return [*starts, zeros | ones] if ones else starts
 
     def _control_claims(self, state: dict[int, int], is_start: bool = False) -> list[int]:
-        """For each advance up to the latency, that it is right if no beat came before the first."""
+        """Return a claim for each advance up to the latency: its control is right, if no beat came
+        earlier.
+        """
         gates, advances = self.gates, self.unit.latency + 1
         # A negative index reads the second half: nothing happened before the first advance.
         enters, completes = [FALSE] * 2 * advances, [FALSE] * 2 * advances
@@ -133,7 +145,9 @@ class Stream:
         return claims
 
     def _padder_counts(self, cycle: Cycle, enters: int, last: int) -> int:
-        """It counts the beats that enter, and pads from a tlast to the end of the block."""
+        """Return the claim that the padder counts the beats, and pads from a tlast to the block's
+        end.
+        """
         gates, count, (padding,) = self.gates, cycle.word(self.pad_count), cycle.word(self.padding)
         goes_on = gates.all((enters, gates.either(padding, last), invert(gates.all(count))))
         expected = [*increment(gates, count, enters), goes_on]

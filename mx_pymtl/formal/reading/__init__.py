@@ -1,1 +1,1 @@
-"""From Verilog to gates."""
+"""Reading Verilog into gates."""

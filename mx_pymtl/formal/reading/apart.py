@@ -10,7 +10,10 @@ _TURNED = {"input": "output", "output": "input"}
 
 
 class Cut(NamedTuple):
-    """In `modules`, the top has the ports `pins` in place of its instance of `module`."""
+    """A top module from which one instance of `module` has been taken out.
+
+    In `modules`, the top has the ports `pins` in the place of that instance.
+    """
 
     modules: Json
     pins: set[str]

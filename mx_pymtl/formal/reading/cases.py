@@ -1,4 +1,4 @@
-"""Which arms of a case statement can run."""
+"""Finding which arms of a case statement can run."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from mx_pymtl.formal.reading.syntax import Node
 
 
 class Cube(NamedTuple):
-    """The values that have `ones` set, any bits in `free`, and no others."""
+    """A set of numbers: those that have the bits `ones` set, any bits in `free`, and no others."""
 
     ones: int
     free: int = 0
@@ -29,7 +29,7 @@ class Cube(NamedTuple):
 
 
 def possible_arms(case: Node, path: Path) -> list[Node]:
-    """The statements that a case may run. None stands for no match."""
+    """Return the statements that a case may run. None stands for no match."""
     left, arms = _values_of(case.expr, path), []
     for item in case.items:
         can_run = False
@@ -39,12 +39,15 @@ def possible_arms(case: Node, path: Path) -> list[Node]:
             for cube in cubes or ():
                 can_run |= any(map(cube.meets, left))
                 left = [rest for values in left for rest in values.without(cube)]
-        arms += [item.stmt] * can_run
-    return arms + [case.defaultCase] * bool(left)
+        arms += [item.stmt] if can_run else []
+    return [*arms, case.defaultCase] if left else arms
 
 
 def _values_of(selector: Node, path: Path) -> list[Cube]:
-    """A selector is widened to the width of its labels, which leaves most values out."""
+    """Return the values that a selector can take.
+
+    Most are left out if it was widened for its labels.
+    """
     ones, inner = (1 << selector.type.bitWidth) - 1, selector
     if selector.type.isIntegral and (known := path.number(selector)) is not None:
         return [Cube(known & ones)]
@@ -57,7 +60,7 @@ def _values_of(selector: Node, path: Path) -> list[Cube]:
 
 
 def _matches(label: Node, case: Node, path: Path) -> list[Cube] | None:
-    """The values that a label matches, or None if that is not known."""
+    """Return the values that a label matches, or None if they are not known."""
     from pyslang import ast
 
     if label.kind.name == "ValueRange":

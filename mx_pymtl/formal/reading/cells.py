@@ -1,7 +1,7 @@
-"""Yosys's word-level cells as gates, with each bit paired with whether it is x.
+"""Yosys's word-level cells as gates. Each bit is paired with a flag that says whether it is x.
 
-Yosys's own lowering settles an x to whatever is smallest. Here it spreads at least as far as in
-a simulator: only a known 0 into an AND, a known 1 into an OR, or a known select stops it.
+Yosys's own lowering settles an x to whatever gives the least logic. Here an x spreads at least as
+far as in a simulator. Only a known 0 into an AND, a known 1 into an OR, or a known select stops it.
 """
 
 from collections.abc import Callable
@@ -89,7 +89,7 @@ def _values(word: Bits) -> Word:
 
 
 def _whole(gates: Gates, cell: Operands, result: Word, undefined: int = FALSE) -> Bits:
-    """One x in an operand makes all of an arithmetic result x."""
+    """Return the bits of an arithmetic result. One x in an operand makes all of them x."""
     unknown = gates.any([undefined, *(bit[1] for bit in cell.a + cell.b)])
     return [(value, unknown) for value in result]
 
@@ -128,17 +128,17 @@ def _divide(wants_remainder: bool, gates: Gates, cell: Operands) -> Bits:
 
 
 def _power(gates: Gates, cell: Operands) -> Bits:
-    """A negative exponent is taken to give x."""
+    """Return the result of a power cell. A negative exponent is taken to give x."""
     base, exponent = _values(extend(cell.a, cell.width, cell.a_signed, ZERO)), _values(cell.b)
     negative = exponent[-1] if cell.b_signed else FALSE
     return _whole(gates, cell, arithmetic.power(gates, base, exponent), negative)
 
 
-def window(gates: Gates, word: Bits, start: Bits, width: int, fill: Bit, step: int = 1) -> Bits:
-    """`width` bits of `word` from bit `start * step` up, with `fill` beyond its end."""
+def window(gates: Gates, word: Bits, start: Bits, width: int, fill: Bit, unit: int = 1) -> Bits:
+    """Return `width` bits of `word` from bit `start * unit` up, with `fill` beyond its end."""
     for place, (select, _) in reversed(list(enumerate(start))):
-        distance = step << place
-        stays = word[: width + distance - step]
+        distance = unit << place
+        stays = word[: width + distance - unit]
         moved = extend(word[distance:], len(stays), False, fill)
         if select in (FALSE, TRUE):
             word = moved if select else stays
@@ -160,7 +160,7 @@ def _shift_right(keeps_sign: bool, gates: Gates, cell: Operands) -> Bits:
 
 
 def _select(fill: Bit, gates: Gates, cell: Operands) -> Bits:
-    """A part-select, which may start below bit 0."""
+    """Return the result of a part-select, which may start below bit 0."""
     word, start = cell.a, cell.b
     if fill == ZERO:
         word = extend(word, max(len(word), cell.width), cell.a_signed, ZERO)
@@ -174,7 +174,7 @@ def _select(fill: Bit, gates: Gates, cell: Operands) -> Bits:
 
 
 def _one_of(gates: Gates, cell: Operands) -> Bits:
-    """The arms of a case statement. Two at once give x."""
+    """Return the chosen arm of a case statement. Two arms at once give x."""
     result, seen, clash = cell.a, FALSE, FALSE
     for arm, select in enumerate(cell.s):
         chosen = cell.b[arm * cell.width :][: cell.width]

@@ -12,10 +12,11 @@ Signals = dict[str, Word]
 
 @dataclass(frozen=True)
 class Circuit:
-    """Every word here is made of literals of `logic`. A register is known by its literal.
+    """A synchronous circuit, whose words are all literals of `logic`.
 
-    Where an output or a register's input is x, it takes any value, and one of the flags is set.
-    `probes` has the words of each of the RTL's probes.
+    A register is known by the literal of its output. Where an output or a register's input is x, it
+    takes any value, and `shows_x` or `stores_x` is set. `probes` has the words of each of the RTL's
+    probes.
     """
 
     logic: Gates
@@ -32,7 +33,7 @@ class Circuit:
 
     @cached_property
     def selects_first(self) -> list[tuple[int, int] | None]:
-        """Each gate's operands, with the one that more gates read first."""
+        """The operands of each gate, with the one that more gates read first."""
         operands = self.logic.operands
         reads = Counter(x >> 1 for pair in operands if pair for x in pair)
         return [p and (p if reads[p[0] >> 1] >= reads[p[1] >> 1] else p[::-1]) for p in operands]
@@ -62,11 +63,11 @@ class Cycle:
         return self.word(self.circuit.outputs[output])
 
     def word(self, literals: Word) -> Word:
-        """The value of the circuit's `literals` in this cycle."""
+        """Return the value of the circuit's `literals` in this cycle."""
         return [self._literal(literal) for literal in literals]
 
     def after(self, registers: Word) -> Word:
-        """The value of `registers` in the next cycle."""
+        """Return the value of `registers` in the next cycle."""
         return self.word([self.circuit.next_state[bit] for bit in registers])
 
     def know(self, literals: Word, values: Word) -> None:

@@ -1,4 +1,4 @@
-"""What drives each wire of one module of Yosys's JSON."""
+"""Finding what drives each wire in one module of Yosys's JSON."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -33,7 +33,9 @@ class Register:
 
 @dataclass(frozen=True)
 class Pin:
-    """A bit of an output of the child `instance`, or if that is None, of an input of the module."""
+    """A driver that is one bit of a child's output, or if `instance` is None, of the module's
+    input.
+    """
 
     instance: str | None
     port: str
@@ -42,7 +44,7 @@ class Pin:
 
 @dataclass(frozen=True)
 class Unsupported:
-    """It is refused only if an output depends on it."""
+    """A driver that cannot be proved. It is refused only if an output depends on it."""
 
     fault: str
 
@@ -65,12 +67,13 @@ def drivers_of(name: str, modules: Json) -> dict[Wire, Driver]:
 def refusal(wire: Wire, module: Json, fault: str) -> UsageError:
     for name, net in module["netnames"].items():
         if wire in net["bits"] and name[0] != "$":
-            return UsageError(f"line {line_of(net)}: " * bool(line_of(net)) + f"`{name}` {fault}")
+            place = f"line {line_of(net)}: " if line_of(net) else ""
+            return UsageError(f"{place}`{name}` {fault}")
     return UsageError(f"a wire {fault}")
 
 
 def line_of(item: Json) -> int:
-    """Where a cell or a net is in the source, or 0."""
+    """Return the line of the source that a cell or a net comes from, or 0 if that is not known."""
     found = re.search(r"sv:(\d+)", item["attributes"].get("src", ""))
     return int(found[1]) if found else 0
 
@@ -117,7 +120,11 @@ def _registers(cell: Json, ones: set[Wire]) -> Iterator[tuple[Wire, Driver]]:
 
 
 def _logic(cell: Json, module: Json) -> list[Logic]:
-    """Bitwise cells are split, since one bit of a vector may feed another without a loop."""
+    """Return the logic of a cell, or nothing if its kind is not supported.
+
+    A bitwise cell is split into its bits, since one bit of a vector may feed another without a
+    loop.
+    """
     kind, pins = cell["type"], cell["connections"]
     if kind.startswith("$memrd"):
         return _read_only_memory(cell, module)
@@ -136,7 +143,7 @@ def _logic(cell: Json, module: Json) -> list[Logic]:
     if kind in BITWISE:
         signed = bool(a_signed and (b_signed or not b))
         words = [extend(word, width, signed, "0") for word in (a, b) if word]
-        words += [extend(select, width, True, "0")] * bool(select)
+        words += [extend(select, width, True, "0")] if select else []
         compute = partial(_one_bit, BITWISE[kind])
         return [Logic([y], inputs, compute) for y, *inputs in zip(result, *words, strict=True)]
 
@@ -153,7 +160,7 @@ def _one_bit(function: Callable[..., Any], gates: Gates, bits: Bits) -> Bits:
 
 
 def _read_only_memory(read: Json, module: Json) -> list[Logic]:
-    """A memory that only `initial` writes. A word that it leaves out is x."""
+    """Return the logic that reads a memory which only `initial` writes. A word left out is x."""
     name = read["parameters"]["MEMID"]
     users = [c for c in module["cells"].values() if c["parameters"].get("MEMID") == name]
     if _number(read, "CLK_ENABLE") or any(c["type"].startswith("$memwr") for c in users):

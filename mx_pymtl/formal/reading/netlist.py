@@ -1,4 +1,4 @@
-"""From Yosys's tree of modules to one Circuit, which holds only what the outputs depend on."""
+"""Flattening Yosys's tree of modules into one Circuit, with only what the outputs depend on."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -6,24 +6,16 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from mx_pymtl.errors import UsageError
+from mx_pymtl.formal.reading import drivers
 from mx_pymtl.formal.reading.cells import BITWISE, ONE, ZERO, Bit, X
 from mx_pymtl.formal.reading.circuit import Circuit
-from mx_pymtl.formal.reading.drivers import (
-    Driver,
-    Json,
-    Logic,
-    Pin,
-    Register,
-    Wire,
-    drivers_of,
-    refusal,
-)
+from mx_pymtl.formal.reading.drivers import Driver, Json, Logic, Pin, Register, Wire
 from mx_pymtl.formal.solvers.gates import FALSE, Gates, Word, join
 from mx_pymtl.rtl.probes import PROBES, WIRES
 from mx_pymtl.verilog.emit import Probes
 from mx_pymtl.verilog.printer.modules import Probe
 
-# Anyone's file may speed its proof by naming the largest key so, at any depth.
+# A user's file may speed up its proof by giving the largest key this name, at any depth.
 _HINT = "shared_scale.largest"
 
 
@@ -39,14 +31,17 @@ class _Instance:
 
 
 def flatten(modules: Json, top: str, probes: Probes | None = None) -> Circuit:
-    """Each of `probes` must be there. With none given, only the largest key is looked for."""
+    """Return the module `top` as one circuit, which must have each of `probes`.
+
+    If no probes are given, only the largest key is looked for.
+    """
     return _Flattener(modules, top).circuit(probes)
 
 
 class _Flattener:
     def __init__(self, modules: Json, top: str) -> None:
         self.modules, self.name, self.logic = modules, top, Gates()
-        self.drivers = cache(lambda name: drivers_of(name, modules))
+        self.drivers = cache(lambda name: drivers.drivers_of(name, modules))
         self.top = self._instantiate(top, "", None, {})
         self.nets = dict(self._nets(self.top))
         self.registers: list[tuple[_Instance, Register, int]] = []
@@ -94,9 +89,8 @@ class _Flattener:
         instance = _Instance(path, self.modules[name], self.drivers(name), parent, pins)
         for child, cell in instance.module["cells"].items():
             if cell["type"] in self.modules:
-                instance.children[child] = self._instantiate(
-                    cell["type"], f"{path}{child}.", instance, cell["connections"]
-                )
+                place, pins = f"{path}{child}.", cell["connections"]
+                instance.children[child] = self._instantiate(cell["type"], place, instance, pins)
         return instance
 
     def _nets(self, instance: _Instance) -> Iterator[tuple[str, tuple[_Instance, list[Wire]]]]:
@@ -123,7 +117,7 @@ class _Flattener:
         )
 
     def _hint(self) -> dict[str, list[Word]]:
-        """A key that no output depends on is no help, and may not even be logic."""
+        """Return the probe of the largest key, if the file names one that an output depends on."""
         for path, (instance, wires) in self.nets.items():
             if f".{path}".endswith(f".{_HINT}"):
                 with suppress(KeyError):
@@ -159,7 +153,7 @@ class _Flattener:
     def _sources(
         self, instance: _Instance, wire: Wire, driver: Driver | None
     ) -> tuple[_Instance, list[Wire]]:
-        """The wires from which `driver` makes `wire` within a cycle, and where they are."""
+        """Return the wires from which `driver` makes `wire` within a cycle, and their instance."""
         if isinstance(driver, Logic):
             return instance, driver.inputs
         if isinstance(driver, Register):
@@ -175,4 +169,4 @@ class _Flattener:
 
     def _refusal(self, instance: _Instance, wire: Wire, fault: str) -> UsageError:
         place = f"{self.name}.{instance.path}".rstrip(".")
-        return refusal(wire, instance.module, f"in {place} {fault}: cannot be proved")
+        return drivers.refusal(wire, instance.module, f"in {place} {fault}: cannot be proved")

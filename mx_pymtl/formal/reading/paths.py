@@ -26,7 +26,10 @@ class Part(NamedTuple):
 
 @dataclass
 class Path:
-    """`scope` is any symbol of the design, which slang's evaluator needs."""
+    """What is known on one path through a process: the bits that are `done`, and constant `values`.
+
+    `scope` is any symbol of the design, which slang's evaluator needs.
+    """
 
     scope: Node
     done: Bits = field(default_factory=dict)
@@ -36,7 +39,10 @@ class Path:
         return Path(self.scope, dict(self.done), dict(self.values))
 
     def value(self, expression: Node, result: Node = None) -> Node:
-        """The constant that `expression` is, or that it leaves in `result`. Or else None."""
+        """Return the constant that `expression` is, or that it leaves in `result`.
+
+        Otherwise None.
+        """
         from pyslang import ast
 
         context = ast.EvalContext(self.scope)
@@ -61,7 +67,7 @@ class Path:
         return None if value is None else value.isTrue()
 
     def part(self, name: Node) -> Part | None:
-        """The bits that a name and its selects stand for, if it is a net's or a variable's."""
+        """Return the bits that a name and its selects stand for, or None for a constant."""
         kind = name.kind.name
         if kind in NAMES:
             return whole(name.symbol, name)
@@ -88,7 +94,7 @@ class Path:
 
 
 def whole(symbol: Node, place: Node) -> Part | None:
-    """All the bits of a net or a variable. None stands for a constant."""
+    """Return all the bits of a net or a variable, or None for a constant."""
     kind = symbol.kind.name
     if kind == "ModportPort" and symbol.internalSymbol is not None:
         return whole(symbol.internalSymbol, place)
@@ -100,7 +106,7 @@ def whole(symbol: Node, place: Node) -> Part | None:
 
 
 def merge(first: Path, *others: Path) -> Path:
-    """What is true whichever path was taken."""
+    """Return a path that knows only what is true on all of the given paths."""
     for other in others:
         done = {signal: bits & other.done.get(signal, 0) for signal, bits in first.done.items()}
         values = {name: x for name, x in first.values.items() if other.values.get(name) is x}

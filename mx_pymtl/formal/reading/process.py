@@ -35,7 +35,7 @@ _REPORTS = re.compile(r"\$((display|write|strobe|monitor)[bho]?|info|warning|err
 
 @dataclass(frozen=True)
 class Read:
-    """`unset` is the bits of `part` that the process has not set on every path to here."""
+    """One read of a signal by a process. `unset` has the bits that it may not have set before."""
 
     part: Part
     unset: int
@@ -47,6 +47,8 @@ class Read:
 
 
 class Process:
+    """One process of the Verilog, which is run on every path to record its reads and writes."""
+
     def __init__(self, place: Node) -> None:
         self.place, self.path = place, Path(place)
         self.reads: list[Read] = []
@@ -103,7 +105,7 @@ class Process:
             (self.defers if is_deferred else self.sets)[part.signal] |= part.mask
         if not is_deferred:
             done, values = self.path.done, self.path.values
-            done[part.signal] = done.get(part.signal, 0) | part.mask * part.is_exact
+            done[part.signal] = done.get(part.signal, 0) | (part.mask if part.is_exact else 0)
             values.pop(part.signal, None)
             values.update({part.signal: value} if value and part.signal.type.isIntegral else {})
 
@@ -134,9 +136,10 @@ class Process:
             raise _unknown(statement)
 
     def _is_fresh(self, symbol: Node) -> bool:
-        """Whether it carries nothing over, as far as any proved output goes.
+        """Return whether a variable carries nothing over between runs that could reach a proved
+        output.
 
-        A function's own variable starts each call as x in the gates, if it can be x and has no
+        In the gates, a function's own variable starts each call as x, if it can be x and has no
         initial value. So an old value that mattered would refute the file.
         """
         # slang calls every function's result automatic, which the standard does not.
@@ -147,7 +150,10 @@ class Process:
         return bool(is_own and symbol.type.isFourState and symbol.initializer is None)
 
     def _locate(self, name: Node) -> Part | None:
-        """Reads the indices, and whatever is selected from if that is not a signal."""
+        """Return the bits that `name` stands for.
+
+        Record the reads of its indices and of any expression.
+        """
         part = self.path.part(name)
         while name.kind.name in SELECTS:
             for index in _children(name, _INDICES[name.kind.name]):
@@ -177,7 +183,7 @@ class Process:
         self.write(target, value, is_deferred)
 
     def _declare(self, variable: Node) -> None:
-        """A static variable's initial value is given once, and not each time that this runs."""
+        """Run a declaration. Only an automatic variable gets its initial value each time."""
         if _is_automatic(variable):
             given = variable.initializer
             value = None if given is None else self.path.value(given)
@@ -186,14 +192,18 @@ class Process:
             self.write_part(whole(variable, variable), value)
 
     def _branch(self, arms: Iterable[Node], follow: Callable[[Node], None]) -> None:
-        """Any one of `arms`, of which None does nothing."""
+        """Follow each of `arms` from the current path, and merge the results. None does nothing."""
         start, ends = self.path, []
         for arm in arms:
             self.path, self._is_live = start.fork(), True
             if arm is not None:
                 follow(arm)
-            ends += [self.path] * self._is_live
+            ends += self._live_paths()
         self._resume(ends)
+
+    def _live_paths(self) -> list[Path]:
+        """Return the current path, or nothing if a jump has left it."""
+        return [self.path] if self._is_live else []
 
     def _resume(self, paths: list[Path]) -> None:
         self.path, self._is_live = merge(*paths) if paths else self.path, bool(paths)
@@ -201,7 +211,7 @@ class Process:
     def _choose(self, test: Node, if_so: Node, if_not: Node, follow: Callable) -> None:
         truth = self.path.truth(test)
         self.read(test)
-        self._branch([if_so] * (truth is not False) + [if_not] * (truth is not True), follow)
+        self._branch({True: [if_so], False: [if_not], None: [if_so, if_not]}[truth], follow)
 
     def _case(self, case: Node) -> None:
         chosen = possible_arms(case, self.path)
@@ -216,7 +226,7 @@ class Process:
             self._for_each(loop)
         else:
             self._while(loop, ends)
-        self._resume(ends + [self.path] * self._is_live)
+        self._resume(ends + self._live_paths())
         self._jumps |= outer
 
     def _for_each(self, loop: Node) -> None:
@@ -242,7 +252,7 @@ class Process:
                 self.read(test)
             if truth is False:
                 return
-            ends += [self.path.fork()] * (truth is None)
+            ends += [self.path.fork()] if truth is None else []
             before = self.path.fork()
             self._iterate(loop, loop.steps if is_for else [])
             if truth is None and self._is_live:
@@ -257,7 +267,7 @@ class Process:
             raise OutsideSubsetError(loop, f"this loop runs over {UNROLL_LIMIT} times")
         skips = self._jumps["Continue"] = []
         self.run(loop.body)
-        self._resume(skips + [self.path] * self._is_live)
+        self._resume(skips + self._live_paths())
         for step in steps if self._is_live else ():
             self.read(step)
 
@@ -306,9 +316,9 @@ class Process:
         for formal, value in given:
             self.write_part(whole(formal, call), value)
         self.run(routine.body)
-        self._resume(ends + [self.path] * self._is_live)
+        self._resume(ends + self._live_paths())
         results = [formal for formal, actual in pairs if _is_out(actual)]
-        for result in results + [routine.returnValVar] * (not call.type.isVoid):
+        for result in results if call.type.isVoid else [*results, routine.returnValVar]:
             self.read_part(whole(result, call), call)
         self._calls.pop()
         self._jumps, self._is_live = outer, True
@@ -319,7 +329,9 @@ class Process:
                 self.write(actual.left)
 
     def _ignore(self, code: Iterable[Node]) -> None:
-        """An assertion or a message, which the gates leave out. So it may change nothing."""
+        """Refuse an assertion or a message that sets a signal, because the gates leave such code
+        out.
+        """
 
         def check(node: Node) -> None:
             kind = node.kind.name

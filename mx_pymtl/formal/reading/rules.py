@@ -1,4 +1,4 @@
-"""When processes, run in any order that a simulator may choose, settle to what their gates give."""
+"""The rules under which processes settle to what their gates give, in any order of simulation."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -12,10 +12,11 @@ from mx_pymtl.formal.reading.syntax import Node, OutsideSubsetError
 
 @dataclass(frozen=True, eq=False)
 class Runner:
-    """A process, and when it runs.
+    """A process, with its `kind`, which says when a simulator runs it.
 
-    A `declared` initial value comes first. An `initial` or a `continuous` one runs at time zero,
-    and a `continuous` or an `always` one whenever a bit of `wakes` changes. The rest are `clocked`.
+    A `declared` initial value comes first. An `initial` or a `continuous` process runs at time
+    zero. A `continuous` or an `always` process runs whenever a bit of `wakes` changes. Any other
+    process is `clocked`.
     """
 
     process: Process
@@ -53,8 +54,8 @@ class Rules:
             races = [self._check_read(runner, read) for read in process.reads if read.unset]
             if runner.kind in ("initial", "declared"):
                 continue
-            is_deaf = runner not in started or all(map(self._is_constant, runner.wakes))
-            if runner.kind == "always" and is_deaf:
+            is_insensitive = runner not in started or all(map(self._is_constant, runner.wakes))
+            if runner.kind == "always" and is_insensitive:
                 raise OutsideSubsetError(
                     process.place,
                     f"the block that sets `{name}` has nothing in its sensitivity list that is "
@@ -66,7 +67,10 @@ class Rules:
             self._check_sharing(runner)
 
     def _check_sharing(self, runner: Runner) -> None:
-        """Two blocks that both set and hear one variable would wake each other for ever."""
+        """Refuse two blocks that both set one variable and are sensitive to it.
+
+        They would never settle.
+        """
         for signal in runner.writes.keys() - runner.process.counters:
             own = runner.writes[signal] & runner.wakes.get(signal, 0)
             for other, bits in self.writers[signal] if runner.kind == "always" else ():
@@ -75,24 +79,23 @@ class Rules:
                     raise OutsideSubsetError(runner.process.place, cause)
 
     def _check_read(self, runner: Runner, read: Read) -> bool:
-        """Whether it counts on an initial block having run."""
+        """Refuse a read that may see an old value. Return whether it relies on an initial block."""
         signal, name = read.part.signal, read.part.signal.name
         fills = self._set_by("initial", signal, read.unset)
         stale = read.unset & runner.process.sets.get(signal, 0)
         if stale and (read.inside or _is_procedure(runner)):
             is_local = read.inside and signal.parentScope.isProceduralContext
-            raise OutsideSubsetError(
-                read.place,
+            cause = (
                 f"this reads `{name}` before it sets it, so a simulator reads an old value "
                 "that the gates do not have"
-                + "; a function that is not automatic keeps it"
-                * bool(is_local),
             )
+            hint = "; a function that is not automatic keeps it" if is_local else ""
+            raise OutsideSubsetError(read.place, cause + hint)
         if any(a & b for i, a in enumerate(fills) for b in fills[:i]):
             raise OutsideSubsetError(read.place, f"two initial blocks race to set `{name}`")
         # In a continuous assignment, a call runs again only when one of its arguments changes.
-        is_deaf = read.inside and not (read.is_passed or _is_procedure(runner))
-        if not is_deaf and not read.unset & ~runner.wakes.get(signal, 0):
+        is_insensitive = read.inside and not (read.is_passed or _is_procedure(runner))
+        if not is_insensitive and not read.unset & ~runner.wakes.get(signal, 0):
             return False
         if runner.kind in ("initial", "declared") and (fills or not self._is_constant(signal)):
             raise OutsideSubsetError(read.place, f"this reads `{name}` only once, at time zero")
@@ -108,17 +111,20 @@ class Rules:
         return [own & bits for by, own in self.writers[signal] if by.kind == kind and own & bits]
 
     def _is_constant(self, signal: Node) -> bool:
-        """A variable that is set only at the start, such as a ROM, need wake nothing."""
+        """Return whether a variable is set only at the start, as a ROM is.
+
+        It need wake no process.
+        """
         kinds = {runner.kind for runner, _ in self.writers[signal]}
         return bool(kinds) and kinds <= {"initial", "declared"} and signal not in self.inputs
 
     def _runs_at_time_zero(self, runner: Runner) -> bool:
-        """Once the always blocks listen. What follows from an initial value is there earlier."""
+        """Return whether a process runs at time zero, once the always blocks are waiting."""
         is_tied = runner.kind == "continuous" and (_is_procedure(runner) or not runner.wakes)
         return is_tied or runner.kind == "initial"
 
     def _starts_as_x(self, signal: Node) -> bool:
-        """Only then is its first value sure to be a change."""
+        """Return whether a signal starts as x. Only then is its first value sure to be a change."""
         return bool(signal.type.isFourState) and not self._set_by("declared", signal, -1)
 
     def _woken_from(self, signals: Iterable[Node], changes: Callable[[Node], bool]) -> set[Runner]:
@@ -133,5 +139,5 @@ class Rules:
 
 
 def _is_procedure(runner: Runner) -> bool:
-    """A continuous assignment hears its own changes, and so may read what it sets."""
+    """Return whether a runner is procedural. A continuous assignment may read what it sets."""
     return bool(runner.process.place.kind.name in ("ProceduralBlock", "Variable"))

@@ -116,9 +116,9 @@ def _procedure(block: Node) -> Runner:
     for statement in (first.stmt, *rest):
         process.run(statement)
     if timing == "ImplicitEvent":
-        # `@*` hears only the statement that it stands before.
-        (heard := Process(block)).run(first.stmt)
-        return Runner(process, "always", _woken_by_its_reads(heard).wakes)
+        # `@*` is sensitive only to what the statement after it reads.
+        (sensed := Process(block)).run(first.stmt)
+        return Runner(process, "always", _woken_by_its_reads(sensed).wakes)
     return _woken_by_events(process, getattr(first.timing, "events", [first.timing]))
 
 
@@ -130,15 +130,19 @@ def _statements(body: Node) -> list[Node]:
 
 
 def _woken_by_its_reads(process: Process) -> Runner:
-    """Not by what the functions that it calls read."""
+    """Return a runner that is sensitive to what it reads, but not to what its functions read."""
     return Runner(process, "continuous", _bits([r for r in process.reads if not r.inside]))
 
 
 def _always_comb(process: Process) -> Runner:
-    """It hears the functions that it calls too, but no task, and nothing that it sets."""
-    heard = _bits([read for read in process.reads if "Task" not in read.inside])
+    """Return the runner of an always_comb block.
+
+    It is also sensitive to what its functions read, but not to what a task reads or to what it
+    sets.
+    """
+    sensed = _bits([read for read in process.reads if "Task" not in read.inside])
     own = Runner(process, "", {}).writes
-    return Runner(process, "continuous", {s: b & ~own.get(s, 0) for s, b in heard.items()})
+    return Runner(process, "continuous", {s: b & ~own.get(s, 0) for s, b in sensed.items()})
 
 
 def _woken_by_events(process: Process, events: list[Node]) -> Runner:

@@ -1,4 +1,4 @@
-"""A file as the slang compiler parses and elaborates it."""
+"""Parsing and elaborating a Verilog file with the slang compiler."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -11,7 +11,7 @@ Node = Any
 
 
 class OutsideSubsetError(Exception):
-    """`cause` is why the code at `node` may simulate unlike its gates."""
+    """The error for code at `node` that may simulate unlike its gates. `cause` says why."""
 
     def __init__(self, node: Node, cause: str) -> None:
         start = getattr(node, "sourceRange", None)
@@ -19,7 +19,10 @@ class OutsideSubsetError(Exception):
 
 
 class Parsed:
-    """`top` is the instance of the top module, with the macros `defined`."""
+    """A Verilog file as slang elaborates it with the macros `defined`.
+
+    `top` is its top instance.
+    """
 
     def __init__(self, source: VerilogSource, defined: Sequence[str]) -> None:
         from pyslang import Bag, DiagnosticEngine, SourceManager, TimeScale, ast, parsing, syntax
@@ -47,10 +50,13 @@ class Parsed:
 
     def refusal(self, error: OutsideSubsetError) -> UsageError:
         line = self._files.getLineNumber(self._files.getFullyExpandedLoc(error.location))
-        return UsageError(f"line {line}: " * bool(line) + error.cause)
+        return UsageError(f"line {line}: {error.cause}" if line else error.cause)
 
     def undefined_macros(self) -> Iterator[str]:
-        """Those that are tested, but for one that guards its own default or only a time scale."""
+        """Yield the macros that the file tests and does not define.
+
+        A macro that guards only its own default, or only a time scale, is left out.
+        """
         defined = set()
         for directive, following in zip(self._directives, self._directives[1:], strict=False):
             kind, then = directive.kind.name, following.kind.name

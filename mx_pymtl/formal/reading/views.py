@@ -41,9 +41,11 @@ _TOOLS = ((), ("SYNTHESIS",), ("SYNTHESIS", "YOSYS"), ("VERILATOR",), ("__ICARUS
 def read_views(
     source: VerilogSource, deadline: float, warn: Warn, keeps_modules: bool = False
 ) -> dict[str, Json]:
-    """The modules of each view of a file, by name. Every view must be in the subset.
+    """Return the modules in each view of a file. A *view* is the circuit that one kind of tool
+    sees.
 
-    Unless it `keeps_modules`, a view may have only the top, with all the others inside it.
+    Every view must be in the provable subset. Unless the caller `keeps_modules`, a view may have
+    only the top module, with all the others flattened into it.
     """
     undefined = set()
     for macros in dict.fromkeys(tuple(m for m in tool if m in source.text) for tool in _TOOLS):
@@ -54,15 +56,13 @@ def read_views(
     others = [view for macro, view in _MACRO_VIEWS.items() if macro in source.text]
     for name, options in [(SIMULATION, _SIMULATOR), *others]:
         try:
-            views[name] = _slang_view(
-                source, options + " --keep-hierarchy" * keeps_modules, deadline
-            )
+            hierarchy = " --keep-hierarchy" if keeps_modules else ""
+            views[name] = _slang_view(source, options + hierarchy, deadline)
         except OutOfTimeError:
             raise
         except ToolError as error:
-            cause = re.sub(
-                rf"Yosys failed: {source.top}\.sv:(\d+): ERROR:", r"line \1:", str(error)
-            )
+            located = rf"Yosys failed: {source.top}\.sv:(\d+): ERROR:"
+            cause = re.sub(located, r"line \1:", str(error))
             raise UsageError(f"{cause}; without {name}, nothing is proved") from None
     for line in _printing_lines(views):
         warn(f"line {line}: what $display and its like print is not proved")
@@ -72,7 +72,10 @@ def read_views(
 
 
 def synthesis_view(source: VerilogSource, deadline: float) -> Json:
-    """Yosys's own reader lacks much of SystemVerilog, so slang stands in where it fails."""
+    """Return the modules that synthesis sees.
+
+    Where Yosys's own reader fails, slang reads the file.
+    """
     reader = f"read_verilog -sv {source.top}.sv; hierarchy -simcheck -top {source.top}"
     try:
         # A buffer for each assignment keeps two drivers of one wire apart.

@@ -33,7 +33,7 @@ def less(gates: Gates, a: Word, b: Word) -> int:
 
 
 def multiply(gates: Gates, a: Word, b: Word) -> Word:
-    """A row is added for each bit of the operand that has fewer."""
+    """Return a * b. It adds a row for each bit of the operand that has more constant zeros."""
     if a.count(FALSE) > b.count(FALSE):
         a, b = b, a
     total = [FALSE] * len(a)
@@ -44,7 +44,7 @@ def multiply(gates: Gates, a: Word, b: Word) -> Word:
 
 
 def divide(gates: Gates, a: Word, b: Word) -> tuple[Word, Word]:
-    """The quotient and the remainder. They mean nothing if `b` is zero."""
+    """Return the quotient and the remainder of a / b. They mean nothing if `b` is zero."""
     quotient, rest, divisor = [], [FALSE] * len(a), [*b, FALSE]
     for x in reversed(a):
         trial = [x, *rest]
@@ -55,7 +55,7 @@ def divide(gates: Gates, a: Word, b: Word) -> tuple[Word, Word]:
 
 
 def power(gates: Gates, base: Word, exponent: Word) -> Word:
-    """`exponent` may have any width."""
+    """Return `base` to the power `exponent`, which may have any width."""
     result = constant(1, len(base))
     for bit in exponent:
         result = gates.choose_word(bit, multiply(gates, result, base), result)

@@ -12,7 +12,7 @@ from mx_pymtl.errors import ToolError
 from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, Word, invert
 from mx_pymtl.formal.solvers.sat import OUT_OF_TIME
 
-# OxiDD's. Its `<=` is an arbitrary order, and not implication.
+# A diagram of OxiDD. Its `<=` is an arbitrary order, and not implication.
 Diagram = Any
 
 _NODES, _CACHED_RESULTS = 1 << 25, 1 << 20
@@ -41,12 +41,13 @@ class Diagrams:
         return self[claim].valid() or self[condition].imp(self[claim]).valid()
 
     def example(self, literal: int, word: Word) -> Word:
-        """Constants for the free bits `word`, with which `literal` can be true."""
+        """Return constants for the free bits `word`, with which `literal` can be true."""
         cube = dict(zip(self._variables, self[literal].pick_cube(), strict=False))
         return [TRUE if cube.get(bit >> 1) else FALSE for bit in word]
 
     def build_by_cases(self, word: Word, data: Word) -> None:
-        """Build `word` apart for each value of the bits that steer its arithmetic on `data`.
+        """Build the diagrams of `word` apart for each value of the bits that steer its arithmetic
+        on `data`.
 
         With the quotient bits so far as constants, a divider's next remainder is a plain sum.
         """
@@ -54,22 +55,20 @@ class Diagrams:
             self._known[literal >> 1] = ~diagram if literal & 1 else diagram
 
     def _by_cases(self, word: Word, data: Word, case: int) -> list[Diagram]:
-        """Diagrams that equal `word` wherever `case` holds."""
+        """Return diagrams that equal `word` wherever `case` holds."""
         gates, bit = self.gates, _first_steering_bit(self.gates, word, data)
         if bit is None:
             return [self[literal] for literal in word]
+        cases = {TRUE: gates.both(case, bit), FALSE: gates.both(case, invert(bit))}
         arms = [
             self._by_cases(gates.substitute(word, [bit], [value]), data, narrower)
-            for value, narrower in (
-                (TRUE, gates.both(case, bit)),
-                (FALSE, gates.both(case, invert(bit))),
-            )
+            for value, narrower in cases.items()
             if self[narrower].satisfiable()
         ]
         return [self[bit].ite(a, b) for a, b in zip(arms[0], arms[-1], strict=True)]
 
     def __getitem__(self, root: int) -> Diagram:
-        """The arm of a choice that is never taken is not built."""
+        """Return the diagram of a literal. An arm of a choice that is never taken is not built."""
         known, gates, pending = self._known, self.gates, [root >> 1]
         while pending:
             node = pending[-1]
@@ -79,13 +78,10 @@ class Diagrams:
             inputs: tuple[int, ...] = gates.as_choice(2 * node) or gates.operands[node] or ()
             if len(inputs) == 3 and inputs[0] >> 1 in known:
                 select = self._built(inputs[0])
-                inputs = (
-                    inputs[1:2]
-                    if select.valid()
-                    else inputs
-                    if select.satisfiable()
-                    else inputs[2:]
-                )
+                if select.valid():
+                    inputs = inputs[1:2]
+                elif not select.satisfiable():
+                    inputs = inputs[2:]
             missing = next((x >> 1 for x in inputs if x >> 1 not in known), None)
             if missing is not None:
                 pending.append(missing)
@@ -114,7 +110,7 @@ class Diagrams:
 
 
 def _first_steering_bit(gates: Gates, word: Word, data: Word) -> int | None:
-    """The first gate under `word` that depends on `data` alone, and that many others read."""
+    """Return the first gate under `word` that depends only on `data`, and that many others read."""
     cone: dict[int, tuple[int, ...]] = {}
     for literal in word:
         cone.update(gates.merged_cone(literal >> 1, cone))

@@ -28,12 +28,14 @@ def join(words: Iterable[Word]) -> Word:
 
 
 class Gates:
+    """A graph of AND gates. `operands` has each node's two inputs, or None for a free bit."""
+
     def __init__(self) -> None:
         self.operands: list[tuple[int, int] | None] = [None]
         self._known: dict[tuple[int, int], int] = {}
 
     def free(self) -> int:
-        """A bit that may take either value."""
+        """Return a new bit that may take either value."""
         self.operands.append(None)
         return 2 * len(self.operands) - 2
 
@@ -80,7 +82,9 @@ class Gates:
         return [self.choose(select, a, b) for a, b in zip(if_set, if_clear, strict=True)]
 
     def as_choice(self, literal: int) -> tuple[int, int, int] | None:
-        """The arguments with which `choose` would build `literal`, if there are any."""
+        """Return the arguments with which `choose` would build `literal`, or None if there are
+        none.
+        """
         outer = self.operands[literal >> 1]
         if not outer or not outer[0] & outer[1] & 1:
             return None
@@ -89,16 +93,17 @@ class Gates:
             flip = ~literal & 1
             for select, a in (first, first[::-1]):
                 for other, b in (second, second[::-1]):
+                    if select == other ^ 1 and select & 1:
+                        return other, b ^ flip, a ^ flip
                     if select == other ^ 1:
-                        return (
-                            (other, b ^ flip, a ^ flip)
-                            if select & 1
-                            else (select, a ^ flip, b ^ flip)
-                        )
+                        return select, a ^ flip, b ^ flip
         return None
 
     def cone(self, roots: list[int], done: Container[int]) -> list[int]:
-        """The nodes under the nodes `roots`, short of those that are `done`, operands first."""
+        """Return the nodes that `roots` depend on, operands first.
+
+        It stops at those that are `done`.
+        """
         found, pending = set(), list(roots)
         while pending:
             node = pending.pop()
@@ -109,7 +114,10 @@ class Gates:
         return sorted(found)
 
     def merged_cone(self, root: int, done: Container[int]) -> list[tuple[int, tuple[int, ...]]]:
-        """`cone`, with the inputs of each node. Three gates that make a choice count as one."""
+        """Return the nodes of `cone`, each with its inputs.
+
+        Three gates that make a choice count as one.
+        """
         found: dict[int, tuple[int, ...]] = {}
         pending = [root]
         while pending:
@@ -120,13 +128,16 @@ class Gates:
         return sorted(found.items())
 
     def substitute(self, word: Word, old: Word, new: Word) -> Word:
-        """`word`, with the logic behind each bit of `old` replaced by that bit of `new`."""
+        """Return `word`, with the logic behind each bit of `old` replaced by that bit of `new`."""
         return self.copy(self, word, old, new, lambda literal: literal)
 
     def copy(
         self, source: "Gates", word: Word, old: Word, new: Word, other: Callable[[int], int]
     ) -> Word:
-        """`substitute`, from the graph `source` to this one. `other` maps the free bits left."""
+        """Copy `word` from the graph `source` to this one, and substitute `new` for `old`.
+
+        `other` gives the copy of each free bit that remains.
+        """
         image = {x >> 1: y ^ x & 1 for x, y in zip(old, new, strict=True)}
         image[0] = FALSE
         for node in source.cone([x >> 1 for x in word], image):

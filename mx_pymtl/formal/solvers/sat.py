@@ -13,7 +13,7 @@ _CONFLICTS_PER_SLICE = 10_000
 
 
 class Solver:
-    """Holds the gates that its claims depend on, and the claims proved so far."""
+    """A SAT solver. It holds the gates that its claims depend on, and the claims proved so far."""
 
     def __init__(self, gates: Gates, deadline: float) -> None:
         from pysat.solvers import Cadical195
@@ -25,7 +25,7 @@ class Solver:
         self._model: list[int] = []
 
     def can_be(self, literal: int) -> bool:
-        """Whether some input makes `literal` true. If so, `value` reads that input."""
+        """Return whether some input makes `literal` true. If so, `value` can read that input."""
         if literal == FALSE:
             return False
         assumption = self._encode(literal)
@@ -40,7 +40,7 @@ class Solver:
         raise ToolError(OUT_OF_TIME)
 
     def proves(self, claim: int) -> bool:
-        """Whether `claim` is true for every input. If so, later claims may lean on it."""
+        """Return whether `claim` is true for every input. If so, later claims may rely on it."""
         if self.can_be(invert(claim)):
             return False
         if claim != TRUE:
@@ -48,7 +48,7 @@ class Solver:
         return True
 
     def value(self, word: Sequence[int]) -> int:
-        """The value of `word` under the last input found. Bits that did not matter are 0."""
+        """Return the value of `word` under the last input found. Bits that did not matter are 0."""
         known: dict[int, int] = {FALSE: 0}
         for node in self.gates.cone([literal >> 1 for literal in word], known):
             if operands := self.gates.operands[node]:
@@ -67,9 +67,16 @@ class Solver:
                     self._solver.append_formula([[-y, a], [-y, b], [y, -a, -b]])
                 case [s, a, b]:
                     clauses = [[-s, -a, y], [-s, a, -y], [s, -b, y], [s, b, -y]]
-                    self._solver.append_formula(clauses + [[-a, -b, y], [a, b, -y]] * (a != -b))
+                    redundant = [[-a, -b, y], [a, b, -y]] if a != -b else []
+                    self._solver.append_formula(clauses + redundant)
         return self._signed(root)
 
     def _signed(self, literal: int) -> int:
         variable = self._variables[literal >> 1]
         return -variable if literal & 1 else variable
+
+
+def all_hold(gates: Gates, deadline: float, claims: Sequence[int]) -> bool:
+    """Return whether each of `claims` is true for every input."""
+    left = [claim for claim in claims if claim != TRUE]
+    return not left or all(map(Solver(gates, deadline).proves, left))

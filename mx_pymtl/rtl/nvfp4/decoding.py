@@ -1,23 +1,17 @@
-"""From an NVFP4 element to a float. It is 1 or 3 times a power of two, so a lane multiplies
-nothing: it picks s * g or 3 * s * g, and adds to the exponent. 6 is 3 * s * g, one binade up.
+"""Decoding an NVFP4 element to a float.
 
-Only an FP16 result can be subnormal. For the other types, the two products are rounded once for
-all lanes.
+Every element is 1 or 3 times a power of two, so a lane multiplies nothing. It picks s * g or 3 * s
+* g, where s is the block scale and g the tensor scale, and adds to the exponent. For example, the
+element 6 takes 3 * s * g, one binade up.
+
+Only an FP16 result can be subnormal. For the other types, the two products are rounded once for all
+lanes.
 """
 
 from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, reduce_and, update, zext
 
-from mx_pymtl.rtl.nvfp4.product import (
-    ADDER_DELAY,
-    LARGEST_ORDER,
-    LEAST_ORDER,
-    ORDER_BITS,
-    PRODUCT_BITS,
-    ReadTensorScale,
-    TripleG,
-    multiple_of,
-    multiply,
-)
+from mx_pymtl.rtl.nvfp4 import product
+from mx_pymtl.rtl.nvfp4.product import ADDER_DELAY, ORDER_BITS, PRODUCT_BITS
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.to_float import BASE_BITS, FloatPlan, to_float
 from mx_pymtl.rtl.parts.trim import Trim
@@ -28,20 +22,19 @@ from mx_pymtl.spec.numerics import Numerics
 
 
 def decode(numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:
-    rebias = kind.bias - 127 + LEAST_ORDER - 2
-    bases = range(
-        TENSOR_SCALE_FIELDS[0] + rebias, TENSOR_SCALE_FIELDS[-1] + rebias + LARGEST_ORDER + 2
-    )
+    rebias = kind.bias - 127 + product.LEAST_ORDER - 2
+    lowest, highest = TENSOR_SCALE_FIELDS[0] + rebias, TENSOR_SCALE_FIELDS[-1] + rebias
+    bases = range(lowest, highest + product.LARGEST_ORDER + 2)
     unrounded = kind.fraction_bits + 2
     kept = unrounded if bases[0] < 0 else kind.fraction_bits
     plan = FloatPlan(kind, kept, bases, largest_offset=4, flush=numerics.flush_subnormals)
     shared: Phases = [
-        Phase(ReadTensorScale(), 1.2),
+        Phase(product.ReadTensorScale(), 1.2),
         Phase(ReadBlockScale(), 1.6),
-        Phase(TripleG(), ADDER_DELAY),
-        *multiply(),
+        Phase(product.TripleG(), ADDER_DELAY),
+        *product.multiply(),
         Phase(ProductExponent(rebias % (1 << BASE_BITS)), 2.4),
-        multiple_of(3),
+        product.multiple_of(3),
     ]
     for name, source, width in (("once", "product", 0), ("thrice", "times_3", 2)):
         made = {"fraction": name, "is_high": f"{name}_is_high"}
@@ -55,7 +48,7 @@ def decode(numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:
 
 
 class ReadBlockScale(Component):
-    """The E4M3 scale, normalised. Someone else's may be negative or zero."""
+    """Normalises the E4M3 block scale s. A scale from another converter may be negative or zero."""
 
     def construct(s) -> None:
         s.scale = InPort(SCALE_BITS)
@@ -64,12 +57,8 @@ class ReadBlockScale(Component):
         s.s_sign = OutPort()
         s.s_is_zero = OutPort()
         s.s_is_nan = OutPort()
-        s.normal = table(
-            7,
-            ORDER_BITS + 3,
-            _normalised,
-            "From the code to {order, fraction}: s is 1.fraction * 2^(order - 9).",
-        )
+        rule = "From the scale's code to {order, fraction}: s is 1.fraction * 2^(order - 9)."
+        s.normal = table(7, ORDER_BITS + 3, _normalised, rule)
         s.normal.index //= s.scale[0:7]
         s.s_fraction //= s.normal.entry[0:3]
         s.s_order //= s.normal.entry[3 : ORDER_BITS + 3]
@@ -82,7 +71,9 @@ class ReadBlockScale(Component):
 
 
 class ProductExponent(Component):
-    """One less than the output's biased exponent for the element 0.5, whose offset is 0."""
+    """Finds the base exponent, which is one less than the output's biased exponent for the element
+    0.5.
+    """
 
     def construct(s, rebias: int) -> None:
         s.g_exponent = InPort(EXPONENT_BITS)
@@ -102,7 +93,10 @@ class ProductExponent(Component):
 
 
 class CutProduct(Component):
-    """A product's fraction, down to a sticky bit. Its lead bit `may_be_low` by one place."""
+    """Shortens a product's fraction, and keeps a sticky bit for the rest.
+
+    The product's lead bit may be one place low, and then the fraction moves up.
+    """
 
     def construct(s, width: int, kept: int, may_be_low: int) -> None:
         top = width - 1
@@ -125,7 +119,10 @@ class CutProduct(Component):
 
 
 class RoundProduct(Component):
-    """To nearest, with ties to even. A product that was high is below 1.5, and cannot carry."""
+    """Rounds a product to nearest, with ties to even.
+
+    A product that was in its higher binade is below 1.5, and so cannot carry.
+    """
 
     def construct(s, kept: int) -> None:
         width, sum_bits = kept + 2, kept + 1
@@ -145,7 +142,10 @@ class RoundProduct(Component):
 
 
 class PickProduct(Component):
-    """1.5, 3 and 6 take three times the product. The other elements take it once."""
+    """Picks the product for one element.
+
+    The elements 1.5, 3 and 6 take three times the product, and the others take it once.
+    """
 
     def construct(s, width: int, offset_bits: int) -> None:
         s.code = InPort(4)
@@ -161,12 +161,8 @@ class PickProduct(Component):
         s.is_zero = OutPort()
         s.is_infinite = OutPort()
         s.triples = Wire()
-        s.offsets = table(
-            3,
-            offset_bits,
-            lambda index: index // 2 + index % 2,
-            "The element's field, plus one if the product is high.",
-        )
+        rule = "The exponent's offset is the element's field, plus one if the product is high."
+        s.offsets = table(3, offset_bits, lambda index: index // 2 + index % 2, rule)
         s.offset //= s.offsets.entry
         s.is_infinite //= 0
 
@@ -182,7 +178,7 @@ class PickProduct(Component):
 
 
 def _normalised(code: int) -> int:
-    """{order, fraction}."""
+    """Return the bits {order, fraction} of a positive E4M3 code."""
     if code >= 8:
         return code + 16
     order = max(code.bit_length() - 1, 0)

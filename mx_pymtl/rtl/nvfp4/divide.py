@@ -1,8 +1,11 @@
-"""Six bits of (largest significand) / (3 * g's significand), and whether more would follow.
+"""Dividing the largest significand by three times the tensor scale's significand.
 
-Both are lined up between 1 and 2, so the quotient lies between 0.5 and 2. Each step doubles
-the remainder, then subtracts the divisor from it, or adds it if it is negative: no step restores.
-1.5 / 1.25 leaves 0.25, -0.75, -0.25, 0.75, 0.25 and -0.75, whose signs spell 1.00110.
+The result is six bits of the quotient, and whether more would follow. Both operands lie between 1
+and 2, so the quotient lies between 0.5 and 2.
+
+This is non-restoring division. Each iteration doubles the remainder, and then subtracts the
+divisor, or adds it if the remainder is negative. For 1.5 / 1.25 the remainders are 0.25, -0.75,
+-0.25, 0.75, 0.25 and -0.75. Their signs spell the quotient 1.00110.
 """
 
 from pymtl3 import Bits1, Bits3, Component, InPort, OutPort, Wire, concat, sext, update, zext
@@ -17,7 +20,7 @@ _SIGN = _REMAINDER_BITS - 1
 
 
 def divide(fraction_bits: int) -> Phases:
-    """From `largest_fraction` to `quotient` and `exact`."""
+    """Return the phases that make `quotient` and `exact` from `largest_fraction`."""
     phases: Phases = [Phase(Dividend(fraction_bits), 0.7, remainder="remainder_0")]
     for n in range(1, QUOTIENT_BITS + 1):
         wiring: dict[str, str | int] = {name: f"{name}_{n}" for name in _CARRIED}
@@ -25,15 +28,17 @@ def divide(fraction_bits: int) -> Phases:
             f"{name}_in": f"{name}_{n - 1}" if n > 1 or name == "remainder" else 0
             for name in _CARRIED
         }
-        phases.append(Phase(DivideStep(), ADDER_DELAY + 1.4, f"divide_{n}", **wiring))
+        phases.append(Phase(DivideIteration(), ADDER_DELAY + 1.4, f"divide_{n}", **wiring))
     wiring = {f"{name}_in": f"{name}_{QUOTIENT_BITS}" for name in _CARRIED}
     return [*phases, Phase(LastRemainder(), 2.2, **wiring)]
 
 
 class Dividend(Component):
-    """The first remainder: half the largest significand, since a step begins by doubling it.
+    """Makes the first remainder. It is half the largest significand, because each iteration begins
+    by doubling it.
 
-    The divisor counts as `halved` if it is 4 or more. If it is not, the dividend moves to match.
+    The divisor counts as `halved` if it is 4 or more. Otherwise the dividend moves down to match
+    it.
     """
 
     def construct(s, fraction_bits: int) -> None:
@@ -49,10 +54,12 @@ class Dividend(Component):
             s.remainder @= s.half if s.halved else s.half >> 1
 
 
-class DivideStep(Component):
-    """One more bit of (largest significand) / (3 * g). It doubles the remainder, and subtracts the
-    divisor, or adds it if the remainder is negative. That sign, inverted, is shifted into the
-    quotient; the last step shifts out the first's. The quotient is exact once a remainder is 0.
+class DivideIteration(Component):
+    """Finds one more bit of (largest significand) / (3 * g).
+
+    It doubles the remainder and subtracts the divisor, or adds it if the remainder is negative. The
+    remainder's sign, inverted, is shifted into the quotient. The quotient is exact once a remainder
+    is 0.
     """
 
     def construct(s) -> None:
@@ -70,7 +77,7 @@ class DivideStep(Component):
         s.remainder //= s.sum[1:sum_bits]
         s.adds //= s.remainder_in[_SIGN]
 
-        # To add is to subtract the inverse, and one more.
+        # Adding the divisor is the same as subtracting its inverse, and then one more.
         @update
         def add_or_subtract() -> None:
             s.operand @= zext(s.triple, _REMAINDER_BITS) ^ sext(s.adds, _REMAINDER_BITS)
@@ -83,7 +90,7 @@ class DivideStep(Component):
 
 
 class LastRemainder(Component):
-    """The last bit of the quotient, and whether no more would follow."""
+    """Finds the last bit of the quotient, and whether the quotient is exact."""
 
     def construct(s) -> None:
         earlier = QUOTIENT_BITS - 1

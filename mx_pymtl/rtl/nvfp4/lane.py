@@ -1,12 +1,13 @@
 """One lane of NVFP4, which finds its element by counting the midpoints that its input has passed.
 
-With p = s * g, the midpoints are p/4, 3p/4, 5p/4, 7p/4, 5p/2, 7p/2 and 5p: 1, 3, 5 or 7 times p,
-times a power of two. So a lane reads the power off its exponent, and compares its fraction with
-shared ones. 2.6p has passed five, so it is code 5.
+Let p be the block scale times the tensor scale. The midpoints between elements are then p/4, 3p/4,
+5p/4, 7p/4, 5p/2, 7p/2 and 5p. Each is 1, 3, 5 or 7 times p, times a power of two. So a lane reads
+the power from its exponent, and compares its fraction with four shared thresholds. For example,
+2.6p has passed five midpoints, so it is code 5.
 
-Ties go to the even code, which is down at 1 and 5 times p, and up at 3 and 7. Those two thresholds
-are set just under their midpoints, so that every comparison is `>`. No binade holds two midpoints
-that tie the same way, so a lane needs one comparator for each way.
+Ties go to the even code. That is down at 1 and 5 times p, and up at 3 and 7 times p. The latter two
+thresholds are set just under their midpoints, so that every comparison is `>`. No binade holds two
+midpoints that tie the same way, so a lane needs one comparator for each way.
 """
 
 from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, update
@@ -19,7 +20,7 @@ from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS, split_float
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
 from mx_pymtl.spec.numerics import Numerics
 
-# A lane tells eight binades apart, from this one up, counted from that of p.
+# A lane tells eight binades apart. The lowest is this far from the binade of p.
 WINDOW_START = -3
 # Each midpoint in order, as its multiple of p and its power of two.
 _MIDPOINTS = ((1, -2), (3, -2), (5, -2), (7, -2), (5, -1), (7, -1), (5, 0))
@@ -30,22 +31,24 @@ def key_bits(numerics: Numerics) -> int:
 
 
 def unpack(numerics: Numerics) -> Phases:
-    """No threshold is below 2^-111, so an FP32 or BF16 subnormal gives zero however it is read."""
-    key = Let("Ties depend on g, so the key is the whole magnitude.", key=("exponent", "fraction"))
+    """Return the phases that unpack one input.
+
+    No threshold is below 2^-111, so an FP32 or BF16 subnormal gives zero however it is read.
+    """
+    comment = "Ties depend on the tensor scale, so the key is the whole magnitude."
+    key = Let(comment, key=("exponent", "fraction"))
     return [*split_float(numerics.input, numerics.flush_subnormals), key]
 
 
 def thresholds(fraction_bits: int) -> Phases:
-    """The fraction of each multiple of the product, and whether it is in its higher binade."""
+    """Return the phases that find each multiple's fraction, and which binade it lies in."""
     once = part("product", PRODUCT_BITS - 1 - fraction_bits, PRODUCT_BITS - 1)
     comment = "The elements' midpoints are 1, 3, 5 or 7 times the product, times a power of two."
     phases: Phases = [Let(f"{comment} Their fractions are the thresholds.", threshold_1=once)]
     for times in (3, 5, 7):
         top = TopFraction(PRODUCT_BITS + times.bit_length(), fraction_bits)
-        multiple, made = (
-            f"times_{times}",
-            {"fraction": f"threshold_{times}", "is_high": f"is_high_{times}"},
-        )
+        multiple = f"times_{times}"
+        made = {"fraction": f"threshold_{times}", "is_high": f"is_high_{times}"}
         lined_up = Phase(top, 1.4, f"top_of_{times}", multiple=multiple, **made)
         phases += [multiple_of(times, just_under=times != 5), lined_up.starts_early("is_high", 0)]
     return phases
@@ -69,7 +72,7 @@ def element(numerics: Numerics) -> Phases:
 
 
 def _compare(width: int, low: int, high: int, way: str) -> Phase:
-    """Makes `under_down` or `under_up`, for the two multiples whose ties go that `way`."""
+    """Return the phase that makes `under_down` or `under_up`, for the ties that go that `way`."""
     picked, under, label = f"threshold_{way}", f"under_{way}", f"compare_{low}_or_{high}"
     given = {"meets_low": f"meets_{low}", "low": f"threshold_{low}", "high": f"threshold_{high}"}
     pick = Phase(PickThreshold(width), 1.2, picked, threshold=picked, **given)
@@ -80,14 +83,14 @@ def _compare(width: int, low: int, high: int, way: str) -> Phase:
         compare.saying(f"Whether the fraction is at or under {picked}."),
     ]
     whole = Phase(Under(width), 4.8, label, under=under, **given).or_finer(finer)
-    return whole.saying(
-        f"Whether a fraction is at or under threshold {low} or {high}, by its binade."
-    )
+    return whole.saying(f"Whether the fraction is at or under threshold {low} or {high}.")
 
 
 class ChooseThresholds(Component):
-    """Which thresholds the input's binade holds. With p = s * g, p/4 is in binade 1 of the window,
-    and 3p/4 in 2 or 3. 7p/4 is in 4 if 3p/4 is in 3.
+    """Finds which thresholds lie in the input's binade.
+
+    With p = s * g, p/4 is in binade 1 of the window, and 3p/4 is in binade 2 or 3. If 3p/4 is in
+    binade 3, then 7p/4 is in binade 4.
     """
 
     def construct(s) -> None:
@@ -115,7 +118,7 @@ class PickThreshold(Component):
 
 
 class Under(Component):
-    """Whether a fraction is at or under that of the threshold in its binade."""
+    """Finds whether a fraction is at or under the threshold that lies in its binade."""
 
     def construct(s, width: int) -> None:
         borrow = width + 1
@@ -136,7 +139,7 @@ class Under(Component):
 
 
 class PassMidpoints(Component):
-    """Which of the midpoints the input has passed."""
+    """Finds which of the seven midpoints the input has passed."""
 
     def construct(s) -> None:
         s.binade = InPort(3)
@@ -157,7 +160,10 @@ class PassMidpoints(Component):
 
 
 class CountMidpoints(Component):
-    """The code is the number of midpoints passed. To pass one is to pass all below it."""
+    """The code is the number of midpoints that the input has passed.
+
+    An input that has passed one midpoint has passed all those below it.
+    """
 
     def construct(s) -> None:
         s.sign = InPort()
@@ -177,8 +183,6 @@ class CountMidpoints(Component):
 
 
 def _passes(times: int, power: int) -> Component:
-    binade = times.bit_length() - 1 + power
-    rule = (
-        f"From {{is high, binade, under}} to whether the input passes {times * 2**power:g} * s * g."
-    )
+    binade, size = times.bit_length() - 1 + power, times * 2**power
+    rule = f"From {{is high, binade, under}} to whether the input passes {size:g} * s * g."
     return table(5, 1, lambda i: int((i % 16 ^ 1) > 2 * (binade + i // 16 - WINDOW_START)), rule)

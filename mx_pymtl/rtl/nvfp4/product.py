@@ -1,6 +1,7 @@
-"""s * g, exactly, and its small odd multiples. Both directions need them, once for all lanes.
+"""The exact product of the block scale s and the tensor scale g, and its small odd multiples.
 
-Here s is 1.`s_fraction` * 2^(`s_order` - 9), even if its code is subnormal.
+The converter and the decoder both compute these once for all lanes. Here s is 1.`s_fraction` *
+2^(`s_order` - 9), even if its code is subnormal.
 """
 
 from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, update, zext
@@ -20,23 +21,20 @@ ADDER_DELAY = 3.0
 
 
 def multiply() -> Phases:
-    """From g and its `triple` to `product`, and `doubled` if that came to 2 or more."""
-    return [
-        Phase(PartialProducts(), 1.4),
-        Phase(AddPartials(), ADDER_DELAY),
-        Phase(NormaliseProduct(), 1.4),
-    ]
+    """Return the phases that make `product`, and set `doubled` if that came to 2 or more."""
+    partials = [Phase(PartialProducts(), 1.4), Phase(AddPartials(), ADDER_DELAY)]
+    return [*partials, Phase(NormaliseProduct(), 1.4)]
 
 
 def multiple_of(times: int, just_under: bool = False) -> Phase:
-    """Makes `times_3`, `times_5` or `times_7`."""
-    name, less = f"times_{times}", ", less one unit, so that a tie goes up" * just_under
+    """Return the phase that makes `times_3`, `times_5` or `times_7` from the product."""
+    name, less = f"times_{times}", ", less one unit, so that a tie goes up" if just_under else ""
     phase = Phase(Multiple(times, int(just_under)), ADDER_DELAY, name, multiple=name)
     return phase.saying(f"{times} times the product{less}.")
 
 
 class ReadTensorScale(Component):
-    """The fields of the tensor scale g."""
+    """Splits the tensor scale g into its fields, and checks its range."""
 
     def construct(s) -> None:
         fraction_bits, sign = G_BITS - 1, TENSOR_SCALE_BITS - 1
@@ -47,12 +45,8 @@ class ReadTensorScale(Component):
         s.g_significand[0:fraction_bits] //= s.tensor_scale[0:fraction_bits]
         s.g_significand[fraction_bits] //= 1
         s.g_exponent //= s.tensor_scale[fraction_bits:sign]
-        s.in_range = table(
-            EXPONENT_BITS,
-            1,
-            lambda field: int(field in TENSOR_SCALE_FIELDS),
-            "Whether g is from 2^-100 up to 2^100.",
-        )
+        rule = "Whether g is from 2^-100 up to 2^100."
+        s.in_range = table(EXPONENT_BITS, 1, lambda field: field in TENSOR_SCALE_FIELDS, rule)
         s.in_range.index //= s.g_exponent
 
         @update
@@ -61,7 +55,7 @@ class ReadTensorScale(Component):
 
 
 class TripleG(Component):
-    """Three times g's significand."""
+    """Multiplies the tensor scale's significand by three."""
 
     def construct(s) -> None:
         s.g_significand = InPort(G_BITS)
@@ -75,7 +69,10 @@ class TripleG(Component):
 
 
 class PartialProducts(Component):
-    """g times the top two bits of s, and g times its last two. Each is 0, g, 2g or 3g."""
+    """Multiplies the tensor scale g by the top two bits of the block scale s, and by its last two.
+
+    Each partial product is 0, g, 2g or 3g.
+    """
 
     def construct(s) -> None:
         s.g_significand = InPort(G_BITS)
@@ -97,7 +94,7 @@ class PartialProducts(Component):
 
 
 class AddPartials(Component):
-    """The product of the significands, from 1 up to 3.75."""
+    """Adds the partial products. The product of the two significands lies from 1 up to 3.75."""
 
     def construct(s) -> None:
         s.upper = InPort(TRIPLE_BITS)
@@ -111,7 +108,7 @@ class AddPartials(Component):
 
 
 class NormaliseProduct(Component):
-    """The product, with its top bit set."""
+    """Normalises the product, so that its top bit is set."""
 
     def construct(s) -> None:
         top = PRODUCT_BITS - 1
@@ -128,7 +125,7 @@ class NormaliseProduct(Component):
 
 
 class Multiple(Component):
-    """3, 5 or 7 times the product, in one adder. With `just_under`, one unit less.
+    """Makes 3, 5 or 7 times the product p in one adder. With `just_under`, it makes one unit less.
 
     3p - 1 is 4p + ~p, and 7p - 1 is 8p + ~p.
     """
@@ -147,7 +144,7 @@ class Multiple(Component):
 
 
 class TopFraction(Component):
-    """Its fraction, which starts after a lead bit that is in one of the top two places."""
+    """Takes the fraction of a multiple, whose lead bit is in one of its top two places."""
 
     def construct(s, width: int, kept: int) -> None:
         top = width - 1

@@ -1,22 +1,15 @@
-"""Step 2 of NVFP4: the scale s, nearest to largest / (6 * g), and the elements' thresholds.
+"""Step 2 of NVFP4: the block scale, and the thresholds that the elements are compared with.
 
-The quotient's *level* is its binade, held from 0 (below 2^-9) to 19 (2^9 or more).
+The block scale s is the E4M3 value nearest to largest / (6 * g), where g is the tensor scale. The
+*level* of that quotient is its binade, clamped from 0 (below 2^-9) to 19 (2^9 or more).
 """
 
 from pymtl3 import Component, InPort, OutPort, Wire, concat, reduce_and, sext, update, zext
 
+from mx_pymtl.rtl.nvfp4 import product
 from mx_pymtl.rtl.nvfp4.divide import QUOTIENT_BITS, divide
 from mx_pymtl.rtl.nvfp4.lane import WINDOW_START, thresholds
-from mx_pymtl.rtl.nvfp4.product import (
-    ADDER_DELAY,
-    LARGEST_ORDER,
-    LEAST_ORDER,
-    ORDER_BITS,
-    TRIPLE_BITS,
-    ReadTensorScale,
-    TripleG,
-    multiply,
-)
+from mx_pymtl.rtl.nvfp4.product import LARGEST_ORDER, LEAST_ORDER, ORDER_BITS, TRIPLE_BITS
 from mx_pymtl.rtl.parts.clamp import SubtractWithin
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
@@ -26,16 +19,17 @@ from mx_pymtl.spec.numerics import Numerics
 
 _TOO_LARGE = 19
 _LARGEST_FRACTION = 6
-# The levels that round in a way of their own; the others round as level 4, the first normal one.
+# Each of these levels rounds in a way of its own. The others round as level 4, the first normal
+# one.
 _WAYS = (0, 1, 2, 3, 4, _TOO_LARGE - 1, _TOO_LARGE)
 
 
 def scale(numerics: Numerics) -> Phases:
     fraction_bits = numerics.input.fraction_bits
     return [
-        Phase(ReadTensorScale(), 1.4),
-        Phase(TripleG(), ADDER_DELAY),
-        Let("Whether that came to 4 or more.", halved=part("triple", TRIPLE_BITS - 1)),
+        Phase(product.ReadTensorScale(), 1.4),
+        Phase(product.TripleG(), product.ADDER_DELAY),
+        Let("Whether that triple is 4 or more.", halved=part("triple", TRIPLE_BITS - 1)),
         Let(
             "The fields of the largest magnitude.",
             largest_exponent=part("largest", fraction_bits, fraction_bits + EXPONENT_BITS),
@@ -48,14 +42,14 @@ def scale(numerics: Numerics) -> Phases:
         Phase(RoundScale(), 2.6),
         Phase(ScaleOrder(), 1.8),
         Phase(ScaleCode(), 2.0),
-        *multiply(),
+        *product.multiply(),
         Phase(WindowStart(), 2.4),
         *thresholds(fraction_bits),
     ]
 
 
 class GapOrigin(Component):
-    """The exponent from which the largest one is counted."""
+    """Finds the origin, which is the exponent from which the largest exponent is counted."""
 
     def construct(s) -> None:
         # 6 * g is the divisor times 2^(2 + halved), and level 1 is the least order.
@@ -70,7 +64,10 @@ class GapOrigin(Component):
 
 
 class ExponentGap(Component):
-    """The binade of largest / (6 * g), counted from just below the least scale and held to 31."""
+    """Finds the binade of largest / (6 * g).
+
+    It counts from just below the least scale, and stops at 31.
+    """
 
     def construct(s) -> None:
         s.largest_exponent = InPort(EXPONENT_BITS)
@@ -89,7 +86,10 @@ class ExponentGap(Component):
 
 
 class NormaliseQuotient(Component):
-    """Three fraction bits, a guard and a sticky bit; the order of s; and the way to round it."""
+    """Normalises the quotient to three fraction bits, a guard bit and a sticky bit.
+
+    It also finds the exponent of the block scale, and the way in which to round it.
+    """
 
     def construct(s) -> None:
         top = QUOTIENT_BITS - 1
@@ -99,19 +99,13 @@ class NormaliseQuotient(Component):
         s.unrounded = OutPort(5)
         s.way = OutPort(3)
         s.unrounded_order = OutPort(ORDER_BITS)
-        s.ways = table(
-            6,
-            3,
-            lambda index: _way(_level(index)),
+        rule = (
             "From {gap, quotient is 1 or more} to the way: 0 too small, 1 to 3 subnormal, "
-            "4 normal, 5 the top binade, 6 too large.",
+            "4 normal, 5 the top binade, 6 too large."
         )
-        s.orders = table(
-            6,
-            ORDER_BITS,
-            lambda index: min(max(_level(index) - 1, 0), LARGEST_ORDER),
-            "From the same to the order: s is 1.fraction * 2^(order - 9).",
-        )
+        s.ways = table(6, 3, lambda index: _way(_level(index)), rule)
+        rule = "From the same index to the order: s is 1.fraction * 2^(order - 9)."
+        s.orders = table(6, ORDER_BITS, lambda i: min(max(_level(i) - 1, 0), LARGEST_ORDER), rule)
         for by_level, port in ((s.ways, s.way), (s.orders, s.unrounded_order)):
             by_level.index[0] //= s.quotient[top]
             by_level.index[1:6] //= s.gap
@@ -127,19 +121,15 @@ class NormaliseQuotient(Component):
 
 
 class RoundScale(Component):
-    """The fraction of s, and whether rounding carried it into the next order."""
+    """Rounds the fraction of the block scale, and finds whether that carries into its exponent."""
 
     def construct(s) -> None:
         s.unrounded = InPort(5)
         s.way = InPort(3)
         s.s_fraction = OutPort(3)
         s.carried = OutPort()
-        s.rounded = table(
-            8,
-            4,
-            lambda index: _rounded(*divmod(index, 32)),
-            "From {way, unrounded} to {carried, fraction}: ties to even, from 2^-9 to 448.",
-        )
+        rule = "From {way, unrounded} to {carried, fraction}: ties to even, from 2^-9 to 448."
+        s.rounded = table(8, 4, lambda index: _rounded(*divmod(index, 32)), rule)
         s.rounded.index[0:5] //= s.unrounded
         s.rounded.index[5:8] //= s.way
         s.s_fraction //= s.rounded.entry[0:3]
@@ -147,7 +137,7 @@ class RoundScale(Component):
 
 
 class ScaleOrder(Component):
-    """The order of s."""
+    """Adds any carry from rounding to the order, which is the block scale's exponent plus 9."""
 
     def construct(s) -> None:
         s.unrounded_order = InPort(ORDER_BITS)
@@ -160,19 +150,15 @@ class ScaleOrder(Component):
 
 
 class ScaleCode(Component):
-    """The E4M3 code of s, which is 0x7f for a NaN."""
+    """Encodes the block scale as E4M3. A NaN block has the code 0x7f."""
 
     def construct(s) -> None:
         s.s_order = InPort(ORDER_BITS)
         s.s_fraction = InPort(3)
         s.finite = InPort()
         s.scale = OutPort(SCALE_BITS)
-        s.codes = table(
-            ORDER_BITS + 3,
-            7,
-            lambda index: _code(*divmod(index, 8)),
-            "From {order, fraction} to the E4M3 code.",
-        )
+        rule = "From {order, fraction} to the E4M3 code."
+        s.codes = table(ORDER_BITS + 3, 7, lambda index: _code(*divmod(index, 8)), rule)
         s.codes.index[0:3] //= s.s_fraction
         s.codes.index[3 : ORDER_BITS + 3] //= s.s_order
 
@@ -182,7 +168,7 @@ class ScaleCode(Component):
 
 
 class WindowStart(Component):
-    """The exponent field at which the lanes' window of eight binades starts."""
+    """Finds the exponent field at which the lanes' window of eight binades starts."""
 
     def construct(s) -> None:
         drop = -LEAST_ORDER - WINDOW_START
@@ -208,14 +194,17 @@ def _way(level: int) -> int:
 
 
 def _rounded(way: int, unrounded: int) -> int:
-    """{carried, fraction}. A subnormal scale keeps fewer bits, and s stays from 2^-9 to 448."""
+    """Return the bits {carried, fraction} of the rounded block scale, from 2^-9 to 448.
+
+    A subnormal scale keeps fewer bits.
+    """
     level = _WAYS[way % len(_WAYS)]
     if level in (0, _TOO_LARGE):
         return _LARGEST_FRACTION if level else 0
-    step = 4 << max(4 - level, 0)
-    kept, lost = divmod(32 + unrounded, step)
-    kept += 2 * lost + kept % 2 > step
-    fraction = kept * step // 4 - 8
+    ulp = 4 << max(4 - level, 0)
+    kept, lost = divmod(32 + unrounded, ulp)
+    kept += 2 * lost + kept % 2 > ulp
+    fraction = kept * ulp // 4 - 8
     return min(fraction, _LARGEST_FRACTION) if level == _TOO_LARGE - 1 else fraction
 
 

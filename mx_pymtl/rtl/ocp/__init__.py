@@ -1,4 +1,4 @@
-"""The OCP Microscaling standard, in one format or in several chosen at run time."""
+"""The RTL of the OCP Microscaling standard, in one format or in several chosen at run time."""
 
 from mx_pymtl.rtl.ocp.decoding import decode
 from mx_pymtl.rtl.ocp.lane import element, key_bits, unpack

@@ -1,4 +1,4 @@
-"""Whatever depends on the element format, which may come with each block as `format_code`."""
+"""Constants and logic that depend on the element format, which `format_code` may choose."""
 
 from collections.abc import Callable
 
@@ -13,30 +13,35 @@ Rule = Callable[[Format], int]
 
 
 def format_table(numerics: Numerics, bits: int, rule: Rule, meaning: str) -> Table:
-    """From a format code to `rule` of its format. A code that was not built gives 0."""
+    """Return a table from a format code to `rule` of that format. A code not built gives 0."""
     entries = {element.code: rule(element) for element in numerics.formats}
-    return table(
-        FORMAT_CODE_BITS, bits, lambda code: entries.get(code, 0), f"By format: {meaning}."
-    )
+    comment = f"By format: {meaning}."
+    return table(FORMAT_CODE_BITS, bits, lambda code: entries.get(code, 0), comment)
 
 
 def constant_by_format(
     s: Component, name: str, numerics: Numerics, bits: int, rule: Rule, meaning: str
 ) -> Signal | int:
-    """`rule` of the block's format, which is a plain int if there is only one."""
-    if not numerics.side:
+    """Return a signal that is `rule` of the block's format, or an int if there is one format."""
+    if not numerics.has_format_code:
         return rule(numerics.element) % (1 << bits)
     setattr(s, name, constants := format_table(numerics, bits, rule, meaning))
     connect(constants.index, _format_code(s))
     return constants.entry
 
 
+def is_built(s: Component, numerics: Numerics) -> Signal | int:
+    """Return a signal that says whether the design has the block's format."""
+    return constant_by_format(s, "built", numerics, 1, lambda _: 1, "whether it was built")
+
+
 def logic_by_format(
     s: Component, numerics: Numerics, build: Callable[[Format], Component]
 ) -> Signal:
-    """The `result` of the block's format's own unit. A code that was not built gives 0.
+    """Build a circuit for each format, and return the `result` of the one that the block has.
 
-    Each unit's inputs are the signals of `s` that have their names.
+    A format code that is not built gives 0. Each circuit's inputs are connected to the signals of
+    `s` that have their names.
     """
     results = {}
     for element in numerics.formats:
@@ -44,7 +49,7 @@ def logic_by_format(
         for name, port in list(vars(unit).items()):
             if isinstance(port, InPort) and name not in ("clk", "reset"):
                 connect(port, getattr(s, name))
-        if not numerics.side:
+        if not numerics.has_format_code:
             return unit.result
         results[element.code] = unit.result
     s.by_format = OneOfEight(unit.result.get_type().nbits)

@@ -1,7 +1,8 @@
-"""From an MX element and its scale to a float.
+"""Decoding an MX element and its scale to a float.
 
-Each format is first spread into one form, with the widest field and mantissa of those built. Its
-bias goes into the shared base exponent, so that all the rest serves every format.
+An element of any format is first spread into one common form, which has the widest exponent field
+and mantissa of the formats that are built. The format's bias goes into the shared base exponent. So
+all later logic serves every format.
 """
 
 from functools import partial
@@ -20,8 +21,8 @@ from pymtl3 import (
     zext,
 )
 
-from mx_pymtl.rtl.ocp.by_format import constant_by_format, logic_by_format
-from mx_pymtl.rtl.ocp.layout import check_elements
+from mx_pymtl.rtl.ocp.by_format import constant_by_format, is_built, logic_by_format
+from mx_pymtl.rtl.ocp.lane_plan import check_elements
 from mx_pymtl.rtl.ocp.tabled_decoding import TABLED, tabled_decode
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.to_float import BASE_BITS, FloatPlan, to_float
@@ -48,18 +49,16 @@ def decode(numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:
     )
     field_bits = max(map(_top_field, formats)).bit_length()
     pages, lane = to_float(plan)
+    count = CountSubnormals(numerics, plan.offset_bits)
     shared = [
         Phase(BaseExponent(numerics, kind.bias), 1.8),
         *pages,
-        Phase(
-            CountSubnormals(numerics, plan.offset_bits),
-            1.6,
-            base_low_in="base_low",
-            base_low="lane_base",
-        ),
+        Phase(count, 1.6, base_low_in="base_low", base_low="lane_base"),
         Let(base_low="lane_base"),
     ]
-    spread_delay = 0.7 + 0.8 * bool(numerics.side) + 1.2 * any(f.is_integer for f in formats)
+    spread_delay = 0.7 + (0.8 if numerics.has_format_code else 0)
+    if any(element.is_integer for element in formats):
+        spread_delay += 1.2
     return shared, [
         Phase(ReadElement(numerics, field_bits, mantissa_bits), spread_delay),
         Phase(NormaliseElement(field_bits, mantissa_bits, plan.offset_bits), 1.6),
@@ -69,7 +68,7 @@ def decode(numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:
 
 
 def _top_field(element: Format) -> int:
-    """An integer's most negative code is -2.0, in a binade of its own."""
+    """Return the largest exponent field. An integer's -2.0 lies in a binade of its own."""
     return element.top_field + element.is_integer
 
 
@@ -78,7 +77,9 @@ def _rebias(bias: int, element: Format) -> int:
 
 
 class BaseExponent(Component):
-    """One less than the output's biased exponent for the format's smallest subnormal."""
+    """Finds the base exponent, which is one less than the output's biased exponent for the format's
+    smallest subnormal.
+    """
 
     def construct(s, numerics: Numerics, bias: int) -> None:
         s.scale = InPort(SCALE_BITS)
@@ -89,9 +90,7 @@ class BaseExponent(Component):
         s.rebias //= constant_by_format(
             s, "biases", numerics, BASE_BITS, partial(_rebias, bias), "what is added to the scale"
         )
-        s.is_built //= constant_by_format(
-            s, "built", numerics, 1, lambda _: 1, "whether it was built"
-        )
+        s.is_built //= is_built(s, numerics)
 
         @update
         def add() -> None:
@@ -100,7 +99,10 @@ class BaseExponent(Component):
 
 
 class CountSubnormals(Component):
-    """Adds the binades below field 0 once for all lanes, so that a lane's offset is its field."""
+    """Adds the binades below exponent field 0 once for all lanes.
+
+    A normal element's offset is then its exponent field.
+    """
 
     def construct(s, numerics: Numerics, width: int) -> None:
         s.base_low_in = InPort(width)
@@ -116,7 +118,7 @@ class CountSubnormals(Component):
 
 
 class ReadElement(Component):
-    """The fields of an element, in the common form."""
+    """Splits an element into its fields, at the widths of the widest format that is built."""
 
     def construct(s, numerics: Numerics, field_bits: int, mantissa_bits: int) -> None:
         bits, sign = numerics.element.bits, field_bits + mantissa_bits
@@ -142,13 +144,16 @@ class ReadElement(Component):
 
 
 class SpreadFloat(Component):
-    """{NaN, infinite, sign, field, mantissa}. A code beyond the largest is one of the first two."""
+    """Spreads a float element into {NaN, infinite, sign, field, mantissa}.
+
+    A code beyond the largest is NaN or infinite.
+    """
 
     def construct(s, element: Format, bits: int, field_bits: int, mantissa_bits: int) -> None:
         low, sign = element.mantissa_bits, element.magnitude_bits
         padding, first_beyond = mantissa_bits - low, element.largest_code + 1
         has_specials = int(first_beyond < 1 << sign)
-        beyond = first_beyond * has_specials
+        beyond = first_beyond if has_specials else 0
         s.code = InPort(bits)
         s.result = OutPort(3 + field_bits + mantissa_bits)
         s.is_special = Wire()
@@ -166,7 +171,10 @@ class SpreadFloat(Component):
 
 
 class SpreadInteger(Component):
-    """An integer's magnitude reads as a float with two exponent bits."""
+    """Spreads an integer element into the same fields.
+
+    Its magnitude reads as a float with two exponent bits.
+    """
 
     def construct(s, element: Format, field_bits: int, mantissa_bits: int) -> None:
         bits, sign = element.bits, element.magnitude_bits
@@ -182,7 +190,8 @@ class SpreadInteger(Component):
 
 
 class NormaliseElement(Component):
-    """An element as 1.fraction * 2^offset. A normal one's offset is its field.
+    """Normalises an element to 1.fraction * 2^offset. A normal element's offset is its exponent
+    field.
 
     The subnormal 0.011 moves two places from field 1, so it is 1.100 at offset -1.
     """
@@ -194,18 +203,10 @@ class NormaliseElement(Component):
         s.fraction = OutPort(mantissa_bits)
         s.is_zero = OutPort()
         s.is_tiny = Wire()
-        s.lead_place = table(
-            mantissa_bits,
-            offset_bits,
-            lambda m: (m | 1).bit_length() - mantissa_bits,
-            "A subnormal's offset, from the place of its leading one.",
-        )
-        s.moved_up = table(
-            mantissa_bits,
-            mantissa_bits,
-            lambda m: m << mantissa_bits + 1 - m.bit_length(),
-            "A subnormal's fraction: the bits below its leading one.",
-        )
+        bits, rule = mantissa_bits, "A subnormal's offset, from the place of its leading one."
+        s.lead_place = table(bits, offset_bits, lambda m: (m | 1).bit_length() - bits, rule)
+        rule = "A subnormal's fraction: the bits below its leading one."
+        s.moved_up = table(bits, bits, lambda m: m << bits + 1 - m.bit_length(), rule)
         s.lead_place.index //= s.mantissa
         s.moved_up.index //= s.mantissa
 

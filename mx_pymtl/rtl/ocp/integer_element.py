@@ -1,8 +1,11 @@
-"""An integer element. In INT4 and INT8 it saves 16 to 23% of the LUTs over the general unit."""
+"""Making an integer element.
+
+In INT4 and INT8 this takes 16 to 23% fewer LUTs than the general circuit.
+"""
 
 from pymtl3 import Component, InPort, OutPort, Wire, concat, sext, update, zext
 
-from mx_pymtl.rtl.ocp.layout import Layout
+from mx_pymtl.rtl.ocp.lane_plan import LanePlan
 from mx_pymtl.rtl.parts.fixed_point import set_lead, to_fixed_point
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
@@ -10,22 +13,26 @@ from mx_pymtl.spec.numerics import Numerics
 
 
 def integer_element(numerics: Numerics) -> Phases:
-    layout = Layout(numerics)
-    low, bits = layout.distance_bits, numerics.element.magnitude_bits
+    plan = LanePlan(numerics)
+    low, bits = plan.distance_bits, numerics.element.magnitude_bits
     hide: Phases = [
         Phase(HideZero(low), 0.7, near="visible", visible="shows"),
         Let(visible="shows"),
-        set_lead(layout.significand_bits),
+        set_lead(plan.significand_bits),
     ]
     return [
-        *([] if layout.normalise_by else hide),
-        *to_fixed_point(bits, layout.rounding_bits, low),
+        *([] if plan.normalise_by else hide),
+        *to_fixed_point(bits, plan.rounding_bits, low),
         Phase(TwosComplement(bits), 2.0),
     ]
 
 
 class HideZero(Component):
-    """Hides the exponent 0 by its few low bits: it is near only if the top has no high bits."""
+    """An input whose exponent is 0 gives zero.
+
+    Only the low bits need a test, because such an input is near the top only if the top has no high
+    bits.
+    """
 
     def construct(s, low: int) -> None:
         s.exponent = InPort(EXPONENT_BITS)
@@ -39,7 +46,10 @@ class HideZero(Component):
 
 
 class TwosComplement(Component):
-    """-(m + up) is ~m + ~up, so one adder both rounds and negates: -(5 + 1) is 0xfa + 0."""
+    """Rounds and negates in one adder, because -(m + up) is ~m + ~up.
+
+    For example, -(5 + 1) is 0xfa + 0.
+    """
 
     def construct(s, bits: int) -> None:
         width = bits + 1

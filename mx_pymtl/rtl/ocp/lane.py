@@ -1,6 +1,7 @@
 """One lane of the standard, from its float to its element, in the order of the hardware.
 
-The key is the exponent, and below that the scale rule. `Layout.unit` says which unit ends the lane.
+The key is the exponent, and below it one bit for the scale rule. `LanePlan.circuit` says which
+circuit makes the element.
 """
 
 from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, reduce_and, sext, update, zext
@@ -8,10 +9,10 @@ from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, reduce_and, 
 from mx_pymtl.rtl.ocp.by_format import logic_by_format
 from mx_pymtl.rtl.ocp.general_element import general_element
 from mx_pymtl.rtl.ocp.integer_element import integer_element
-from mx_pymtl.rtl.ocp.layout import LONGEST_DENORMALISE, Layout
+from mx_pymtl.rtl.ocp.lane_plan import LONGEST_DENORMALISE, LanePlan
 from mx_pymtl.rtl.ocp.ranked_element import rank_table, ranked_element
 from mx_pymtl.rtl.parts.distance import measure_distance
-from mx_pymtl.rtl.parts.fixed_point import IsFull, hide_flushed
+from mx_pymtl.rtl.parts.fixed_point import find_saturation, hide_flushed
 from mx_pymtl.rtl.parts.mask import zero_unless
 from mx_pymtl.rtl.parts.normalise import normalise
 from mx_pymtl.rtl.parts.rounding import round_nearest
@@ -22,95 +23,92 @@ from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS, split_float
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, WiringError, part
 from mx_pymtl.spec.formats import Format
 from mx_pymtl.spec.numerics import Numerics
+from mx_pymtl.spec.options import built
 
 
 def key_bits(numerics: Numerics) -> int:
-    return Layout(numerics).key_bits
+    return LanePlan(numerics).key_bits
 
 
 def unpack(numerics: Numerics) -> Phases:
-    layout, kind = Layout(numerics), numerics.input
+    plan, kind = LanePlan(numerics), numerics.input
     # A guard and a sticky bit are always formed; synthesis drops those that go unused.
-    kept = 1 + layout.mantissa_bits + max(layout.guard_bits, 1) + 1
-    width = kept + layout.normalise_by
-    comment = f"It has {layout.normalise_by} spare bits, by which a subnormal may move left. " * (
-        layout.normalise_by > 1
-    )
-    comment = f"The significand. {comment}" + "The key is the exponent field itself." * (
-        numerics.scale_rule == "floor"
-    )
+    kept = 1 + plan.mantissa_bits + max(plan.guard_bits, 1) + 1
+    width = kept + plan.normalise_by
+    comment, is_floor = "The significand.", numerics.scale_rule == "floor"
+    if plan.normalise_by > 1:
+        comment += f" It has {plan.normalise_by} spare bits, by which a subnormal may move left."
+    if is_floor:
+        comment += " The key is the exponent field itself."
     phases = [
         *split_float(kind, numerics.flush_subnormals),
         Phase(Trim(kind.fraction_bits, width - 1, 1), 1.6, whole="fraction"),
         Phase(NonzeroHalves(), 1.2),
         Phase(HasLead(), 0.9),
         Let(comment, significand=("lead", "trimmed")),
-        Let(key="exponent")
-        if numerics.scale_rule == "floor"
-        else Phase(KeyWithRule(numerics, width), 1.6),
+        Let(key="exponent") if is_floor else Phase(KeyWithRule(numerics, width), 1.6),
     ]
-    if layout.unit == "ranked":
-        return [
-            *phases,
-            Phase(rank_table(numerics), 1.0, "ranks", index="significand", entry="rank"),
-        ]
-    if bits := layout.normalise_by.bit_length():
+    if plan.circuit == "ranked":
+        ranks = Phase(rank_table(numerics), 1.0, "ranks", index="significand", entry="rank")
+        return [*phases, ranks]
+    if bits := plan.normalise_by.bit_length():
         phases += normalise("significand", kept, bits, sticky=True)
-    if layout.may_be_negative:
-        phases += [Phase(LowerExponent(bits, layout.distance_bits), 0.7, field="exponent")]
-    if dropped := kept - layout.significand_bits:
-        comment = "This rounding needs fewer bits."
-        phases += [
-            Let(comment, needed_bits=part("significand", dropped, kept)),
-            Let(significand="needed_bits"),
-        ]
+    if plan.may_be_negative:
+        phases += [Phase(LowerExponent(bits, plan.distance_bits), 0.7, field="exponent")]
+    if dropped := kept - plan.significand_bits:
+        needed = part("significand", dropped, kept)
+        phases.append(Let("This rounding needs fewer bits.", needed_bits=needed))
+        phases.append(Let(significand="needed_bits"))
     return phases
 
 
 def element(numerics: Numerics) -> Phases:
-    layout = Layout(numerics)
-    units = {
+    plan = LanePlan(numerics)
+    circuits = {
         "float": float_element,
         "integer": integer_element,
         "ranked": ranked_element,
         "general": general_element,
     }
-    distance = measure_distance(layout.distance_bits, layout.may_be_negative, gate="finite")
-    return [*distance, *units[layout.unit](numerics)]
+    distance = measure_distance(plan.distance_bits, plan.may_be_negative, gate="finite")
+    return [*distance, *circuits[plan.circuit](numerics)]
 
 
 def float_element(numerics: Numerics) -> Phases:
-    """For one float format. Only a subnormal element needs a shift, by four places at most.
+    """Return the phases that make an element of one float format.
 
-    With three mantissa bits it saves 10 to 18% over the general unit. With two it saves up to 6%,
-    and stays so that E5M2 and E3M2 keep their size.
+    Only a subnormal element needs a shift, and by four places at most. With three mantissa bits,
+    this takes 10 to 18% fewer LUTs than the general circuit. With two it saves up to 6%.
     """
-    layout = Layout(numerics)
-    width, field_bits = layout.significand_bits, numerics.element.exponent_bits
-    largest = layout.largest_bits(numerics.element)
-    if layout.mantissa_bits >= LONGEST_DENORMALISE:
-        raise WiringError(f"the float unit cannot shift out {layout.mantissa_bits} mantissa bits")
+    plan = LanePlan(numerics)
+    width, field_bits = plan.significand_bits, numerics.element.exponent_bits
+    largest = plan.largest_bits(numerics.element)
+    if plan.mantissa_bits >= LONGEST_DENORMALISE:
+        raise WiringError(f"the float circuit cannot shift {plan.mantissa_bits} mantissa bits")
     return [
-        *([] if layout.normalise_by else hide_flushed(width)),
+        *([] if plan.normalise_by else hide_flushed(width)),
         Phase(Classify(field_bits), 1.3),
-        Let("A normal element's exponent field, less one.", field=part("closeness", 0, field_bits)),
-        Phase(
-            IsFull(width, layout.distance_bits),
-            1.4,
-            closeness=("is_normal", "field"),
-            needed=largest,
+        Let(
+            "A normal element's exponent field, less one.",
+            field=part("scaled_exponent", 0, field_bits),
+        ),
+        find_saturation(
+            width, field_bits + 1, largest, 1.4, scaled_exponent=("is_normal", "field")
         ),
         *zero_unless("field", field_bits, "is_normal", 0.8, "Any other element's field is zero."),
-        Phase(Denormalise(width, layout.distance_bits, int(layout.is_sticky)), 1.8),
+        Phase(Denormalise(width, plan.distance_bits, int(plan.is_sticky)), 1.8),
         Phase(ChooseSignificand(width), 1.2),
-        *round_nearest(width, layout.rounding_bits, 0.9, significand="aligned"),
+        *round_nearest(width, plan.rounding_bits, 0.9, significand="aligned"),
         *_stop_at_largest(numerics.element),
         Phase(FloatCode(numerics), 1.9),
     ]
 
 
 def _stop_at_largest(element: Format) -> Phases:
-    """Only E4M3 has a mantissa above its largest, and then by one: 0x7f is its NaN."""
+    """Return the phases that keep a code from passing the largest element.
+
+    Only E4M3 needs them. It has one mantissa above its largest, and that code, 0x7f, is its NaN.
+    """
     lead = 1 << element.mantissa_bits
     if element.largest_mantissa == lead - 1:
         return []
@@ -119,21 +117,22 @@ def _stop_at_largest(element: Format) -> Phases:
 
 
 class StopAtLargest(Component):
-    """A full magnitude becomes the largest one, as the code above that is a NaN."""
+    """A magnitude that saturates becomes the largest one, because the code above that is a NaN."""
 
     def construct(s, width: int, largest: int) -> None:
         s.magnitude = InPort(width)
-        s.full = InPort()
+        s.saturates = InPort()
         s.stopped = OutPort(width)
 
         @update
         def saturate() -> None:
-            s.stopped @= s.magnitude & largest if s.full else s.magnitude
+            s.stopped @= s.magnitude & largest if s.saturates else s.magnitude
 
 
 class NonzeroHalves(Component):
-    """Whether each half of the exponent has a bit set. The placer puts the two halves far apart,
-    so one test of all eight bits would need long wires.
+    """Finds whether each half of the exponent has a bit set.
+
+    The placer puts the two halves far apart, so one test of all eight bits would need long wires.
     """
 
     def construct(s) -> None:
@@ -147,7 +146,7 @@ class NonzeroHalves(Component):
 
 
 class HasLead(Component):
-    """The lead bit of the significand. It is low for a zero or a subnormal."""
+    """Finds the lead bit of the significand, which is low for a zero or a subnormal."""
 
     def construct(s) -> None:
         s.halves = InPort(2)
@@ -159,21 +158,18 @@ class HasLead(Component):
 
 
 class LowerExponent(Component):
-    """A subnormal that has moved n places has the exponent 1 - n. Moved 3, it is -2.
+    """Lowers the exponent of a subnormal that has moved left. After n places, its exponent is 1 -
+    n.
 
-    Only the low bits of that are kept, and its sign as a ninth bit.
+    Only the low bits of that are kept, with its sign as a ninth bit.
     """
 
     def construct(s, place_bits: int, low: int) -> None:
         s.field = InPort(EXPONENT_BITS)
         s.places = InPort(place_bits)
         s.exponent = OutPort(EXPONENT_BITS + 1)
-        s.lowered = table(
-            place_bits,
-            low + 1,
-            lambda places: 1 - places if places else 0,
-            "1 - n for n places, or 0 if it has not moved.",
-        )
+        rule = "The exponent is 1 - n after n places, or 0 if the input has not moved."
+        s.lowered = table(place_bits, low + 1, lambda places: 1 - places if places else 0, rule)
         s.lowered.index //= s.places
 
         @update
@@ -184,7 +180,11 @@ class LowerExponent(Component):
 
 
 class KeyWithRule(Component):
-    """The exponent, and below it whether this input, were it the largest, would raise the scale."""
+    """Makes the key.
+
+    It is the exponent, and below it a bit that says whether this input would raise the scale if it
+    were the largest.
+    """
 
     def construct(s, numerics: Numerics, width: int) -> None:
         s.exponent = InPort(EXPONENT_BITS)
@@ -198,7 +198,7 @@ class KeyWithRule(Component):
         lead = width - 1
 
         # Only with an emax of 0 is a subnormal large enough to lift the scale off zero.
-        if Layout(numerics).normalise_by and not all(f.emax for f in numerics.formats):
+        if LanePlan(numerics).normalise_by and not all(f.emax for f in numerics.formats):
 
             @update
             def lift() -> None:
@@ -209,7 +209,7 @@ class KeyWithRule(Component):
 
 
 class Exceeds(Component):
-    """Whether a significand has its lead bit, and a fraction above `limit`."""
+    """Finds whether a significand has its lead bit, and a fraction above the scale rule's limit."""
 
     def construct(s, width: int, limit: int) -> None:
         lead = width - 1
@@ -222,12 +222,14 @@ class Exceeds(Component):
 
 
 class Classify(Component):
-    """Closeness reads as {is normal, exponent field - 1}. In the four places below field 1 the
-    element is subnormal, and lower still it is zero.
+    """Finds whether the element is normal or subnormal.
+
+    `scaled_exponent` is {is normal, exponent field - 1}. In the four binades below field 1 the
+    element is subnormal, and below those it is zero.
     """
 
     def construct(s, field_bits: int) -> None:
-        s.closeness = InPort(field_bits + 1)
+        s.scaled_exponent = InPort(field_bits + 1)
         s.visible = InPort()
         s.is_normal = OutPort()
         s.is_subnormal = OutPort()
@@ -235,23 +237,23 @@ class Classify(Component):
 
         @update
         def classify() -> None:
-            s.below @= concat(~s.closeness[field_bits], s.closeness[0:field_bits]) | 3
-            s.is_normal @= s.visible & s.closeness[field_bits]
+            s.below @= concat(~s.scaled_exponent[field_bits], s.scaled_exponent[0:field_bits]) | 3
+            s.is_normal @= s.visible & s.scaled_exponent[field_bits]
             s.is_subnormal @= s.visible & reduce_and(s.below)
 
 
 class Denormalise(Component):
-    """The significand of a subnormal element: one to four places to the right."""
+    """Shifts the significand right by one to four places, for a subnormal element."""
 
     def construct(s, width: int, distance_bits: int, sticky: int) -> None:
         lead = width - 1
-        s.closeness = InPort(distance_bits)
+        s.scaled_exponent = InPort(distance_bits)
         s.significand = InPort(width)
         s.lowered = OutPort(lead)
         s.shifter = Shifter(lead, 2, sticky, 1, 0)
         s.halved = Wire(lead)
         s.shifter.given //= s.halved
-        s.shifter.stay //= s.closeness[0:2]
+        s.shifter.stay //= s.scaled_exponent[0:2]
         s.lowered //= s.shifter.shifted
 
         @update
@@ -263,7 +265,10 @@ class Denormalise(Component):
 
 
 class ChooseSignificand(Component):
-    """The significand, lined up with the element's mantissa."""
+    """Selects the normal or the subnormal significand.
+
+    It is then lined up with the element's mantissa.
+    """
 
     def construct(s, width: int) -> None:
         s.significand = InPort(width)
@@ -280,8 +285,10 @@ class ChooseSignificand(Component):
 
 
 class FloatCode(Component):
-    """One adder rounds, and completes the exponent field with the significand's lead bit. Its extra
-    low bit turns `up` into a carry, which costs no LUT.
+    """Makes the code.
+
+    One adder rounds the mantissa, and adds the significand's lead bit to the exponent field. The
+    adder's extra low bit turns `up` into a carry, which costs no LUT.
     """
 
     def construct(s, numerics: Numerics) -> None:
@@ -304,12 +311,13 @@ class FloatCode(Component):
 
 
 def _limit(numerics: Numerics, element: Format, width: int) -> int:
-    """The largest fraction of `width` bits that leaves the scale alone."""
-    step = 1 << (width - element.mantissa_bits)
+    """Return the largest fraction of `width` bits for which the scale rule keeps the scale."""
+    ulp = 1 << (width - element.mantissa_bits)
     largest = element.largest_mantissa
-    return {
-        "rceil": largest * step,
-        "even": (1 << width) - step // 2 - 1,
+    limits = {
+        "rceil": largest * ulp,
+        "even": (1 << width) - ulp // 2 - 1,
         "ceil": 0,
-        "fit": largest * step + step // 2 - element.largest_code % 2,
-    }[str(numerics.scale_rule)]
+        "fit": largest * ulp + ulp // 2 - element.largest_code % 2,
+    }
+    return int(built(limits, numerics.scale_rule, "the RTL"))

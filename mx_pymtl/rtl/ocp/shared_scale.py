@@ -1,12 +1,13 @@
-"""Step 2 of the standard: the scale, and the `top` exponent, which lands in the largest binade.
+"""Step 2 of the standard: the scale, and the top exponent.
 
-The elements measure their distance from the top, and so do not wait for the scale's subtraction.
+The *top* exponent is the input exponent that lands in the format's largest binade. The elements
+measure their distance from it, and so do not wait for the subtraction that makes the scale.
 """
 
 from pymtl3 import Component, InPort, OutPort, Wire, reduce_and, sext, update, zext
 
-from mx_pymtl.rtl.ocp.by_format import constant_by_format
-from mx_pymtl.rtl.ocp.layout import Layout
+from mx_pymtl.rtl.ocp.by_format import constant_by_format, is_built
+from mx_pymtl.rtl.ocp.lane_plan import LanePlan
 from mx_pymtl.rtl.ocp.traits import format_traits
 from mx_pymtl.rtl.parts.clamp import AtLeast
 from mx_pymtl.rtl.parts.distance import SplitTop
@@ -18,42 +19,36 @@ from mx_pymtl.spec.numerics import Numerics
 
 
 def scale(numerics: Numerics) -> Phases:
-    layout, has_rule = Layout(numerics), numerics.scale_rule != "floor"
-    if numerics.side:
+    plan, has_rule = LanePlan(numerics), numerics.scale_rule != "floor"
+    if numerics.has_format_code:
         clamp = [
             Phase(FormatConstants(numerics), 0.7),
             *format_traits(numerics),
-            Phase(ClampToAnyEmax(layout.emax_bits), 1.8),
+            Phase(ClampToAnyEmax(plan.emax_bits), 1.8),
         ]
-        split = Phase(SplitTop(layout.distance_bits, None), 1.6)
+        split = Phase(SplitTop(plan.distance_bits, None), 1.6)
     else:
         clamp = [Phase(AtLeast(numerics.emax), 1.2, "clamp", given="raised")]
-        split = Phase(SplitTop(layout.distance_bits, layout.distance_offset(numerics.element)), 1.0)
+        split = Phase(SplitTop(plan.distance_bits, plan.distance_offset(numerics.element)), 1.0)
     read = Phase(ReadLargest(numerics), 1.8 if has_rule else 1.4)
     if not has_rule:
         read.starts_early("raised", 0)
-    return [
-        read,
-        *clamp,
-        split,
-        Phase(SubtractEmax(layout.emax_bits), 2.0, emax="emax" if numerics.side else numerics.emax),
-    ]
+    emax = "emax" if numerics.has_format_code else numerics.emax
+    return [read, *clamp, split, Phase(SubtractEmax(plan.emax_bits), 2.0, emax=emax)]
 
 
 class ReadLargest(Component):
-    """If the largest exponent is all ones, the block is NaN."""
+    """Reads the largest key. If its exponent is all ones, the block is NaN."""
 
     def construct(s, numerics: Numerics) -> None:
-        width = Layout(numerics).key_bits
+        width = LanePlan(numerics).key_bits
         s.largest = InPort(width)
         s.raised = OutPort(EXPONENT_BITS)
         s.finite = OutPort()
         s.exponent = Wire(EXPONENT_BITS)
         s.is_built = Wire()
         s.exponent //= s.largest[width - EXPONENT_BITS : width]
-        s.is_built //= constant_by_format(
-            s, "built", numerics, 1, lambda _: 1, "whether it was built"
-        )
+        s.is_built //= is_built(s, numerics)
 
         @update
         def classify() -> None:
@@ -78,23 +73,23 @@ class ReadLargest(Component):
 
 
 class FormatConstants(Component):
-    """The emax of the block's format, and the offset of its distances."""
+    """Looks up emax, the format's largest exponent, and the offset of the format's distances."""
 
     def construct(s, numerics: Numerics) -> None:
-        layout = Layout(numerics)
-        low = layout.distance_bits
-        s.emax = OutPort(layout.emax_bits)
+        plan = LanePlan(numerics)
+        low = plan.distance_bits
+        s.emax = OutPort(plan.emax_bits)
         s.offset = OutPort(low)
         s.emax //= constant_by_format(
-            s, "emaxes", numerics, layout.emax_bits, lambda element: element.emax, "emax"
+            s, "emaxes", numerics, plan.emax_bits, lambda element: element.emax, "emax"
         )
         s.offset //= constant_by_format(
-            s, "offsets", numerics, low, layout.distance_offset, "the offset"
+            s, "offsets", numerics, low, plan.distance_offset, "the offset"
         )
 
 
 class ClampToAnyEmax(Component):
-    """The top exponent, which lands in the largest binade. It is at least emax."""
+    """Finds the top exponent, which lands in the format's largest binade. It is at least emax."""
 
     def construct(s, bits: int) -> None:
         s.raised = InPort(EXPONENT_BITS)

@@ -1,11 +1,13 @@
-"""From an E2M1 element and its scale to FP32 or BF16, by tables, which save 26% of the LUTs.
+"""Decoding an E2M1 element to FP32 or BF16 by tables, which saves 26% of the LUTs.
 
-Over all scales, a bit of the result depends on the eight magnitudes in only a few *patterns*. The
-fraction's top bit is set for 1.5, 3 and 6, at all but five scales. So one table names the pattern
-for every lane, and a lane looks the bit up from that name and its magnitude.
+For one scale, a bit of the result is a function of the element's eight magnitudes. Over all scales,
+there are only a few such functions, called *patterns*. For example, the fraction's top bit is set
+for 1.5, 3 and 6 at all but five scales. So one table gives the pattern's number to every lane, and
+a lane looks up the bit by that number and its magnitude.
 
-The exponent's high bits have too many patterns, but take only two values in a block: the *pages*
-of the smallest and the largest magnitude. Which of them a lane takes is one more pattern.
+The exponent's high bits have too many patterns. But within a block they take only two values,
+called *pages*: those of the smallest and of the largest magnitude. Which page a lane takes is one
+more pattern.
 """
 
 from collections.abc import Callable
@@ -20,29 +22,20 @@ from mx_pymtl.spec.numerics import Numerics
 
 TABLED = Format(2, 1)
 _MAGNITUDE_BITS = TABLED.magnitude_bits
-# Of the ten bits that can be set, two of the fraction and two of the exponent are looked up.
+# Ten bits of a result can be set. The lowest four are looked up, and the rest are a page.
 _LOW_BITS, _PAGE_BITS = 4, 6
 _INFINITY = 255 << 2
 
-# From a scale and a magnitude to a result.
+# A function from a scale and a magnitude to some bits of the result.
 Rule = Callable[[int, int], int]
 
 
 def tabled_decode(numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:
     bits = partial(_top_bits, numerics.flush_subnormals)
+    page, meaning = partial(bits, _LOW_BITS), "the top six exponent bits of the element"
     shared: Phases = [
-        _by_scale(
-            "page",
-            _PAGE_BITS,
-            lambda scale: bits(_LOW_BITS, scale, 1),
-            "the top six exponent bits of the element 0.5",
-        ),
-        _by_scale(
-            "next_page",
-            _PAGE_BITS,
-            lambda scale: bits(_LOW_BITS, scale, 7),
-            "the same of the element 6",
-        ),
+        _by_scale("page", _PAGE_BITS, lambda scale: page(scale, 1), f"{meaning} 0.5"),
+        _by_scale("next_page", _PAGE_BITS, lambda scale: page(scale, 7), f"{meaning} 6"),
         _by_scale("is_nan", 1, lambda scale: scale == SCALE_NAN, "whether it is NaN"),
     ]
     lane: Phases = [Let(magnitude=part("code", 0, _MAGNITUDE_BITS))]
@@ -55,8 +48,8 @@ def tabled_decode(numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:
 
 
 def _top_bits(flush: bool, dropped: int, scale: int, magnitude: int) -> int:
-    """{exponent field, top two bits of the fraction}, less the last few."""
-    exponent, fraction = scale - 1 + magnitude // 2, 0b10 * (magnitude in (3, 5, 7))
+    """Return a result's exponent field and top two fraction bits, without the lowest `dropped`."""
+    exponent, fraction = scale - 1 + magnitude // 2, 0b10 if magnitude in (3, 5, 7) else 0
     if scale == SCALE_NAN:
         word = _INFINITY | 0b10
     elif not magnitude or (flush and exponent < 1):
@@ -78,7 +71,7 @@ def _by_scale(name: str, bits: int, rule: Callable[[int], int], meaning: str) ->
 
 
 def _split_table(name: str, rule: Rule) -> Phases:
-    """The last bit of `rule`: one phase that names the scale's pattern, then a lane's two."""
+    """Return two phases for the lowest bit of `rule`: the scale's pattern, and a lane's bit."""
     of_scale = [tuple(rule(scale, m) % 2 for m in range(8)) for scale in range(1 << SCALE_BITS)]
     patterns = sorted(set(of_scale))
     bits = max((len(patterns) - 1).bit_length(), 1)
@@ -87,15 +80,12 @@ def _split_table(name: str, rule: Rule) -> Phases:
         number, magnitude = divmod(index, 1 << _MAGNITUDE_BITS)
         return patterns[min(number, len(patterns) - 1)][magnitude]
 
-    what = (
-        "takes the next page"
-        if name == "carry"
-        else f"sets {name} of {{exponent, fraction[top 2]}}"
-    )
+    what = f"sets {name} of {{exponent, fraction[top 2]}}"
+    if name == "carry":
+        what = "takes the next page"
     meaning = f"the number of the pattern that says which magnitude {what}"
-    look_up = table(
-        bits + _MAGNITUDE_BITS, 1, entry, f"From {{pattern, magnitude}} to whether it {what}."
-    )
+    comment = f"From {{pattern, magnitude}} to whether the element {what}."
+    look_up = table(bits + _MAGNITUDE_BITS, 1, entry, comment)
     return [
         _by_scale(f"{name}_pattern", bits, lambda scale: patterns.index(of_scale[scale]), meaning),
         Phase(look_up, 1.6, f"{name}_table", index=(f"{name}_pattern", "magnitude"), entry=name),
@@ -103,7 +93,7 @@ def _split_table(name: str, rule: Rule) -> Phases:
 
 
 class JoinValue(Component):
-    """The float, from its page and its looked-up bits. Every NaN is positive."""
+    """Assembles the float from its page and the bits that were looked up. Every NaN is positive."""
 
     def construct(s, width: int) -> None:
         padding = width - 1 - _PAGE_BITS - _LOW_BITS

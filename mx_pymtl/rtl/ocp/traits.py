@@ -1,4 +1,4 @@
-"""What the general unit needs to know of a format. It is looked up once, for all lanes."""
+"""Traits: the facts about a format that the general circuit needs. All lanes share them."""
 
 from pymtl3 import Component, InPort, Wire
 
@@ -8,7 +8,7 @@ from mx_pymtl.spec.numerics import Numerics
 
 
 def format_traits(numerics: Numerics) -> Phases:
-    """For the block: a table for each trait in which its formats differ."""
+    """Return a phase that looks up each trait in which the design's formats differ."""
     return [
         Phase(format_table(numerics, *trait), 0.7, name, index="format_code", entry=name)
         for name, trait in _traits(numerics).items()
@@ -35,7 +35,7 @@ def _values(numerics: Numerics, name: str) -> set[int]:
 
 
 def add_trait(s: Component, name: str, numerics: Numerics) -> None:
-    """An input, or a constant if every format has the same."""
+    """Give `s` the trait `name`: as an input, or as a constant if all the formats agree in it."""
     bits, values = _traits(numerics)[name][0], _values(numerics, name)
     if len(values) > 1:
         setattr(s, name, InPort(bits))

@@ -1,18 +1,7 @@
-"""One lane of the paper, from its float to an element with no subnormals, rounded half up."""
+"""One lane of the paper's algorithm. Its elements have no subnormals, and ties round up."""
 
-from pymtl3 import (
-    Bits1,
-    Component,
-    InPort,
-    OutPort,
-    Wire,
-    concat,
-    reduce_and,
-    reduce_or,
-    sext,
-    update,
-    zext,
-)
+from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, sext, update, zext
+from pymtl3.datatypes import reduce_and, reduce_or
 
 from mx_pymtl.rtl.parts.distance import check_nearness, measure_distance
 from mx_pymtl.rtl.parts.fixed_point import hide_flushed, to_fixed_point
@@ -24,7 +13,7 @@ INTEGER_DISTANCE_BITS = 3
 
 
 def marks_nan(numerics: Numerics) -> bool:
-    """Whether NaN and infinity give different scales."""
+    """Return whether NaN and infinity give different scales."""
     return numerics.nonfinite == "propagate" and not numerics.element.is_integer
 
 
@@ -61,16 +50,19 @@ def element(numerics: Numerics) -> Phases:
         aligned = to_fixed_point(7, 1, INTEGER_DISTANCE_BITS)
         return [*distance, *hide_flushed(8), *aligned, Phase(SignAndMagnitude(), 1.6)]
     shape = numerics.element.exponent_bits, numerics.element.mantissa_bits
-    return [
+    phases = [
         Phase(SubtractAndRound(*shape), 2.4, fraction="guarded"),
         *check_nearness(shape[0], False, gate),
         Phase(Saturate(*shape), 1.2, code="code" if skips else "number"),
-        *[Phase(MarkElement(*shape), 1.4)] * (not skips),
     ]
+    return phases if skips else [*phases, Phase(MarkElement(*shape), 1.4)]
 
 
 class SkippingKey(Component):
-    """The exponent plus one, which wraps 255 round to the smallest key for less than a mask."""
+    """The key is the exponent plus one.
+
+    That wraps 255 round to the smallest key, in fewer LUTs than a mask would take.
+    """
 
     def construct(s) -> None:
         s.exponent = InPort(EXPONENT_BITS)
@@ -87,7 +79,7 @@ class SkippingKey(Component):
 
 
 class NanAboveInfinity(Component):
-    """The exponent, and below it a bit that makes a NaN beat an infinity."""
+    """Makes the key. It is the exponent, and below it a bit that puts a NaN above an infinity."""
 
     def construct(s, width: int) -> None:
         s.exponent = InPort(EXPONENT_BITS)
@@ -100,7 +92,7 @@ class NanAboveInfinity(Component):
 
 
 class IntegerSignificand(Component):
-    """The lead bit is low for an input that must give a zero element."""
+    """Makes the significand. Its lead bit is low for an input that must give a zero element."""
 
     def construct(s, width: int) -> None:
         s.exponent = InPort(EXPONENT_BITS)
@@ -114,7 +106,8 @@ class IntegerSignificand(Component):
 
 
 class SubtractAndRound(Component):
-    """One adder finds the exponent field and rounds the mantissa, whose carry raises the field.
+    """One adder finds the exponent field and rounds the mantissa. A carry from the mantissa raises
+    the field.
 
     With two mantissa bits, say, field 5 and 1.111 make 5.11 + 0.001, which is field 6 and 1.00.
     """
@@ -141,7 +134,11 @@ class SubtractAndRound(Component):
 
 
 class Saturate(Component):
-    """A carry into the all-ones field leaves a zero mantissa: step back to the code before."""
+    """Saturates the element.
+
+    A carry into the all-ones exponent field leaves a zero mantissa, and that code becomes the one
+    before it.
+    """
 
     def construct(s, field_bits: int, mantissa_bits: int) -> None:
         width, above = field_bits + mantissa_bits, mantissa_bits + 1
@@ -149,24 +146,24 @@ class Saturate(Component):
         s.rounded = InPort(width)
         s.visible = InPort()
         s.code = OutPort(width + 1)
-        s.full = Wire()
+        s.overflows = Wire()
         s.clipped = Wire(width)
         s.magnitude = Wire(width)
 
         @update
         def encode() -> None:
-            s.full @= reduce_and(s.rounded[mantissa_bits:width])
+            s.overflows @= reduce_and(s.rounded[mantissa_bits:width])
             s.clipped @= concat(
                 s.rounded[above:width],
-                s.rounded[mantissa_bits] & ~s.full,
-                s.rounded[0:mantissa_bits] | sext(s.full, mantissa_bits),
+                s.rounded[mantissa_bits] & ~s.overflows,
+                s.rounded[0:mantissa_bits] | sext(s.overflows, mantissa_bits),
             )
             s.magnitude @= s.clipped if s.visible else 0
             s.code @= concat(s.sign, s.magnitude)
 
 
 class MarkElement(Component):
-    """In a block that is not finite, a marker joins the sign of each zeroed element."""
+    """Each element of a block that is not finite keeps its sign, and becomes NaN or infinity."""
 
     def construct(s, field_bits: int, mantissa_bits: int) -> None:
         width = 1 + field_bits + mantissa_bits
@@ -185,7 +182,7 @@ class MarkElement(Component):
 
 
 class SignAndMagnitude(Component):
-    """The paper's INT8 is not two's complement."""
+    """Rounds an INT8 element. In the paper it is a sign and a magnitude, not two's complement."""
 
     def construct(s) -> None:
         s.sign = InPort()

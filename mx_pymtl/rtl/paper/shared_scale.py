@@ -1,4 +1,4 @@
-"""Step 2 of the paper: X, from the largest exponent."""
+"""Step 2 of the paper: the scale, which it calls X, from the largest exponent."""
 
 from pymtl3 import Bits7, Component, InPort, OutPort, Wire, concat, reduce_and, update
 
@@ -18,21 +18,22 @@ def scale(numerics: Numerics) -> Phases:
         split = Phase(SplitTop(INTEGER_DISTANCE_BITS, 0), 0.8, top="largest")
     else:
         split = Phase(SplitTop(element.exponent_bits, 0), 0.8)
-    successor = "largest" if skips else "successor"
-    return [
-        *[Phase(ReadLargest(key_bits(numerics)), 1.6)] * (not skips),
-        Phase(AtLeast(element.paper_emax + 1), 1.2, "clamp", given=successor).saying(
-            "The top exponent is the largest input's plus one, and would land in the format's "
-            "all-ones field. It is held at the value that makes the scale zero, or above."
-        ),
-        split,
-        Phase(SubtractBias(element.paper_emax), 1.6, scale="scale" if skips else "x"),
-        *[Phase(MarkNonfinite(), 0.7)] * (not skips),
-    ]
+    clamp = Phase(
+        AtLeast(element.paper_emax + 1), 1.2, "clamp", given="largest" if skips else "successor"
+    )
+    clamp.saying(
+        "The top exponent is the largest input's plus one, and would land in the format's "
+        "all-ones field. It is at least the exponent that makes the scale zero."
+    )
+    subtract = Phase(SubtractBias(element.paper_emax), 1.6, scale="scale" if skips else "x")
+    if skips:
+        return [clamp, split, subtract]
+    read = Phase(ReadLargest(key_bits(numerics)), 1.6)
+    return [read, clamp, split, subtract, Phase(MarkNonfinite(), 0.7)]
 
 
 class ReadLargest(Component):
-    """The largest exponent plus one, and what kind of number has it."""
+    """Adds one to the largest exponent, and finds whether the largest input is finite or a NaN."""
 
     def construct(s, width: int) -> None:
         s.largest = InPort(width)
@@ -50,7 +51,7 @@ class ReadLargest(Component):
 
 
 class SubtractBias(Component):
-    """The scale, which the paper calls X: the top exponent less the least that it can be."""
+    """Makes the scale, which the paper calls X. It is the top exponent less its least value."""
 
     def construct(s, emax: int) -> None:
         least = emax + 1
@@ -63,7 +64,7 @@ class SubtractBias(Component):
 
 
 class MarkNonfinite(Component):
-    """0xFF for a NaN, and 0xFE for an infinity."""
+    """The scale of a block with a NaN is 0xFF, and that of a block with an infinity is 0xFE."""
 
     def construct(s) -> None:
         s.x = InPort(SCALE_BITS)

@@ -1,4 +1,4 @@
-"""Holding an exponent within a range."""
+"""Clamping an exponent to a range."""
 
 from pymtl3 import Component, InPort, OutPort, Wire, sext, update, zext
 
@@ -7,12 +7,16 @@ from mx_pymtl.rtl.pipeline.phase import WiringError
 
 
 class AtLeast(Component):
-    """The top exponent is the one that lands in the format's largest binade. It is the largest
-    input's, unless that would make the scale negative.
+    """Finds the top exponent, which lands in the format's largest binade.
+
+    It is the largest input's exponent, unless that would make the scale negative.
     """
 
     def construct(s, least: int) -> None:
-        """`least` is a power of two or one less, so a test for zeros does the comparison."""
+        """Build the clamp.
+
+        `least` is a power of two or one less, so a test for zeros compares with it.
+        """
         low = max(least - 1, 0).bit_length()
         if least < (1 << low) - 1:
             raise WiringError(f"AtLeast takes a power of two or one less; got {least}")
@@ -29,9 +33,9 @@ class AtLeast(Component):
 
 
 class SubtractWithin(Component):
-    """`exponent` less `origin`, held from 0 to the most that `bits` can count.
+    """Subtracts `origin` from `exponent`, and clamps the result from 0 to all ones.
 
-    `wrapped` is ready sooner, and is the same within that range.
+    `wrapped` is the difference with no clamp, which is ready sooner.
     """
 
     def construct(s, bits: int) -> None:

@@ -1,12 +1,14 @@
-"""How far an `exponent` lies below the `top` one, if it is near enough to matter.
+"""Finding how far an `exponent` lies below the `top` one, if it is near enough to matter.
 
-Only the low bits are subtracted. The exponent is near if its high bits are the top's and nothing
-was borrowed, or are one less and something was. With 4 low bits, the top 130 is 8 * 16 + 2, and
-the exponent 125 is 7 * 16 + 13. Then 2 - 13 borrows and leaves 5, and 7 is one less than 8: it
-is near, at distance 5.
+Only the low bits are subtracted. The exponent is near if its high bits equal the top's and nothing
+was borrowed. It is also near if they are one less and something was borrowed.
 
-The result is `closeness`, the distance inverted: 10 here. An `offset` added to the top once, for
-all lanes, moves it to whatever count the element needs.
+For example, with 4 low bits, the top 130 is 8 * 16 + 2, and the exponent 125 is 7 * 16 + 13. Then 2
+- 13 borrows and leaves 5, and 7 is one less than 8. So the exponent is near, at distance 5.
+
+The result is the distance inverted, which is 10 here. That is `scaled_exponent`: the exponent of
+the input once it is scaled, plus a bias. An `offset` that is added to the top once for all lanes
+sets that bias.
 """
 
 from pymtl3 import Component, InPort, OutPort, Wire, concat, update, zext
@@ -19,14 +21,14 @@ from mx_pymtl.rtl.pipeline.phase import Phase, Phases
 
 
 def measure_distance(low: int, may_be_negative: bool, gate: str, **wiring: str) -> Phases:
-    """Makes `closeness`, and `visible` for an exponent that is near while `gate` is high."""
+    """Return the phases that make `scaled_exponent` and `visible`.
+
+    An input is `visible` if its exponent is near the top and `gate` is high.
+    """
     subtract = Phase(SubtractLow(low, int(may_be_negative)), 1.15 + 0.14 * low, **wiring)
-    # On its own, the inversion can follow a cut, and so vanish into the logic that reads it.
-    return [
-        subtract,
-        Phase(InvertDistance(low), 0.2),
-        *check_nearness(low, may_be_negative, gate, **wiring),
-    ]
+    # As a phase of its own, the inversion can follow a cut, and merge into the logic that reads it.
+    invert = Phase(InvertDistance(low), 0.2)
+    return [subtract, invert, *check_nearness(low, may_be_negative, gate, **wiring)]
 
 
 def check_nearness(low: int, may_be_negative: bool, gate: str, **wiring: str) -> Phases:
@@ -35,13 +37,14 @@ def check_nearness(low: int, may_be_negative: bool, gate: str, **wiring: str) ->
 
 
 class SplitTop(Component):
-    """The top exponent in two parts, so that a lane need subtract only the low bits. Any offset
-    that the element's format needs is added to those here, once for all lanes. Each sum is
-    an XOR with the bits that it changes, which takes fewer LUTs than an adder.
+    """Splits the top exponent, so that a lane need subtract only the low bits.
+
+    Any offset that the element's format needs is added to those bits here, once for all lanes. Each
+    sum is an XOR with the bits that it changes, which takes fewer LUTs than an adder.
     """
 
     def construct(s, low: int, offset: int | None) -> None:
-        """With no `offset`, one comes through a port."""
+        """Build the split. If `offset` is None, the offset comes through a port."""
         high, width = EXPONENT_BITS - low, low + 1
         s.top = InPort(EXPONENT_BITS)
         s.top_low = OutPort(width)
@@ -80,7 +83,10 @@ def _plus(s: Component, given: Signal, offset: int) -> Signal:
 
 
 class SubtractLow(Component):
-    """How far the exponent lies below the top, in the low bits alone, and above them a borrow."""
+    """Subtracts the low bits of the exponent from those of the top.
+
+    The bit above them is the borrow.
+    """
 
     def construct(s, low: int, may_be_negative: int) -> None:
         sign = EXPONENT_BITS + may_be_negative - 1
@@ -95,22 +101,23 @@ class SubtractLow(Component):
 
 
 class InvertDistance(Component):
-    """Closeness is the distance inverted, so it rises with the exponent."""
+    """Inverts the distance, which gives the input's exponent after scaling, with a bias."""
 
     def construct(s, low: int) -> None:
         s.distance = InPort(low + 1)
-        s.closeness = OutPort(low)
+        s.scaled_exponent = OutPort(low)
         s.no_borrow = OutPort()
 
         @update
         def invert() -> None:
-            s.closeness @= ~s.distance[0:low]
+            s.scaled_exponent @= ~s.distance[0:low]
             s.no_borrow @= ~s.distance[low]
 
 
 class MatchHigh(Component):
-    """Whether the high bits of the exponent are the top's, or one less. No exponent exceeds the
-    top, so to have all of its set bits is to equal it.
+    """Finds whether the exponent's high bits equal the top's, or are one less.
+
+    No exponent exceeds the top, so one that has all of the top's set bits equals it.
     """
 
     def construct(s, low: int, may_be_negative: int) -> None:
@@ -136,8 +143,10 @@ class MatchHigh(Component):
 
 
 class IsNear(Component):
-    """An input can show in its element only if the low bits hold its whole distance: the high bits
-    are the top's and nothing was borrowed, or they are one less and something was.
+    """An input is visible in its element only if the low bits hold its whole distance.
+
+    Either the high bits equal the top's and nothing was borrowed, or they are one less and
+    something was.
     """
 
     def construct(s) -> None:

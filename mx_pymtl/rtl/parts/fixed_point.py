@@ -1,4 +1,6 @@
-"""A significand as a fixed-point `magnitude`, shifted by its distance from the top exponent."""
+"""Turning a significand into a fixed-point magnitude, and finding whether an element saturates."""
+
+from typing import Any
 
 from pymtl3 import Bits1, Component, InPort, OutPort, concat, update
 
@@ -9,15 +11,32 @@ from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
 
 
 def to_fixed_point(bits: int, below: int, distance_bits: int) -> Phases:
-    """Makes a `magnitude` of `bits` and `up`. The significand has `below` more, for rounding."""
+    """Return the phases that make a `magnitude` of `bits`, and whether it rounds `up`.
+
+    The significand has `below` more bits, for rounding.
+    """
     width = bits + below
     largest = (1 << distance_bits + width) - (1 << below)
     return [
-        Phase(IsFull(width, distance_bits), 1.4, needed=largest),
-        *shift_right("significand", width, "closeness", distance_bits, below == 2),
+        find_saturation(width, distance_bits, largest, 1.4),
+        *shift_right("significand", width, "scaled_exponent", distance_bits, below == 2),
         *zero_unless("significand", width, "visible", 0.3, "An input that cannot show gives zero."),
         *round_nearest(width, below, 0.7),
     ]
+
+
+def find_saturation(width: int, high: int, largest: int, delay: float, **wiring: Any) -> Phase:
+    """Return the phase that makes `saturates`, with a comment that derives its mask.
+
+    `largest` is the largest element, as `high` bits of exponent and `width` bits of significand.
+    """
+    needed = f"{largest >> width:0{high}b}_{largest % (1 << width):0{width}b}"
+    mask = needed.translate(str.maketrans("01", "10"))
+    return Phase(Saturates(width, high), delay, needed=largest, **wiring).saying(
+        f"An input saturates, and so must not round up, if it has every bit of {needed}. That is "
+        "the largest element as {exponent, significand}, with 0 for each bit that need not be "
+        f"tested. The mask is its inverse, {mask}."
+    )
 
 
 def hide_flushed(width: int) -> Phases:
@@ -26,8 +45,9 @@ def hide_flushed(width: int) -> Phases:
 
 
 def set_lead(width: int) -> Let:
-    comment = "With those hidden, the shifter may take every lead bit for a one."
-    return Let(comment, significand=(Bits1(1), *[part("significand", 0, width - 1)] * (width > 1)))
+    comment = "Those inputs are hidden, so the shifter may take every lead bit for a one."
+    fraction = [part("significand", 0, width - 1)] if width > 1 else []
+    return Let(comment, significand=(Bits1(1), *fraction))
 
 
 class HideFlushed(Component):
@@ -44,26 +64,25 @@ class HideFlushed(Component):
             s.visible @= s.near & s.significand[lead]
 
 
-class IsFull(Component):
-    """Whether the element is already the largest, and so may not round up. That is seen before
-    the shift: it is if {closeness, significand} has every bit that the largest has. The mask
-    covers the others.
+class Saturates(Component):
+    """An input saturates, and so must not round up, if it has every bit that the largest element
+    has. That is tested before the shift, on {exponent, significand}.
     """
 
     def construct(s, width: int, distance_bits: int) -> None:
         s.significand = InPort(width)
-        s.closeness = InPort(distance_bits)
+        s.scaled_exponent = InPort(distance_bits)
         s.needed = InPort(distance_bits + width)
-        s.full = OutPort()
+        s.saturates = OutPort()
         ones = (1 << distance_bits + width) - 1
 
         @update
         def detect() -> None:
-            s.full @= (concat(s.closeness, s.significand) | ~s.needed) == ones
+            s.saturates @= (concat(s.scaled_exponent, s.significand) | ~s.needed) == ones
 
 
 class HasBits(Component):
-    """Whether the significand has every bit that the largest element's has."""
+    """Finds whether the significand has every bit that the largest element's significand has."""
 
     def construct(s, width: int) -> None:
         s.significand = InPort(width)

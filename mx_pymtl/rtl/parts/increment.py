@@ -4,10 +4,11 @@ from pymtl3 import Component, InPort, OutPort, Wire, update
 
 
 class Increment(Component):
-    """`given` plus 2**`place`, or less that if it counts `down`. The result wraps.
+    """Adds 2**`place` to `given`, or subtracts it if it counts `down`. The result wraps.
 
-    A bit flips if all from `place` up to it are set, or going down, clear. Synthesis can merge
-    that with the logic around it, which it cannot do with an adder's carry chain.
+    Counting up, a bit flips if all the bits from `place` up to it are set. Counting down, they must
+    all be clear. Synthesis can merge these gates with the logic around them, which it cannot do
+    with an adder's carry chain.
     """
 
     def construct(s, width: int, place: int, down: int) -> None:

@@ -1,4 +1,4 @@
-"""Clearing a signal."""
+"""Clearing a signal unless a condition holds."""
 
 from pymtl3 import Component, InPort, OutPort, sext, update
 

@@ -6,10 +6,11 @@ from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, WiringError
 
 
 def normalise(name: str, kept: int, bits: int, sticky: bool, prefix: str = "") -> Phases:
-    """Shift leading zeros out of `name`, as many as `places` can count in up to four bits.
+    """Return the phases that shift leading zeros out of `name`, and count them in `places`.
 
-    The signal comes with 2**bits - 1 bits more than are kept. 0001011 with 2 bits becomes 1011,
-    and `places` is 3. `prefix` starts the names of the signals that this makes on the way.
+    `places` has `bits` bits, from one to four. The signal comes with 2**bits - 1 bits more than are
+    `kept`. With 2 bits, 0001011 becomes 1011, and `places` is 3. `prefix` starts the names of the
+    signals that are made on the way.
     """
     if not 1 <= bits <= 4:
         raise WiringError(f"a normaliser counts its places in 1 to 4 bits; {name} needs {bits}")
@@ -19,17 +20,14 @@ def normalise(name: str, kept: int, bits: int, sticky: bool, prefix: str = "") -
     def skip(digit: int, size: int, wide: str, narrow: str, count: str) -> Phases:
         width, logic = kept + (size << digit) - 1, (size, int(sticky))
         places = f"{size} places" if size > 1 else "one place"
+        wiring = {"wide": wide, "narrow": narrow, "skips": count}
         if digit == 1:
-            shift = Phase(
-                SkipZeros(width, *logic), 1.4, narrow, wide=wide, narrow=narrow, skips=count
-            )
+            shift = Phase(SkipZeros(width, *logic), 1.4, narrow, **wiring)
             return [shift.saying(f"A subnormal moves left by {places}, if that loses only zeros.")]
         counts = Phase(CountZeroDigits(width, size), 1.4, count, wide=wide, skips=count)
-        shift = Phase(SkipDigits(width, *logic), 1.6, narrow, wide=wide, narrow=narrow, skips=count)
-        return [
-            counts.saying(f"How many times, up to three, a subnormal can move left by {places}."),
-            shift.saying(f"It moves by {places} that many times."),
-        ]
+        counts.saying(f"How many times, up to three, a subnormal can move left by {places}.")
+        shift = Phase(SkipDigits(width, *logic), 1.6, narrow, **wiring)
+        return [counts, shift.saying(f"The subnormal moves left by {places} that many times.")]
 
     rough, done, high, low = (prefix + n for n in ("rough", "normalised", "coarse", "fine"))
     if not coarse:
@@ -37,7 +35,7 @@ def normalise(name: str, kept: int, bits: int, sticky: bool, prefix: str = "") -
     return [
         *skip(coarse, 1 << fine, name, rough, high),
         *skip(fine, 1, rough, done, low),
-        Let("The places that it has moved in all.", places=(high, low), **{name: done}),
+        Let("The places that the subnormal has moved in all.", places=(high, low), **{name: done}),
     ]
 
 
@@ -62,7 +60,7 @@ class SkipZeros(Component):
 
 
 class CountZeroDigits(Component):
-    """How many of the first three digits, of `size` bits each, are leading zeros."""
+    """Counts how many of the first three digits are leading zeros. A digit has `size` bits."""
 
     def construct(s, width: int, size: int) -> None:
         below_1, below_2, below_3 = (width - n * size for n in (1, 2, 3))

@@ -1,4 +1,4 @@
-"""Whether a truncated magnitude rounds `up`, by the bits below it in the shifted `significand`."""
+"""Deciding whether a truncated magnitude rounds `up`, from the bits below it."""
 
 from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, update, zext
 
@@ -16,11 +16,11 @@ def round_nearest(width: int, below: int, delay: float, **wiring: str) -> Phases
 
 
 class RoundNearest(Component):
-    """`below` bits lie under the magnitude. One that is `full` never rounds up."""
+    """Rounds on the `below` bits under the magnitude. One that `saturates` never rounds up."""
 
     def construct(s, width: int, below: int) -> None:
         s.significand = InPort(width)
-        s.full = InPort()
+        s.saturates = InPort()
         s.magnitude = OutPort(width - below)
         s.up = OutPort()
         s.magnitude //= s.significand[below:width]
@@ -29,38 +29,39 @@ class RoundNearest(Component):
 
             @update
             def ties_to_even() -> None:
-                s.up @= s.significand[1] & (s.significand[0] | s.significand[2]) & ~s.full
+                s.up @= s.significand[1] & (s.significand[0] | s.significand[2]) & ~s.saturates
 
         elif below:
 
             @update
             def ties_away() -> None:
-                s.up @= s.significand[0] & ~s.full
+                s.up @= s.significand[0] & ~s.saturates
 
         else:
             s.up //= 0
 
 
 class RoundStochastic(Component):
-    """Rounds up if the lost bits and a random number carry. The last lost bit is the carry in.
+    """Rounds up if the sum of the lost bits and a random number carries. The last lost bit is the
+    carry in.
 
-    With 2 random bits, losing 0.011 of a step rounds up for r = 2 and 3: 01 + 10 + 1 carries.
+    With 2 random bits, lost bits of 011 round up for the numbers 2 and 3, as 01 + 10 + 1 carries.
     """
 
     def construct(s, width: int, below: int) -> None:
         sum_bits = below + 1
         s.significand = InPort(width)
         s.random_bits = InPort(below - 1)
-        s.full = InPort()
+        s.saturates = InPort()
         s.magnitude = OutPort(width - below)
         s.up = OutPort()
         s.sum = Wire(sum_bits)
         s.magnitude //= s.significand[below:width]
 
-        # As a subtraction with r on the left, the shifter's last step shares its LUTs.
+        # With the random number on the left of a subtraction, the shifter shares these LUTs.
         @update
         def add() -> None:
             s.sum @= concat(Bits1(0), s.random_bits, Bits1(0)) - zext(
                 ~s.significand[0:below], sum_bits
             )
-            s.up @= ~s.sum[below] & ~s.full
+            s.up @= ~s.sum[below] & ~s.saturates

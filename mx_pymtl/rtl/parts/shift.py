@@ -6,18 +6,20 @@ from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
 
 
 def shift_right(name: str, width: int, amount: str, bits: int, sticky: bool) -> Phases:
-    """Shift `name` right by the inverse of `amount`, two of its bits to a phase, highest first."""
+    """Return the phases that shift `name` right by the inverse of `amount`.
+
+    Each phase takes two bits of the amount, from the highest down.
+    """
     order, phases = list(reversed(range(bits))), Phases()
     for start in range(0, bits, 2):
         pair = order[start : start + 2]
-        logic, shifted = (
-            Shifter(width, bits, int(sticky), pair[0], pair[-1]),
-            f"past_{1 << pair[-1]}",
-        )
+        logic = Shifter(width, bits, int(sticky), pair[0], pair[-1])
+        shifted = f"past_{1 << pair[-1]}"
         shift = Phase(logic, 0.7 * len(pair), shifted, given=name, shifted=shifted, stay=amount)
         sizes = " and by ".join(str(1 << bit) for bit in pair)
         comment = f"Shifts right by {sizes}, where the {amount} bit of that weight is clear."
-        comment += " The last bit is sticky: it keeps whatever falls off." * sticky
+        if sticky:
+            comment += " The last bit is sticky: it keeps whatever falls off."
         phases += [shift.saying(comment), Let(**{name: shifted})]
     return phases
 
@@ -57,8 +59,10 @@ class ShiftUnless(Component):
 
 
 class ShiftByFours(Component):
-    """Zero unless the value is subnormal. If more than three places can be lost, this shifts right
-    by the fours, with an enable for each distance that leaves more than a sticky bit.
+    """Gives zero unless the value is subnormal, and otherwise shifts it right by a multiple of
+    four.
+
+    Each distance that leaves more than a sticky bit has an enable of its own.
     """
 
     def construct(s, width: int, bits: int, sticky: int) -> None:
@@ -78,7 +82,7 @@ class ShiftByFours(Component):
 
 
 class ShiftIfChosen(Component):
-    """One distance of such a shifter, joined to the `others`."""
+    """Shifts by one distance of `ShiftByFours`, if that is chosen, and ORs it with the `others`."""
 
     def construct(s, width: int, bits: int, sticky: int, places: int) -> None:
         lost, wanted = places + 1, (1 << bits) - 1 - places

@@ -6,7 +6,7 @@ from pymtl3 import Component, InPort, OutPort, Wire, update
 
 
 class Table(Component):
-    """Synthesis can merge a table with the logic around it, which it cannot do with an adder."""
+    """A truth table. Synthesis can merge it with the logic around it, unlike an adder."""
 
     def construct(s, entry_bits: int, entries: tuple[int, ...], rule: str) -> None:
         s._entries, s._rule = entries, rule
@@ -23,7 +23,10 @@ class Table(Component):
 
 
 def table(index_bits: int, entry_bits: int, entry: Callable[[int], int], rule: str) -> Table:
-    """Each `entry` is taken modulo 2**entry_bits. `rule` says it in words, for the Verilog."""
+    """Return a table of the function `entry`, modulo 2**entry_bits.
+
+    `rule` is its Verilog comment.
+    """
     entries = (int(entry(index)) % (1 << entry_bits) for index in range(1 << index_bits))
     return Table(entry_bits, tuple(entries), rule)
 

@@ -1,28 +1,18 @@
-"""A float from a shared `base` exponent and each lane's small `offset` and normalised `fraction`.
+"""Making a float from a shared `base` exponent, and each lane's `offset` and normalised `fraction`.
 
-The biased exponent is base + offset + 1. A lane adds only the low bits; its carry picks one of two
-*pages*, each the high bits of the sum and what they mean, worked out once for all lanes. With
-2 low bits, base 126 is page 31 and 2; an offset of 2 carries, and gives page 32 and 1, or 129.
+The biased exponent is base + offset + 1. A lane adds only the low bits. Its carry picks one of two
+*pages*, which are worked out once for all lanes. A page is the high bits of the sum, with flags
+that say what they mean. With 2 low bits, base 126 is page 31 and low bits 2. An offset of 2 then
+carries, and gives page 32 and low bits 1, which is 129.
 
-Without the 1, the sum is negative just for a subnormal, and its inverse is then the shift.
+Without the added 1, the sum is negative exactly for a subnormal. Its inverse is then the shift.
 
-A lane also gives `sign`, `is_zero`, `is_infinite` and `is_nan`, and gets `value`.
+A lane must also make `sign`, `is_zero`, `is_infinite` and `is_nan`. The result is `value`.
 """
 
 from dataclasses import dataclass
 
-from pymtl3 import (
-    Bits1,
-    Component,
-    InPort,
-    OutPort,
-    Wire,
-    concat,
-    reduce_and,
-    sext,
-    update,
-    zext,
-)
+from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, reduce_and, sext, update, zext
 
 from mx_pymtl.rtl.parts.shift import ShiftByFours, Shifter
 from mx_pymtl.rtl.parts.table import table
@@ -32,16 +22,16 @@ from mx_pymtl.rtl.printing import printed
 from mx_pymtl.spec.formats import InputType
 
 BASE_BITS = 10
-# What a page may be, from bit 0 of its word up. Its exponent bits follow.
+# The places of a page's flags, from bit 0 of its word up. Its exponent bits follow them.
 _NEGATIVE, _MINUS_ONE, _LAST, _BEYOND, _FLAGS = range(5)
 
 
 @dataclass(frozen=True)
 class FloatPlan:
-    """What can reach the output, so that nothing else is built.
+    """The range of values that can reach a decoder's output, so that no logic is built for others.
 
-    `lowest` is the least biased exponent. Every value is a multiple of the one that has it,
-    unless the fraction is longer than the output's, and then its last bit is sticky.
+    `lowest` is the least biased exponent. Every value is a multiple of the value that has it. The
+    exception is a fraction that is longer than the output's, whose last bit is then sticky.
     """
 
     kind: InputType
@@ -60,7 +50,7 @@ class FloatPlan:
 
     @property
     def needed_bits(self) -> int:
-        return max(self.fraction_bits, (1 - self.lowest) * self.has_subnormals)
+        return max(self.fraction_bits, 1 - self.lowest if self.has_subnormals else 0)
 
     @property
     def rounds(self) -> bool:
@@ -72,11 +62,12 @@ class FloatPlan:
 
     @property
     def shift_bits(self) -> int:
-        """Exponent 0 shifts by one, and each below by one more, until nothing is left.
+        """The width of a subnormal's shift. A shifter has at least its levels of one and two.
 
-        The shifter has at least its steps by one and by two.
+        Exponent 0 shifts by one, and each lower exponent by one more, until nothing is left.
         """
-        return max(min(-self.lowest, self.kind.fraction_bits), 3).bit_length() * self.has_subnormals
+        longest = max(min(-self.lowest, self.kind.fraction_bits), 3)
+        return longest.bit_length() if self.has_subnormals else 0
 
     @property
     def low_bits(self) -> int:
@@ -84,7 +75,10 @@ class FloatPlan:
 
     @property
     def offset_bits(self) -> int:
-        """A lane adds modulo two pages, so a constant may move from `offset` to `base_low`."""
+        """The width of an offset.
+
+        A lane adds modulo two pages, so `base_low` may hold part of it.
+        """
         return self.low_bits + 1
 
     @property
@@ -93,7 +87,7 @@ class FloatPlan:
 
 
 def to_float(plan: FloatPlan) -> tuple[Phases, Phases]:
-    """The phases that all lanes share, and those of one lane."""
+    """Return the phases that all lanes share, and the phases of one lane."""
     lane: Phases = [
         Phase(AddOffset(plan.low_bits), 2.0),
         Phase(PickPage(plan.page_bits), 0.7),
@@ -101,17 +95,15 @@ def to_float(plan: FloatPlan) -> tuple[Phases, Phases]:
     ]
     if plan.has_subnormals:
         width, bits, sticky = plan.working_bits, plan.shift_bits, int(plan.rounds)
-        halve = Phase(
-            Trim(plan.fraction_bits + 1, width, sticky),
-            0,
-            "halve",
-            whole=(Bits1(1), "fraction"),
-            trimmed="halved",
-        )
+        trim = Trim(plan.fraction_bits + 1, width, sticky)
+        halve = Phase(trim, 0, "halve", whole=(Bits1(1), "fraction"), trimmed="halved")
         by_ones, by_fours = Shifter(width, bits, sticky, 0, 1), ShiftByFours(width, bits, sticky)
         lane += [
             halve.saying("A subnormal's fraction at exponent 0, where the lead bit is part of it."),
-            Let("Below that, it shifts by the inverse of this.", stay=part("less_one", 0, bits)),
+            Let(
+                "At a lower exponent, it shifts by the inverse of this.",
+                stay=part("less_one", 0, bits),
+            ),
             Phase(by_ones, 1.4, "shift_by_ones", given="halved", shifted="nudged"),
             Phase(by_fours, 1.4, given="nudged", keeps="is_subnormal", shifted="lowered"),
         ]
@@ -123,8 +115,10 @@ def to_float(plan: FloatPlan) -> tuple[Phases, Phases]:
 
 
 class Pages(Component):
-    """A value's biased exponent is base + offset + 1. A lane adds only the low bits, and its carry
-    picks one of two pages: the high bits of the sum, and what they mean.
+    """A value's biased exponent is base + offset + 1.
+
+    A lane adds only the low bits, and its carry picks one of two pages. A page is the high bits of
+    the sum, with flags that say what they mean.
     """
 
     def construct(s, plan: FloatPlan) -> None:
@@ -143,24 +137,24 @@ class Pages(Component):
             marks = (page < 0, page == -1, page == last, page > last)
             return page << _FLAGS | sum(flag << i for i, flag in enumerate(marks))
 
-        flags = "whether that is past the largest exponent, holds it, is -1, and is negative"
-        s.pages = table(
-            high,
-            plan.page_bits,
-            lambda bits: word(bits, 0),
-            f"The page: the index, and below it {flags}. "
-            "An index that cannot occur is given the nearest that can.",
+        rule = (
+            "A page is the index, and below it four flags: whether the index is past the largest "
+            "exponent, holds that exponent, is -1, and is negative. An index that cannot occur "
+            "has the page of the nearest one that can."
         )
-        s.next_pages = table(
-            high, plan.page_bits, lambda bits: word(bits, 1), "The same for the index plus one."
-        )
+        s.pages = table(high, plan.page_bits, lambda bits: word(bits, 0), rule)
+        rule = "The page of the index plus one."
+        s.next_pages = table(high, plan.page_bits, lambda bits: word(bits, 1), rule)
         for pages, port in ((s.pages, s.page), (s.next_pages, s.next_page)):
             pages.index //= s.base[low:BASE_BITS]
             port //= pages.entry
 
 
 class AddOffset(Component):
-    """The low bits of the exponent, and of one less. The two carry chains share their LUTs."""
+    """Adds the offset to get the low bits of the exponent, and of the exponent less one.
+
+    The two carry chains share their LUTs.
+    """
 
     def construct(s, low: int) -> None:
         width, top = low + 1, low + 2
@@ -185,7 +179,10 @@ class AddOffset(Component):
 
 
 class PickPage(Component):
-    """The exponent's page, with the flags for the bottom of the range from that of one less."""
+    """Picks the exponent's page.
+
+    The two flags for the bottom of the range come from the page of the exponent less one.
+    """
 
     def construct(s, width: int) -> None:
         s.page = InPort(width)
@@ -203,7 +200,10 @@ class PickPage(Component):
 
 
 class ReadPage(Component):
-    """The exponent field, and whether the value is normal, or a subnormal within reach."""
+    """Makes the exponent field.
+
+    It also finds whether the value is normal, or a subnormal that is large enough to show.
+    """
 
     def construct(s, plan: FloatPlan) -> None:
         low, field_bits, page_bits = plan.low_bits, plan.kind.exponent_bits, plan.page_bits
@@ -246,7 +246,7 @@ class ReadPage(Component):
 
 
 class ChooseFraction(Component):
-    """The fraction before rounding. `lowered` is zero unless the value is subnormal."""
+    """Selects the fraction before rounding. `lowered` is zero unless the value is subnormal."""
 
     def construct(s, plan: FloatPlan) -> None:
         given, width = plan.fraction_bits, plan.working_bits

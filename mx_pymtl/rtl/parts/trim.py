@@ -4,12 +4,12 @@ from pymtl3 import Component, InPort, OutPort, Wire, concat, reduce_or, update, 
 
 from mx_pymtl.rtl.printing import printed
 
-# From this width on, a carry chain joins three LUTs of an OR for free.
+# From this width on, a carry chain joins three LUTs of an OR at no cost.
 _CHAINED_FROM = 16
 
 
 class AnySet(Component):
-    """Whether any bit is set."""
+    """Finds whether any bit is set."""
 
     def construct(s, width: int) -> None:
         s.bits = InPort(width)
@@ -37,7 +37,7 @@ class AnySet(Component):
 
 
 class Trim(Component):
-    """The top bits of the fraction, and a sticky bit that is set if any lower one was."""
+    """Keeps the top bits of the fraction, and a sticky bit that is set if any lower bit was."""
 
     def construct(s, width: int, kept: int, sticky: int) -> None:
         s.whole = InPort(width)

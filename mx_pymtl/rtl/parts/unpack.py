@@ -1,4 +1,4 @@
-"""A float of any input type as `sign`, FP32's `exponent` field, and `fraction`."""
+"""Splitting a float of any input type into `sign`, FP32's `exponent` field, and `fraction`."""
 
 from pymtl3 import Bits15, Component, InPort, OutPort, concat, update
 
@@ -12,13 +12,14 @@ _REBIAS = 127 - 15
 
 
 def split_float(kind: InputType, flush: bool) -> Phases:
-    """No FP16 value is subnormal in FP32, so unless they are flushed, those are normalised."""
-    is_half = kind.exponent_bits != EXPONENT_BITS
+    """Return the phases that split one input into its fields.
+
+    An FP16 subnormal is a normal number in FP32. So it is normalised, unless it is flushed.
+    """
+    is_half, sign = kind.exponent_bits != EXPONENT_BITS, kind.bits - 1
     fields = {
-        "sign": part("value", kind.bits - 1),
-        "half_exponent" if is_half else "exponent": part(
-            "value", kind.fraction_bits, kind.bits - 1
-        ),
+        "sign": part("value", sign),
+        "half_exponent" if is_half else "exponent": part("value", kind.fraction_bits, sign),
         "fraction": part("value", 0, kind.fraction_bits),
     }
     phases: Phases = [Let("The three fields of the float.", **fields)]
@@ -36,7 +37,7 @@ def split_float(kind: InputType, flush: bool) -> Phases:
 
 
 class PadHalf(Component):
-    """An FP16 significand, with room to move left."""
+    """Makes the FP16 significand, with zeros below it so that it can move left."""
 
     def construct(s) -> None:
         s.half_exponent = InPort(5)
@@ -49,7 +50,7 @@ class PadHalf(Component):
 
 
 class WidenHalf(Component):
-    """The exponent and fraction of a normalised FP16 value."""
+    """Makes the exponent and the fraction of the normalised FP16 value."""
 
     def construct(s) -> None:
         s.rebiased = InPort(EXPONENT_BITS)
@@ -57,12 +58,8 @@ class WidenHalf(Component):
         s.places = InPort(4)
         s.exponent = OutPort(EXPONENT_BITS)
         s.fraction = OutPort(10)
-        s.lowered = table(
-            4,
-            8,
-            lambda places: _REBIAS + 1 - places if 0 < places <= 10 else 0,
-            f"The exponent of a subnormal that has moved n places: {_REBIAS + 1} - n.",
-        )
+        rule = f"The exponent of a subnormal that has moved n places: {_REBIAS + 1} - n."
+        s.lowered = table(4, 8, lambda n: _REBIAS + 1 - n if 0 < n <= 10 else 0, rule)
         s.lowered.index //= s.places
         s.fraction //= s.padded_half[0:10]
 

@@ -8,7 +8,7 @@ from pymtl3.dsl import Signal
 
 
 def ports(kind: type[Signal], bits: int, length: int | None) -> Any:
-    """One signal, or a list of `length`: PyMTL3's widest has 1023 bits, less than a block."""
+    """Return one signal, or a list of `length` signals. PyMTL3's widest has only 1023 bits."""
     return kind(bits) if length is None else [kind(bits) for _ in range(length)]
 
 
@@ -23,10 +23,8 @@ def connect_all(targets: Any, sources: Any) -> None:
         connect(target, source)
 
 
-def signals_of(
-    owner: Component | Interface, prefix: str = ""
-) -> Iterator[tuple[str, list[Signal]]]:
-    """`recv.val` is `recv_val`."""
+def signals_of(owner: Component | Interface, prefix: str = "") -> Iterator[tuple[str, list]]:
+    """Yield the name and the signals of each port and wire. `recv.val` is named `recv_val`."""
     for name, member in vars(owner).items():
         first = None if str(name).startswith("_") else next(iter(listed(member)), None)
         if isinstance(first, Interface):

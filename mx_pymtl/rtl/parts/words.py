@@ -1,6 +1,6 @@
-"""Words of any width, as lists of bits: they are cut and joined as lists are, lowest bit first.
+"""Words of any width, as lists of bits with the lowest first. They are cut and joined as lists are.
 
-PyMTL3's widest signal has 1023 bits, less than a bus or a beat.
+PyMTL3's widest signal has 1023 bits, which is less than a bus or a beat may have.
 """
 
 from collections.abc import Iterable
@@ -13,19 +13,15 @@ from pymtl3.dsl import Signal
 from mx_pymtl.rtl.parts.wiring import listed, ports
 from mx_pymtl.rtl.printing import printed
 
-# A signal and a place in it, or None and the value of a constant.
+# A bit is a signal and a place in it. A constant bit is None and its value.
 Bit = tuple[Signal | None, int]
 Word = list[Bit]
 _WIDEST = 1023
 
 
 def word(signals: Any) -> Word:
-    return [
-        (x, place)
-        for each in listed(signals)
-        for x in listed(each)
-        for place in range(x.get_type().nbits)
-    ]
+    flat = [signal for each in listed(signals) for signal in listed(each)]
+    return [(signal, place) for signal in flat for place in range(signal.get_type().nbits)]
 
 
 def constant(value: int, width: int) -> Word:
@@ -33,7 +29,7 @@ def constant(value: int, width: int) -> Word:
 
 
 def zero_filled(given: Word, width: int) -> Word:
-    """Cut to `width`, or filled up to it."""
+    """Return `given` cut to `width` bits, or filled up to that width with zeros."""
     return (given + constant(0, width))[:width]
 
 
@@ -56,7 +52,7 @@ def wide(kind: type[Signal], width: int) -> list[Signal]:
 
 
 def drive(signals: Any, given: Word) -> None:
-    """Connect each run of neighbouring bits as one slice."""
+    """Connect `signals` to the bits `given`. Each run of neighbouring bits is one slice."""
     pairs = zip(word(signals), given, strict=True)
 
     def run_of(pair: tuple[Bit, Bit]) -> tuple[int, int, int]:
@@ -71,7 +67,9 @@ def drive(signals: Any, given: Word) -> None:
 
 
 def add(s: Component, name: str, unit: Component, output: str, comment: str, **given: Word) -> Word:
-    """Place `unit` in `s` with its inputs `given`. Its `output` is `name` in the Verilog."""
+    """Place a component in `s`, connect its inputs, and return its `output`, which gets this
+    `name`.
+    """
     printed(unit, names={output: name}, comment=comment, continues=not comment)
     setattr(s, f"{name}_", unit)
     for port, bits in given.items():
@@ -80,19 +78,19 @@ def add(s: Component, name: str, unit: Component, output: str, comment: str, **g
 
 
 def choose(s: Component, name: str, select: Word, if_set: Word, other: Word, why: str = "") -> Word:
-    """The shorter of the two is filled with zeros."""
+    """Add a multiplexer to `s`, and return its output. The shorter input is filled with zeros."""
     width = max(len(if_set), len(other))
     options = {"if_set": zero_filled(if_set, width), "if_clear": zero_filled(other, width)}
     return add(s, name, Choice(width), "chosen", why, select=select, **options)
 
 
 def lanes(s: Component, name: str, given: list[Word], why: str = "") -> Word:
-    """Only wiring, which the Verilog shows as one loop."""
+    """Return the words `given`, joined under one name. The Verilog shows them as one loop."""
     return add(s, name, Lanes(len(given[0]), len(given)), "lanes", why, given=joined(given))
 
 
 def masked(s: Component, name: str, given: list[Word], keeps: Word, why: str = "") -> Word:
-    """Each of `given`, or zeros where its bit of `keeps` is clear."""
+    """Return the words `given`, joined. A word is zero if its bit of `keeps` is clear."""
     unit = Masks(len(given[0]), len(given))
     return add(s, name, unit, "lanes", why, given=joined(given), keeps=keeps)
 
@@ -107,7 +105,8 @@ def shifted_left(
     why: str,
     fill: int = 0,
 ) -> Word:
-    """The `wanted` bits of `given` << (`amount` * `unit`). Bits of `fill` come in from below.
+    """Add a shifter to `s`, and return the `wanted` bits of `given` << (`amount` * `unit`). Bits of
+    `fill` come in from below.
 
     Each level keeps only the bits that can still be wanted. To keep those few, a shifter that
     spreads a word starts with its short shifts, and one that picks a window with its long ones.
@@ -127,7 +126,7 @@ def shifted_left(
 
 
 def thermometer(s: Component, name: str, number: Word, length: int, why: str) -> Word:
-    """Bit i is set if i is below `number`."""
+    """Return a word of `length` bits, in which bit i is set if i is below `number`."""
     return shifted_left(s, name, [], number, 1, range(length), why, fill=1)
 
 

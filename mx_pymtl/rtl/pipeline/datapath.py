@@ -12,12 +12,15 @@ from mx_pymtl.rtl.pipeline.registers import KEEP, ClearedRegister, Queue, Regist
 from mx_pymtl.rtl.pipeline.schedule import Schedule
 from mx_pymtl.rtl.printing import Printed, printed
 
-# A net as it is in one stage.
+# A tap is a net in one stage of the pipeline.
 Tap = tuple[Net, int]
 
 
 class Datapath(Component):
-    """The steps of the block diagram. Any registers move when `advance` is high."""
+    """The steps of a block diagram, with their registers.
+
+    The registers move when `advance` is high.
+    """
 
     _printed = Printed(is_transparent=True)
 
@@ -42,7 +45,7 @@ class Datapath(Component):
 
 
 class StepModule(Component):
-    """The phases of one step, or of one lane of it."""
+    """The module that holds the phases of one step, or of one lane of a step."""
 
     def construct(s, schedule: Schedule, name: str) -> None:
         step = next(node.step for node in schedule.stages if node.step and node.step.name == name)
@@ -61,7 +64,10 @@ class StepModule(Component):
 
 
 class _Wires:
-    """The sources and sinks in one module. Between them go as many registers as cuts."""
+    """The sources and sinks in one module.
+
+    A register goes between them at each cut that they span.
+    """
 
     def __init__(self, host: Component, schedule: Schedule) -> None:
         self.host, self.schedule = host, schedule
@@ -98,10 +104,8 @@ class _Wires:
         schedule, (taken, given) = self.schedule, _border(self.schedule, step)
         stages = [schedule.stages[node] for node in schedule.members(step)]
         remarks = {port: f"stage {stage}" for port, (_, stage) in (taken | given).items()}
-        units = [
-            StepModule(schedule, step.name)
-            for _ in range(schedule.shape.lanes if step.per_lane else 1)
-        ]
+        count = schedule.shape.lanes if step.per_lane else 1
+        units = [StepModule(schedule, step.name) for _ in range(count)]
         printed(
             units[0],
             module=step.name,
@@ -118,14 +122,17 @@ class _Wires:
             self.source(net, _ports_of(units, port))
 
     def pass_on(self, node: Node) -> None:
-        """A lane's copies of a net that arrive in one stage share their registers."""
+        """Pass a shared net into a lane.
+
+        Copies that arrive in the same stage share their registers.
+        """
         (shared,), (copy,) = node.reads.values(), node.makes.values()
         tap = shared, self.schedule.stages[node]
         self.same_as[copy] = self.first_copies.setdefault(tap, copy)
         self.source(copy, self.signals[tap])
 
     def connect(self) -> None:
-        """In the order of the stages, so that the registers are too."""
+        """Connect each sink to its source. The registers are made in the order of their stages."""
         for (net, stage), signals in sorted(self.sinks, key=lambda sink: sink[0][1]):
             made = max(known for other, known in self.signals if other is net and known <= stage)
             for cut in range(made, stage):
@@ -133,12 +140,12 @@ class _Wires:
             connect_all(signals, self.signals[net, stage])
 
     def _carry(self, net: Net, cut: int) -> list[Signal]:
-        """`net` in the stage after `cut`."""
+        """Add a register for `net` at `cut`, and return its outputs."""
         given = self.signals[net, cut]
         unit, advance = self._register_for(net, len(given), cut)
         name = f"{net.name}_s{cut + 1}"
         names = {"q": name, "slots": f"{net.name}_queue"}
-        attribute = KEEP * self.schedule.is_copied(net, cut)
+        attribute = KEEP if self.schedule.is_copied(net, cut) else ""
         printed(unit, stage=cut, names=names, ends_stage=True, attribute=attribute)
         _add(self.host, self._fresh(f"{name}_"), unit)
         connect_all(unit.advance, advance)
@@ -146,7 +153,10 @@ class _Wires:
         return listed(unit.q)
 
     def _register_for(self, net: Net, count: int, cut: int) -> tuple[Component, Any]:
-        """With its enable. At the gatherer, a signal that differs by beat waits in a queue."""
+        """Return a register for `net` at `cut`, and its enable.
+
+        At the gatherer, a signal that differs from beat to beat waits in a queue.
+        """
         if cut != self.schedule.gather_cut:
             advance = self._advance_of(count, cut)
             if net.resets:
@@ -157,7 +167,7 @@ class _Wires:
         return Queue(net.bits, count, self.schedule.shape.beats), self.gatherer.moves
 
     def _advance_of(self, count: int, stage: int) -> Any:
-        """For `count` registers that end `stage`: each lane's own, if there is one for each."""
+        """Return the enable of `count` registers that end `stage`. Each lane may have its own."""
         if count != self.schedule.shape.lanes or not hasattr(self.host, "lane_advance"):
             return self.host.advance
         by_lane = self.host.lane_advance
@@ -167,12 +177,18 @@ class _Wires:
         return stage if self.schedule.shape.cuts else None
 
     def _fresh(self, name: str) -> str:
-        """Children end in `_`, so that none has the name of a port."""
+        """Return a name that no child has yet.
+
+        It ends in `_`, so that it cannot be a port's name.
+        """
         return name if not hasattr(self.host, name) else self._fresh(f"{name}again_")
 
 
 def _border(schedule: Schedule, step: Step) -> tuple[dict[str, Tap], dict[str, Tap]]:
-    """A step's inputs and outputs, by port. It takes a net once for each stage that reads it."""
+    """Return a step's inputs and outputs, by port.
+
+    A net has a port for each stage that reads it.
+    """
     members, taken, given = schedule.members(step), dict[str, Tap](), dict[str, Tap]()
     for node in sorted(members, key=schedule.stages.__getitem__):
         for port, net in node.reads.items():
@@ -181,7 +197,7 @@ def _border(schedule: Schedule, step: Step) -> tuple[dict[str, Tap], dict[str, T
                 taken[f"{name}_s{tap[1]}" if name in taken else name] = tap
     for net in (net for node in members for net in node.makes.values()):
         if any(reader not in members for reader in net.readers):
-            given[net.name + "_out" * (net.name in taken)] = net, schedule.made_at(net)
+            given[f"{net.name}_out" if net.name in taken else net.name] = net, schedule.made_at(net)
     return taken, given
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Port, Step, WiringError
 from mx_pymtl.rtl.pipeline.splice import splice
 
-# Nanoseconds that a wire gains each time its lanes double.
+# The nanoseconds that a wire's delay grows each time that it goes to twice as many lanes.
 _FAN_OUT_DELAY = 0.4
 
 
@@ -27,7 +27,10 @@ class Terminal(NamedTuple):
 
 @dataclass(eq=False)
 class Net:
-    """A signal, or `length` of them, ready `lead` nanoseconds before its maker is done."""
+    """A signal between phases, or a list of `length` signals.
+
+    It is ready `lead` nanoseconds before the phase that makes it is done.
+    """
 
     name: str
     bits: int
@@ -41,9 +44,11 @@ class Net:
 
 @dataclass(eq=False)
 class Node:
-    """A phase in its place, with the net on each port, and the name by which each was asked for.
+    """A phase in the graph, with the net on each of its ports, and the name that each port asked
+    for.
 
-    With no phase it is an end of the graph or, in a step, the wire from a shared net to every lane.
+    A node with no phase is the entry or the exit. Inside a step, it is the wire that takes a shared
+    net to every lane.
     """
 
     delay: float = 0
@@ -74,9 +79,10 @@ def join(
     exit_delay: float,
     entry_delay: float = 0,
 ) -> list[Node]:
-    """The entry, every phase in order, and the exit. Each reads only what comes before it.
+    """Return the nodes of the graph in order: the entry, every phase, and the exit.
 
-    The delays are those of any logic outside, in the last stage and in the first.
+    Each node reads only the nodes before it. The two delays are those of any outside logic in the
+    last stage and in the first.
     """
     graph, exit_ = _Graph(inputs, lanes), Node(exit_delay)
     graph.nodes[0].delay = entry_delay
@@ -102,7 +108,7 @@ class _Graph:
         self.latest = {net.name: net for net in entry.makes.values()}
 
     def let(self, let: Let, step: Step) -> None:
-        """A second name for a whole signal is the same net."""
+        """Add the names of a `Let`. A second name for a whole signal refers to the same net."""
         renamed = {n: self.find(x, step.name) for n, x in let.signals.items() if isinstance(x, str)}
         if rest := {name: given for name, given in let.signals.items() if name not in renamed}:
             wiring = splice(rest, lambda name: self.find(name, step.name).bits)
@@ -118,10 +124,8 @@ class _Graph:
         per_block = not step.per_lane and all(net.per_block for net in node.reads.values())
         for port in (port for port in phase.ports if not port.is_input):
             name = phase.wiring.get(port.name, port.name)
-            length, lead = (
-                self.lanes if step.per_lane else port.length,
-                phase.leads.get(port.name, 0),
-            )
+            length = self.lanes if step.per_lane else port.length
+            lead = phase.leads.get(port.name, 0)
             resets = name in self.latest and self.latest[name].resets
             node.makes[port.name] = Net(name, port.bits, length, node, per_block, resets, lead)
         self.nodes.append(node)
@@ -147,7 +151,7 @@ class _Graph:
         return net
 
     def _read(self, node: Node, port: Port, given: object, step: Step) -> None:
-        """A lane reads a shared net through a wire to every lane."""
+        """Connect one input of `node`. A lane reads a shared net through a wire to every lane."""
         assert node.phase
         name = given if isinstance(given, str) else f"{node.phase.label}_{port.name}"
         if not isinstance(given, str):
@@ -162,7 +166,10 @@ class _Graph:
         node.read(port.name, name, net)
 
     def _bind(self, name: str, net: Net) -> None:
-        """A net that loses its own name goes by any other that it has."""
+        """Give `name` to `net`.
+
+        The net that had this name before takes any other name that it has.
+        """
         old, self.latest[name] = self.latest.get(name), net
         if old and old is not net and old.name == name:
             old.name = next((n for n, other in self.latest.items() if other is old), name)

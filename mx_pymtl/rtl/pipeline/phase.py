@@ -22,7 +22,7 @@ Expression = Any
 
 
 class WiringError(ValueError):
-    """A block diagram that does not add up."""
+    """The error for a block diagram whose names or widths do not fit together."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Part:
 
 
 def part(name: str, low: int, high: int | None = None) -> Part:
-    """Bits `low` up to `high` of a signal, as in a Python slice, or the one bit `low`."""
+    """Return bits `low` up to `high` of a signal, as in a Python slice, or the one bit `low`."""
     return Part(name, low, low + 1 if high is None else high)
 
 
@@ -45,11 +45,11 @@ class Port(NamedTuple):
 
 
 class Phase:
-    """A combinational component, which reads its input ports and makes its output ports.
+    """A combinational component in a block diagram, with its delay and the names of its signals.
 
     Each port stands for the signal of its own name, unless `wiring` gives another. An input may
     also be given an expression, or an int. A later phase that makes a name again replaces it.
-    `delay` is in nanoseconds on ECP5, routing included.
+    `delay` is in nanoseconds on ECP5, with routing included.
     """
 
     def __init__(self, logic: Component, delay: float, label: str = "", /, **wiring: Any) -> None:
@@ -67,17 +67,20 @@ class Phase:
                 raise WiringError(f"{self.label}: the output `{name}` takes a name, not {given!r}")
 
     def starts_early(self, port: str, delay: float) -> "Phase":
-        """Note that what reads one output can start after a shorter `delay`."""
+        """Record that the output `port` is ready after a shorter `delay` than the others."""
         self.leads[self._port(port).name] = self.delay - delay
         return self
 
     def saying(self, comment: str) -> "Phase":
-        """What it does in this place, for the Verilog. By default that is its docstring."""
+        """Set the phase's comment in the Verilog. The default is its component's docstring."""
         self.comment = comment
         return self
 
     def or_finer(self, phases: "Phases") -> "Phase":
-        """The same in shorter phases that take more LUTs, for the deepest pipelines alone."""
+        """Record shorter `phases` that do the same in more LUTs.
+
+        Only the deepest pipelines use them.
+        """
         self.finer = phases
         return self
 
@@ -93,7 +96,7 @@ class Phase:
 
 
 class Let:
-    """Names for expressions. They are wiring, and so take no time."""
+    """New names for expressions in a block diagram. They are only wiring, and so take no time."""
 
     def __init__(self, comment: str = "", /, **signals: Expression) -> None:
         self.comment, self.signals = comment, signals
@@ -106,9 +109,10 @@ Phases = list[Phase | Let]
 class Step:
     """A box of the block diagram, and a module of the Verilog.
 
-    A step `per_lane` is built once for each lane. One that `gathers` is a single clocked phase,
-    at which every signal waits for the rest of its block. The lanes meet in the input `meeting`:
-    all before its first reader is the *front* of the pipeline, and the rest is the *back*.
+    A step that is `per_lane` is built once for each lane. One that `gathers` is a single clocked
+    phase, at which every signal waits for the rest of its block. The lanes meet in the input
+    `meeting`. All logic before the first reader of that input is the *front* of the pipeline, and
+    the rest is the *back*.
     """
 
     name: str

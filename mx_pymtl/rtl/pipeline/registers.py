@@ -4,12 +4,15 @@ from pymtl3 import Component, InPort, OutPort, update_ff
 
 from mx_pymtl.rtl.parts.wiring import connect_all, ports
 
-# Without it, synthesis merges registers that always hold the same value.
+# Without this attribute, synthesis merges registers that always hold the same value.
 KEEP = 'keep = "true"'
 
 
 class Register(Component):
-    """It has no reset, and holds while `advance` is low. That may be one for each signal."""
+    """A register with no reset, which holds while `advance` is low.
+
+    Each signal may have its own enable.
+    """
 
     def construct(s, width: int, count: int, advances: int) -> None:
         s.advance = ports(InPort, 1, advances)
@@ -51,7 +54,10 @@ class ClearedRegister(Component):
 
 
 class Queue(Component):
-    """Where beats wait for the rest of their block: a shift register with an enable a slot."""
+    """A shift register in which beats wait for the rest of their block.
+
+    Each slot has its own enable.
+    """
 
     def construct(s, width: int, count: int, depth: int) -> None:
         s.advance = InPort(depth)

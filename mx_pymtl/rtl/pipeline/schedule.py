@@ -1,4 +1,4 @@
-"""Where the cuts go: first the shortest period that the depth allows, then fewest registers."""
+"""Choosing where a pipeline is cut: for the shortest period, and then for the fewest registers."""
 
 from bisect import bisect_left
 from dataclasses import dataclass, field
@@ -8,20 +8,22 @@ from itertools import product
 from mx_pymtl.rtl.pipeline.graph import Net, Node
 from mx_pymtl.rtl.pipeline.phase import Step
 
-# The periods to try, in nanoseconds. Below the first, routing alone sets the clock.
+# The periods to try, in nanoseconds. Below the first, routing alone limits the frequency.
 _PERIODS = [1.6 * 1.02**n for n in range(1, 280)]
 
 Stages = dict[Node, int]
 # For each node, the delay from the start of each node that it depends on to its own end.
 Paths = dict[Node, dict[Node, float]]
-# Pairs of nodes, and the cuts that there must be from the first to the second.
+# For pairs of nodes, the least number of cuts between the first and the second.
 Gaps = dict[tuple[Node, Node], int]
 
 
 @dataclass(frozen=True)
 class Shape:
-    """A block takes `beats` at the gatherer, if there is one. A pipeline that `is_fast` spends
-    registers on speed, and one that `stalls` has an enable on them.
+    """The depth and the width of a pipeline.
+
+    A block takes `beats` cycles to enter the gatherer, if there is one. A pipeline that `is_fast`
+    spends registers on speed. One that `stalls` has an enable on its registers.
     """
 
     stages: int
@@ -32,13 +34,13 @@ class Shape:
 
     @property
     def cuts(self) -> int:
-        """The gatherer is one more."""
+        """The number of cuts: one for each stage, and one more for any gatherer."""
         return self.stages + (self.beats > 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """The stage of each node."""
+    """A pipeline's shape, and the stage that each of its nodes is in."""
 
     shape: Shape
     stages: Stages = field(repr=False)
@@ -50,8 +52,10 @@ class Schedule:
         return self.stages[net.maker] + net.maker.gathers
 
     def is_copied(self, net: Net, cut: int) -> bool:
-        """Whether every lane has a register for `net` at `cut`. Synthesis must then keep the shared
-        one too, or one lane's would take its place, and be drawn away from that lane.
+        """Return whether every lane has its own register for `net` at `cut`.
+
+        Synthesis must then keep the shared register too. Otherwise one lane's register would take
+        its place, and the placer would draw it away from that lane.
         """
         copies = (copy for node in net.readers if node.fans_out for copy in node.makes.values())
         return net.maker.fans_out or any(
@@ -62,12 +66,15 @@ class Schedule:
 
     @property
     def gather_cut(self) -> int | None:
-        """The stage that ends at the gatherer."""
+        """The number of the stage that ends at the gatherer, if there is a gatherer."""
         return next((stage for node, stage in self.stages.items() if node.gathers), None)
 
     @property
     def front(self) -> int:
-        """Registers before the lanes are gathered, or meet. If they never do, there are none."""
+        """The number of registers before the lanes are gathered or meet.
+
+        It is 0 if they never do.
+        """
         if self.gather_cut is not None:
             return self.gather_cut
         meeting = (n for n in self.stages if n.step and n.step.meeting in n.asked.values())
@@ -79,26 +86,28 @@ class Schedule:
 
     @property
     def lane_stalls(self) -> int:
-        """Copies of the stall in each lane. A lane's front and back are often placed far apart."""
-        shape = self.shape
-        return (bool(self.front) + bool(self.back)) * (
-            shape.is_fast and shape.stalls and shape.lanes > 1
-        )
+        """The copies of the stall in each lane. Its front and back are often placed far apart."""
+        if self.shape.is_fast and self.shape.stalls and self.shape.lanes > 1:
+            return bool(self.front) + bool(self.back)
+        return 0
 
     @cached_property
     def flip_flops(self) -> int:
-        """An upper bound: synthesis merges copies, and drops bits that nothing reads."""
+        """An upper bound on the flip-flops.
+
+        Synthesis merges copies, and drops bits that nothing reads.
+        """
         total, cut = 0, self.gather_cut
         for net in (net for node in self.stages for net in node.makes.values() if net.readers):
             start, end = self.made_at(net), max(self.stages[node] for node in net.readers)
             is_queued = cut is not None and start <= cut < end and not net.per_block
-            cycles = end - start + is_queued * (self.shape.beats - 1)
+            cycles = end - start + (self.shape.beats - 1 if is_queued else 0)
             total += cycles * net.bits * (net.length or 1)
         return total
 
 
 def schedule(shape: Shape, nodes: list[Node]) -> Schedule:
-    """`nodes` runs from the entry to the exit, each after all that it reads."""
+    """Return the best schedule of `nodes`, which run in order from the entry to the exit."""
     cuts = shape.cuts
     if not cuts:
         return Schedule(shape, dict.fromkeys(nodes, 0))
@@ -107,12 +116,12 @@ def schedule(shape: Shape, nodes: list[Node]) -> Schedule:
     glued = {node for node in nodes if node.fans_out and not shape.is_fast}
 
     def fits(period: float) -> bool:
-        return (
-            _push(dict.fromkeys(nodes, 0), _gaps(nodes, paths, period, glued), 1)[nodes[-1]] <= cuts
-        )
+        earliest = _push(dict.fromkeys(nodes, 0), _gaps(nodes, paths, period, glued), 1)
+        return earliest[nodes[-1]] <= cuts
 
     period = _PERIODS[bisect_left(_PERIODS, True, key=fits)]
-    # No cut makes a phase quicker. Only speed is worth leaving the other stages slack for wires.
+    # No cut makes the slowest phase quicker. Only a design for speed leaves the others slack for
+    # wires.
     if not shape.is_fast:
         period = max(period, *(node.delay + 0.01 for node in nodes))
     return _fewest_registers(shape, nodes, _gaps(nodes, paths, period, glued))
@@ -129,7 +138,7 @@ def _longest_paths(nodes: list[Node]) -> Paths:
 
 
 def _gaps(nodes: list[Node], paths: Paths, period: float, glued: set[Node]) -> Gaps:
-    """In the order of the later node."""
+    """Return the cuts that are needed between nodes at this period, ordered by the later node."""
     gaps, gatherer = Gaps(), None
     for i, last in enumerate(nodes):
         if last.gathers:
@@ -149,7 +158,7 @@ def _gaps(nodes: list[Node], paths: Paths, period: float, glued: set[Node]) -> G
 
 
 def _push(stages: Stages, gaps: Gaps, direction: int) -> Stages:
-    """Move nodes later (1) or earlier (-1), as little as keeps every gap."""
+    """Move nodes later (1) or earlier (-1), by the least that keeps every gap."""
     if direction > 0:
         for (first, last), gap in gaps.items():
             if stages[last] < stages[first] + gap:
@@ -170,7 +179,10 @@ def _fewest_registers(shape: Shape, nodes: list[Node], gaps: Gaps) -> Schedule:
 
 
 def _shed_registers(best: Schedule, gaps: Gaps) -> Schedule:
-    """Move one phase a stage, with all that it pushes, for as long as that saves registers."""
+    """Return a schedule with fewer registers, by moving one phase at a time to the next stage.
+
+    A phase that moves pushes along all the phases that depend on it.
+    """
     entry, *phases, exit_ = best.stages
     start = None
     while best is not start:

@@ -6,7 +6,7 @@ from pymtl3 import Bits, Component, InPort, OutPort, connect
 
 from mx_pymtl.rtl.pipeline.phase import Expression, Part, Phase, WiringError
 
-# A signal's name and width, and its bits low up to high. Or "", a width, a constant and nothing.
+# A signal's name, its width, and the bits low up to high. For a constant: "", width, value and 0.
 Piece = tuple[str, int, int, int]
 
 
@@ -17,7 +17,7 @@ def splice(signals: dict[str, Expression], width_of: Callable[[str], int]) -> Ph
 
 
 def _pieces(given: Expression, width_of: Callable[[str], int]) -> list[Piece]:
-    """Lowest first."""
+    """Return the pieces of an expression, lowest first."""
     if isinstance(given, tuple):
         return [piece for member in reversed(given) for piece in _pieces(member, width_of)]
     if isinstance(given, str):

@@ -1,26 +1,13 @@
-"""Between a beat of elements and its chunk: where each bit lies in a layout."""
+"""The chunker and the dechunker, which know where each bit of a beat lies in a layout."""
 
 from collections.abc import Callable
 
 from pymtl3 import Component, InPort, OutPort, clog2, reduce_and, update, update_ff
 
+from mx_pymtl.rtl.parts import words
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.wiring import ports
-from mx_pymtl.rtl.parts.words import (
-    Word,
-    add,
-    choose,
-    constant,
-    drive,
-    fields_of,
-    joined,
-    lanes,
-    masked,
-    thermometer,
-    wide,
-    word,
-    zero_filled,
-)
+from mx_pymtl.rtl.parts.words import Word, choose, constant, drive, fields_of, joined, lanes, word
 from mx_pymtl.rtl.pipeline.registers import Register
 from mx_pymtl.rtl.printing import Printed, printed
 from mx_pymtl.rtl.stream import packer, unpacker
@@ -30,7 +17,10 @@ from mx_pymtl.spec.numerics import Numerics
 
 
 class _Arranger(Component):
-    """What both directions have: a count of the block's beats, and a choice by format."""
+    """The base of the chunker and the dechunker.
+
+    It counts a block's beats, and chooses by format.
+    """
 
     def build(s, gearing: Gearing, numerics: Numerics) -> None:
         s._gearing, s._probes, s._narrower = gearing, {}, []
@@ -51,7 +41,8 @@ class _Arranger(Component):
             why = f"Whether the format's elements have {width} bits."
             entries = [numerics.bits_of(code) == width for code in range(8)]
             unit = table(FORMAT_CODE_BITS, 1, entries.__getitem__, why)
-            s._narrower += add(s, f"is_{width}_bits", unit, "entry", why, index=word(s.format_code))
+            flag = words.add(s, f"is_{width}_bits", unit, "entry", why, index=word(s.format_code))
+            s._narrower += flag
 
     def by_width(s, name: str, option: Callable[[int], Word]) -> Word:
         widest, *widths = s._gearing.widths
@@ -85,7 +76,7 @@ class _Arranger(Component):
             each = gearing.block(width) // unit
             rule = f"{why} Each block that makes bytes adds {each}. The index is their number."
             times = table(len(blocks), bits, lambda count: each * min(count, gearing.blocks), rule)
-            return add(s, name, times, "entry", rule, index=blocks)
+            return words.add(s, name, times, "entry", rule, index=blocks)
 
         size = s.by_width("size", of_width)
         if len(blocks) == 1:
@@ -94,9 +85,8 @@ class _Arranger(Component):
 
     def half_a_block_ago(s, name: str, given: Word, why: str) -> Word:
         width = len(given) * s._gearing.beats // 2
-        setattr(
-            s, f"{name}_", line := printed(Register(width, 1, 1), names={"q": name}, comment=why)
-        )
+        line = printed(Register(width, 1, 1), names={"q": name}, comment=why)
+        setattr(s, f"{name}_", line)
         line.advance[0] //= s.moves
         drive(line.d, word(line.q)[len(given) :] + given)
         s._probes["halves"] = line.q
@@ -106,7 +96,7 @@ class _Arranger(Component):
 class Chunker(_Arranger):
     """The chunker lays a beat's elements out as they lie in the stream, with any scale."""
 
-    _printed = Printed(module="chunker")
+    _printed = Printed(module="chunker", names={n: n for n in ("moves", "is_first", "is_final")})
 
     def construct(s, gearing: Gearing, numerics: Numerics) -> None:
         s.build(gearing, numerics)
@@ -114,19 +104,20 @@ class Chunker(_Arranger):
         s.codes = ports(InPort, bits, gearing.lanes)
         s.scale = ports(InPort, SCALE_BITS, blocks)
         s.blocks = InPort(blocks.bit_length())
-        s.chunk = wide(OutPort, gearing.chunk)
+        s.chunk = words.wide(OutPort, gearing.chunk)
         s.chunk_size = OutPort(packer.count_bits(gearing))
 
         codes = fields_of(word(s.codes), bits)
         if not numerics.keeps_zero:
             s.kept = ports(InPort, 1, gearing.lanes)
             why = "A short block is filled with zero codes, which +0 need not give."
-            codes = fields_of(masked(s, "filled", codes, word(s.kept), why), bits)
+            codes = fields_of(words.masked(s, "filled", codes, word(s.kept), why), bits)
         present = word(s.blocks)
         if blocks > 1:
-            present = thermometer(s, "present", present, blocks, "The blocks that make bytes.")
+            why = "Bit i is set if block i makes bytes."
+            present = words.thermometer(s, "present", present, blocks, why)
         why = "A block that makes no bytes has zero codes, and here a zero scale."
-        scales = masked(s, "scales", fields_of(word(s.scale), SCALE_BITS), present, why)
+        scales = words.masked(s, "scales", fields_of(word(s.scale), SCALE_BITS), present, why)
         if gearing.layout == PLANES:
             s.plane = OutPort(blocks * (SCALE_BITS + 1))
             drive(s.plane, present + scales)
@@ -164,7 +155,7 @@ class Chunker(_Arranger):
             halves = [fields_of(half, 4) for half in fields_of(elements, 64)]
             why = "Byte j has element j, and above it element j + 16."
             elements = joined(
-                lanes(s, f"pairs_{n}", list(map(list.__add__, low, high)), why * (not n))
+                lanes(s, f"pairs_{n}", list(map(list.__add__, low, high)), "" if n else why)
                 for n, (low, high) in enumerate(zip(halves[::2], halves[1::2], strict=True))
             )
         blocks = fields_of(elements, len(elements) // gearing.blocks)
@@ -177,13 +168,13 @@ class Dechunker(_Arranger):
     A block is `present` if its first byte is kept.
     """
 
-    _printed = Printed(module="dechunker")
+    _printed = Printed(module="dechunker", names={n: n for n in ("moves", "is_final", "has_more")})
 
     def construct(s, gearing: Gearing, numerics: Numerics) -> None:
         s.build(gearing, numerics)
         bits, blocks = numerics.element.bits, gearing.blocks
-        s.chunk = wide(InPort, gearing.chunk)
-        s.kept = wide(InPort, gearing.chunk // gearing.cell + 1)
+        s.chunk = words.wide(InPort, gearing.chunk)
+        s.kept = words.wide(InPort, gearing.chunk // gearing.cell + 1)
         s.chunk_size = OutPort(unpacker.count_bits(gearing))
         s.codes = ports(OutPort, bits, gearing.lanes)
         s.scale = ports(OutPort, SCALE_BITS, blocks)
@@ -205,16 +196,15 @@ class Dechunker(_Arranger):
         if gearing.layout == PLANES:
             s.plane = ports(InPort, SCALE_BITS, blocks)
             why = "Only a block that is present has a scale."
-            scales = masked(s, "scales", fields_of(word(s.plane), SCALE_BITS), present, why)
+            scales = words.masked(s, "scales", fields_of(word(s.plane), SCALE_BITS), present, why)
             codes = s.by_width("chosen", lambda width: s._spread(chunk, width))
         elif gearing.beats == 1:
             both = s.by_width("chosen", lambda width: s._whole_blocks(chunk, width))
             scales, codes = both[: SCALE_BITS * blocks], both[SCALE_BITS * blocks :]
         else:
             place, beats = word(s.position.is_first), [1, 0]
-            s.held_scale_ = printed(
-                Register(SCALE_BITS, 1, 1), names={"q": "held_scale"}, comment=""
-            )
+            register = Register(SCALE_BITS, 1, 1)
+            s.held_scale_ = printed(register, names={"q": "held_scale"}, comment="")
             why, held = "The scale leads its block.", word(s.held_scale_.q)
             scales = choose(s, "led", place, chunk[:SCALE_BITS], held, why)
             drive([*s.held_scale_.advance, *s.held_scale_.d], constant(1, 1) + scales)
@@ -224,31 +214,30 @@ class Dechunker(_Arranger):
                 why, halves = "The high halves of the bytes wait half a block.", fields_of(rest, 4)
                 low, high = lanes(s, "low", halves[::2]), lanes(s, "high", halves[1::2])
                 place, beats = place + word(s.position.is_late), [1, 0, -1, -1]
-                codes = choose(
-                    s, "chosen", place[1:], s.half_a_block_ago("waiting", high, why), low
-                )
+                waiting = s.half_a_block_ago("waiting", high, why)
+                codes = choose(s, "chosen", place[1:], waiting, low)
             else:
                 codes = s.by_width("chosen", lambda width: s._spread(rest, width))
         drive([*s.scale, *s.codes], scales + codes)
         drive(s.chunk_size, s.size(unpacker.count_bits(gearing), gearing.stride, place, beats, []))
 
     def _spread(s, elements: Word, width: int) -> Word:
-        """Each element in the low bits of its lane."""
+        """Return the elements of `width` bits, each in the low bits of its lane."""
         bits, elements = s._gearing.widths[0], elements[: width * s._gearing.lanes]
         if width == bits:
             return elements
-        own = [zero_filled(element, bits) for element in fields_of(elements, width)]
+        own = [words.zero_filled(element, bits) for element in fields_of(elements, width)]
         return lanes(s, f"of_{width}", own, f"The elements, if they have {width} bits.")
 
     def _whole_blocks(s, chunk: Word, width: int) -> Word:
-        """The scales, and above them the lanes."""
+        """Return the scales of a chunk of whole blocks, and above them its lanes."""
         gearing = s._gearing
         blocks = fields_of(chunk, gearing.block(width))[: gearing.blocks]
         scales, elements = [b[:SCALE_BITS] for b in blocks], [b[SCALE_BITS:] for b in blocks]
         if gearing.layout == GGUF:
             why = "Byte j has element j, and above it element j + 16."
             elements = [
-                lanes(s, f"{name}_{n}", fields_of(block, 4)[half::2], why * (not n + half))
+                lanes(s, f"{name}_{n}", fields_of(block, 4)[half::2], "" if n or half else why)
                 for n, block in enumerate(elements)
                 for half, name in enumerate(("low", "high"))
             ]
@@ -258,7 +247,7 @@ class Dechunker(_Arranger):
 
 
 class _Position(Component):
-    """Which beat of its block this is."""
+    """Counts the beats of a block, and says which one this is."""
 
     def construct(s, beats: int) -> None:
         half, top = beats // 2, clog2(beats) - 1

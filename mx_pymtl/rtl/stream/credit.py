@@ -21,7 +21,7 @@ def build_credit(s: Component, inner: Pipelining, credits: int) -> None:
     s.takes = Wire()
     s.has_left = Wire()
     s.has_credit = Wire()
-    why = f"A one for each beat that is inside. The FIFO has a slot for each of the {top + 1}."
+    why = f"This has a one for each beat that is inside. The FIFO has {credits} slots for them."
     s.used = printed(Tally(credits), names={"count": "used"}, comment=why)
     connect_all([s.used.up, s.used.down], [s.takes, s.has_left])
     s._probes = {"used": s.used.count, "has_left": s.has_left}

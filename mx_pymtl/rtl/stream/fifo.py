@@ -1,4 +1,4 @@
-"""A first-in, first-out queue."""
+"""First-in, first-out queues: a plain one, and one in slices that is built for speed."""
 
 from pymtl3 import Component, Wire, clog2, update, update_ff
 

@@ -13,8 +13,11 @@ _RESTS = "An entry rests for a cycle, so that the RAM may lie far from the logic
 
 
 class Flags(Component):
-    """The slice writes an entry, fetches it, then offers it; has_more says that another is held.
-    Its reset comes a cycle late. Nothing is pushed in that cycle, as the writer was reset on time.
+    """The slice writes an entry, fetches it, and then offers it. has_more says that another entry
+    is held.
+
+    The slice's reset comes a cycle late. Nothing is pushed in that cycle, because the writer was
+    reset on time.
     """
 
     _printed = Printed(attribute=KEEP)
@@ -52,8 +55,10 @@ class Flags(Component):
 
 
 class Turns(Component):
-    """Entries go to the even and the odd RAM in turn. Each RAM's oldest is read ahead into a
-    register. After it has left, the other's is shown, so there is a cycle to read the next.
+    """Entries go to the even and the odd RAM in turn.
+
+    Each RAM's oldest entry is read ahead into a register. After it has left, the other RAM's entry
+    is shown, so there is a cycle in which to read the next.
     """
 
     _printed = Printed(attribute=KEEP)
@@ -83,7 +88,10 @@ class Turns(Component):
 
 
 class Slice(Component):
-    """Some bits of every slot, with pointers and flags of their own: no logic is far off."""
+    """A slice holds some bits of every slot.
+
+    It has its own pointers and flags, so that its wires are short.
+    """
 
     _printed = Printed(module="slice")
 
@@ -116,15 +124,12 @@ class Slice(Component):
             names = {"slots": f"{side}_slots", "q": f"{side}_read"}
             ram = printed(Ram(width, 1 << bits - 1), names=names, comment=f"The {side} slots.")
             setattr(s, side, ram)
-            connect_all(
-                [ram.writes, ram.write_at, ram.read_at], [writes, s.at.tail[1:bits], read_at]
-            )
+            given = [writes, s.at.tail[1:bits], read_at]
+            connect_all([ram.writes, ram.write_at, ram.read_at], given)
             drive(ram.d, entry)
             slots.append(ram.slots)
             oldest.append(register(f"{side}_oldest", ram.q, ""))
         even, odd = oldest
         drive(s.q, choose(s, "oldest", word(s.at.head)[:1], odd, even, "The older of the two."))
-        s._probes = {
-            "entry": s.entry_.q,
-            "slots": [slot for pair in zip(*slots, strict=True) for slot in pair],
-        }
+        in_order = [slot for pair in zip(*slots, strict=True) for slot in pair]
+        s._probes = {"entry": s.entry_.q, "slots": in_order}

@@ -32,9 +32,8 @@ class Framer(Component):
         s.lanes = printed(KeptLanes(gearing.lanes, given[0].bits), names={"kept": "kept"})
         connect_all(s.lanes.keep, s.recv.keep)
         kept, any_of = word(s.lanes.kept), _AnyOf(gearing.lanes // blocks, blocks)
-        has_data = add(
-            s, "has_data", any_of, "any", "Whether each block has a kept lane.", bits=kept
-        )
+        why = "Whether each block has a kept lane."
+        has_data = add(s, "has_data", any_of, "any", why, bits=kept)
         count = constant(0, width)
         why = "On a packet's last beat, the blocks count only up to the last that has a kept lane."
         for n, flag in enumerate(has_data, 1):
@@ -45,9 +44,8 @@ class Framer(Component):
             s._pad(gearing.beats, kept, count)
         else:
             s.padding //= 0
-            drive(
-                [s.send.val, s.recv.rdy, s.send.last], word([s.recv.val, s.send.rdy, s.recv.last])
-            )
+            handshake = [s.recv.val, s.send.rdy, s.recv.last]
+            connect_all([s.send.val, s.recv.rdy, s.send.last], handshake)
             drive([*s.send.kept, s.send.blocks], kept + count)
         if field := named(given, side):
             s._hold(field)

@@ -1,4 +1,4 @@
-"""A narrow bus: the beats of a block wait until its largest key is known."""
+"""The gatherer, in which the beats of a block on a narrow bus wait for its largest key."""
 
 from pymtl3 import Component, InPort, OutPort, Wire, clog2, reduce_and, sext, update, update_ff
 
@@ -16,10 +16,12 @@ def gather_steps(beats: int, key_bits: int) -> list[Step]:
 
 
 class Gather(Component):
-    """The gatherer counts a block's beats in, then lets one out a cycle beside its largest key.
+    """The gatherer counts a block's beats in. It then lets one out in each cycle, beside the
+    block's largest key.
 
-    The beats wait in queues with no multiplexer, which `moves` enables slot by slot. The slots
-    that hold a `complete` block move on every cycle, and the next block's beats move in behind.
+    The beats wait in queues that have no multiplexer. `moves` enables them slot by slot. The slots
+    that hold a `complete` block move in every cycle, and the next block's beats move in behind
+    them.
     """
 
     _printed = Printed(module="gather")

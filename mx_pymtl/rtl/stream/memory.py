@@ -37,9 +37,7 @@ def build_packing(
     s.packer.send //= s.outlet.recv
     s.outlet.send //= s.send
     if gearing.layout == PLANES:
-        why = (
-            "A block's scale leaves before its elements, and may wait here for their word to fill."
-        )
+        why = "A block's scale leaves before its elements. It may wait here for their word to fill."
         (entry,) = s.to_chunks.send_scale._shapes
         s.scales = printed(Fifo(entry.width, gearing.scale_slots), summary=why)
         s.scale_outlet = _Outlet((entry,), s.send_scale._shapes)
@@ -122,7 +120,7 @@ class _FromChunks(Component):
 
     _printed = Printed(
         is_transparent=True,
-        comment="A beat moves if it has its chunk and its scale. It ends the packet if no byte follows.",
+        comment="A beat moves if it has its chunk and scale. It is the last if no byte follows.",
     )
 
     def construct(s, made: Fields, gearing: Gearing, numerics: Numerics) -> None:
@@ -202,7 +200,7 @@ class _Inlet(Component):
         if side is None:
             return
         add_open_packet(s)
-        why = f"The {side.name} of the packet's first beat. The next packet waits for this one to end."
+        why = f"The {side.name} of the packet's first beat. It holds until the packet has ended."
         s.side = OutPort(side.bits)
         s.held = ClearedRegister(side.bits, "side")
         printed(s.held, names={"q": f"held_{side.name}", "advance": "opens"}, comment=why)

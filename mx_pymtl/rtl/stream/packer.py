@@ -1,4 +1,4 @@
-"""From chunks of several sizes to the words of a bus."""
+"""The packer, which turns chunks of several sizes into the words of a bus."""
 
 from pymtl3 import Component, InPort, OutPort, Wire, update, update_ff
 
@@ -17,7 +17,7 @@ from mx_pymtl.spec.layouts import Gearing
 
 
 def count_bits(gearing: Gearing) -> int:
-    """The width of a count of cells, up to the capacity."""
+    """Return the width of a count of cells, up to the buffer's capacity."""
     return (gearing.capacity // gearing.cell).bit_length()
 
 
@@ -57,7 +57,7 @@ class Packer(Component):
         held = thermometer(s, "held", word(s.fill), cells, why)
         drive([s.has_word, s.has_more], zero_filled(held[in_word - 1 :], 2))
         # A chunk that is no wider than a word always fits behind it.
-        may_be_full = int(gearing.chunk > gearing.bus)
+        may_overflow = int(gearing.chunk > gearing.bus)
 
         @update
         def control() -> None:
@@ -66,7 +66,7 @@ class Packer(Component):
             s.rest @= s.fill - in_word if s.has_word else s.fill
             s.offset @= 0 if s.closing else s.rest
             s.level @= 0 if s.send.last else s.rest
-            s.has_room @= ~s.has_more if s.closing else s.rest <= limit if may_be_full else 1
+            s.has_room @= ~s.has_more if s.closing else s.rest <= limit if may_overflow else 1
             s.moves @= s.send.rdy | ~s.send.val
             s.recv.rdy @= s.has_room & s.moves
 
@@ -104,8 +104,10 @@ class Packer(Component):
 
 
 class _Cells(Component):
-    """As a word leaves, the cells above it move down. Every other free cell takes the chunk,
-    or zeros.
+    """The buffer's cells.
+
+    When a word leaves, the cells above it move down. Every other free cell takes its part of the
+    chunk, or zeros.
     """
 
     def construct(s, bits: int, count: int, in_word: int) -> None:

@@ -1,4 +1,4 @@
-"""Packets: tkeep marks the lanes, and tlast ends a block."""
+"""The parts that handle packets, in which tkeep marks the lanes and tlast ends a block."""
 
 from pymtl3 import Component, InPort, OutPort, Wire, clog2, reduce_and, update, update_ff
 from pymtl3.dsl import Signal
@@ -32,9 +32,9 @@ def _is_byte_a_lane(data: Field) -> bool:
 
 
 def _gather(s: Component, flags: list[Signal], spans: list[range]) -> int:
-    """Makes `s.rows`, with the `flags` of each span, and gives a row of ones.
+    """Give `s` a wire in `rows` for each span, which has that span's `flags`. Return a row of ones.
 
-    A span that is shorter than the others has some twice.
+    A span that is shorter than the others repeats some of its flags.
     """
     most = max(map(len, spans))
     s.rows = [Wire(most) for _ in spans]
@@ -45,7 +45,7 @@ def _gather(s: Component, flags: list[Signal], spans: list[range]) -> int:
 
 
 class KeptLanes(Component):
-    """A lane is kept if every byte that holds one of its bits is."""
+    """A lane is kept if every byte that holds one of its bits is kept."""
 
     def construct(s, lanes: int, bits: int) -> None:
         s.keep = [InPort() for _ in range(-(-lanes * bits // 8))]

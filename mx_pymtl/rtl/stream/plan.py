@@ -1,4 +1,4 @@
-"""A block diagram between its ports, as a schedule and as a datapath."""
+"""Scheduling a block diagram between its ports, and building its datapath."""
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
@@ -22,10 +22,11 @@ _LUT_DELAY = 0.7
 
 @dataclass(frozen=True)
 class Pipelining:
-    """Some `arithmetic`, cut by `stages` registers. One that `is_fast` spends area on speed.
+    """Some `arithmetic`, with the options that say how it is pipelined.
 
-    A pipeline that `stalls` obeys back-pressure. Any other needs a receiver that is always ready.
-    The delays, in nanoseconds, are those of outside logic that shares the first or last stage.
+    It is cut by `stages` registers. A pipeline that `is_fast` spends area on speed. One that
+    `stalls` obeys back-pressure, and any other needs a receiver that is always ready. The delays,
+    in nanoseconds, are those of outside logic that shares the first or the last stage.
     """
 
     arithmetic: Diagram

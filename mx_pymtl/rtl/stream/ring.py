@@ -6,7 +6,7 @@ from mx_pymtl.rtl.parts.wiring import ports
 
 
 class Ram(Component):
-    """The slots. They are read with no clock, so synthesis may put them in LUT RAM."""
+    """The FIFO's slots. They are read with no clock, so synthesis may put them in LUT RAM."""
 
     def construct(s, width: int, depth: int) -> None:
         s.writes = InPort()
@@ -27,7 +27,7 @@ class Ram(Component):
 
 
 class Tally(Component):
-    """A count as a row of ones from bit 0 up, so that no adder lies in its path."""
+    """A counter that is a row of ones from bit 0 up, so that no adder lies in its path."""
 
     def construct(s, most: int) -> None:
         s.up = InPort()
@@ -43,7 +43,7 @@ class Tally(Component):
 
 
 class Pointers(Component):
-    """The oldest entry is at the head, and the next one goes to the tail."""
+    """The FIFO's pointers. The oldest entry is at the head, and the next one goes to the tail."""
 
     def construct(s, bits: int) -> None:
         s.clears = InPort()

@@ -1,4 +1,4 @@
-"""The buffer that lets back-pressure come from a register."""
+"""The skid buffer, which lets a pipeline's stall come from a register."""
 
 from pymtl3 import Component, InPort, OutPort, Wire, sext, update, update_ff
 
@@ -9,7 +9,8 @@ from mx_pymtl.spec.fields import Fields
 
 
 class SkidBuffer(Component):
-    """The skid buffer catches the one beat that the receiver refuses.
+    """The skid buffer catches the one beat that leaves the pipeline while the receiver is not
+    ready.
 
     While it is full, the pipeline waits. So `advance` comes from a register, and not from the
     receiver's tready.
@@ -18,7 +19,9 @@ class SkidBuffer(Component):
     _printed = Printed(module="skid")
 
     def construct(s, fields: Fields, copies: int) -> None:
-        """There are `copies` of the stall for the lanes, back ends last, and one for the rest."""
+        """Build the buffer, with `copies` of the stall for the lanes and one for the other
+        registers.
+        """
         s.valid = InPort()
         s.taken = InPort()
         s.offered = OutPort()
@@ -40,8 +43,9 @@ class SkidBuffer(Component):
             given, shown = (ports(kind, field.bits, field.count) for kind in (InPort, OutPort))
             is_user = field.port == "tuser"
             slots = [SkidSlot(field.bits, int(is_user)) for _ in range(field.count or 1)]
-            remark = " It is zero between beats, as AXI4-Stream checkers want it known." * is_user
-            comment = f"out_{field.name} is the pipeline's, or while full, the one held.{remark}"
+            comment = f"out_{field.name} comes from the pipeline, or while full, from the buffer."
+            if is_user:
+                comment += " It is zero between beats, as AXI4-Stream checkers want it known."
             printed(slots[0], comment=comment, names={"held": f"held_{field.name}"})
             setattr(s, f"in_{field.name}", given)
             setattr(s, f"out_{field.name}", shown)
@@ -63,8 +67,10 @@ class SkidBuffer(Component):
 
 
 class StallCopy(Component):
-    """Copies of `full`, since one could not drive every register in time. Bit 0 serves the shared
-    registers. The rest serve the lanes in order: first their early stages, then their late ones.
+    """Copies of `full`, because one register could not drive all the others in time.
+
+    Bit 0 serves the shared registers. The other bits serve the lanes in order: first their early
+    stages, and then their late ones.
     """
 
     _printed = Printed(attribute=KEEP, names={"full": "full_copy"})
@@ -86,7 +92,7 @@ class StallCopy(Component):
 
 
 class SkidSlot(Component):
-    """One word of the beat."""
+    """The skid buffer's register and multiplexer for one word of the beat."""
 
     def construct(s, width: int, zero_when_idle: int) -> None:
         s.full = InPort()

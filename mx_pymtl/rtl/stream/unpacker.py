@@ -1,18 +1,9 @@
-"""From the words of a bus to chunks of several sizes."""
+"""The unpacker, which turns the words of a bus into chunks of several sizes."""
 
 from pymtl3 import Component, InPort, OutPort, Wire, update, update_ff
 
-from mx_pymtl.rtl.parts.words import (
-    choose,
-    constant,
-    drive,
-    fields_of,
-    lanes,
-    masked,
-    shifted_left,
-    wide,
-    word,
-)
+from mx_pymtl.rtl.parts import words
+from mx_pymtl.rtl.parts.words import choose, constant, drive, fields_of, lanes, masked, word
 from mx_pymtl.rtl.pipeline.registers import Register
 from mx_pymtl.rtl.printing import Printed, printed
 from mx_pymtl.rtl.stream.ports import add_streams, wide_field
@@ -21,7 +12,7 @@ from mx_pymtl.spec.layouts import Gearing
 
 
 def count_bits(gearing: Gearing) -> int:
-    """The width of a count of strides, up to the capacity."""
+    """Return the width of a count of strides, up to the buffer's capacity."""
     return (gearing.capacity // gearing.stride).bit_length()
 
 
@@ -86,9 +77,8 @@ class Unpacker(Component):
         why = "A byte that is not kept counts as zero."
         data = masked(s, "data", fields_of(word(s.recv.data), 8), keep, why)
         why = f"A flag for each cell of {cell} bits. Only a last word may be short."
-        by_cell = lanes(
-            s, "by_cell", [[bit] * max(8 // cell, 1) for bit in keep[:: max(cell // 8, 1)]], why
-        )
+        copies, spacing = max(8 // cell, 1), max(cell // 8, 1)
+        by_cell = lanes(s, "by_cell", [[bit] * copies for bit in keep[::spacing]], why)
         kept = choose(s, "kept", word(s.recv.last), by_cell, constant(-1, flags))
 
         s._probes = {"fill": s.fill, "closing": s.closing}
@@ -97,7 +87,7 @@ class Unpacker(Component):
             ("flags", kept, s.send.kept, cell),
         ):
             size = capacity // unit
-            parts = wide(Wire, size)
+            parts = words.wide(Wire, size)
             register = Register(size // len(parts), len(parts), 1)
             why = f"Each word pushes the {name} down."
             setattr(s, f"{name}_", printed(register, names={"q": name}, comment=why))
@@ -107,8 +97,6 @@ class Unpacker(Component):
             drive(parts, word(register.q))
             drive(register.d, word(parts)[len(given) :] + given)
             why, wanted = f"What is unread of the {name}.", range(size, size + len(word(port)))
-            stored, amount = word(register.q), word(s.fill)
-            drive(
-                port, shifted_left(s, f"unread_{name}", stored, amount, stride // unit, wanted, why)
-            )
+            label, stored, amount = f"unread_{name}", word(register.q), word(s.fill)
+            drive(port, words.shifted_left(s, label, stored, amount, stride // unit, wanted, why))
             s._probes[name] = register.q

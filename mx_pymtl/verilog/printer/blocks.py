@@ -1,7 +1,7 @@
-"""A component's update blocks as trees, from PyMTL3's typed intermediate form.
+"""Turning a component's update blocks into trees, from PyMTL3's typed intermediate form.
 
-Each bit is assigned by one statement, so their order never matters. A combinational block
-branches on constants only.
+Each bit is assigned by one statement, so the order of statements never matters. A combinational
+block may branch only on constants.
 """
 
 import operator
@@ -31,7 +31,7 @@ _PLACES_BITS = 32
 
 
 def typed_blocks(component: Component, top: Component) -> list[Node]:
-    """In source order."""
+    """Return a component's update blocks in PyMTL3's typed form, in the order of the source."""
     BehavioralRTLIRGenPass(top)(component)
     BehavioralRTLIRTypeCheckPass(top)(component)
     blocks = component.get_metadata(BehavioralRTLIRGenPass.rtlir_upblks).values()
@@ -69,7 +69,9 @@ class Unroller:
                 yield Op(ex.IF, (condition, *arms))
 
     def _number(self, node: Node) -> Any:
-        """The int or Bits that an expression is at elaboration, as Python works it out, or None."""
+        """Return the int or Bits that an expression is at elaboration, or None if it is no
+        constant.
+        """
         match node:
             case ir.Number():
                 return node.value
@@ -132,7 +134,9 @@ class Unroller:
         raise NotImplementedError(f"{self.component}: cannot print this {type(node).__name__}")
 
     def _member(self, node: Node) -> Any:
-        """The Python object that `s.a[i].b` is, or the bits that are selected from one."""
+        """Return the Python object that a name such as `s.a[i].b` means, or the bits that it
+        selects.
+        """
         if isinstance(node, ir.Base):
             return self.component
         owner = self._member(node.value)

@@ -1,4 +1,4 @@
-"""The inside of one module, with every component inlined that is no module itself."""
+"""The inside of one module. Every child that is not a module itself is inlined."""
 
 import inspect
 from collections import defaultdict
@@ -17,12 +17,12 @@ from mx_pymtl.rtl.printing import printing_of
 from mx_pymtl.rtl.stream.ring import Ram
 from mx_pymtl.verilog.printer import expressions as ex
 from mx_pymtl.verilog.printer.blocks import Node, Unroller, is_clocked, typed_blocks
-from mx_pymtl.verilog.printer.expressions import Op, Slice, Tree, Var, const
+from mx_pymtl.verilog.printer.expressions import Op, Slice, Tree, Var, const, stored_by
 from mx_pymtl.verilog.printer.tables import looked_up
 
 
 class Source:
-    """An elaborated design."""
+    """An elaborated design, with its connections and a cache of its update blocks."""
 
     def __init__(self, top: Component) -> None:
         self.top, self.connections = top, gen_connections(top)
@@ -40,7 +40,7 @@ def signature(component: Component) -> str:
 
 @dataclass(eq=False)
 class Instances:
-    """Some copies of a module, and for each port the vector of that port in all of them."""
+    """One or more instances of a module. Each port is a vector that spans all of the instances."""
 
     name: str
     units: list[Component]
@@ -61,9 +61,10 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Naming:
-    """What Python calls a variable, and where. Of two names for one, the lower `rank` is better.
+    """The name that a variable has in Python, and the name of the component that owns it.
 
-    One that is `worth_keeping` stays even if it is only a slice or a join.
+    Of two names for one variable, the one with the lower `rank` is better. A variable that is
+    `worth_keeping` is printed even if it is only a slice or a concatenation.
     """
 
     name: str
@@ -73,7 +74,10 @@ class Naming:
 
 
 class Body:
-    """`parts` has what drives each variable that is no register: its low bit, and a tree."""
+    """The variables of one module, and the paragraphs that drive them.
+
+    `parts` has the drivers of each variable that is not a register. Each is a low bit and a tree.
+    """
 
     def __init__(self, component: Component, source: Source) -> None:
         self.source, self.paragraphs = source, list[Paragraph]()
@@ -101,7 +105,7 @@ class Body:
         return Paragraph(comment=(asked.comment if asked.is_transparent else asked.closing) or "")
 
     def _declare(self, units: list[Component], owner: str, depth: int) -> dict[str, Var]:
-        """A variable for each signal of `units`, and by name those that are ports."""
+        """Make a variable for each signal of `units`, and return those that are ports, by name."""
         ports, names = dict[str, Var](), printing_of(units[0]).names if depth else {}
         is_module = depth and printing_of(units[0]).module
         members = [dict(signals_of(unit)) for unit in units]
@@ -123,7 +127,7 @@ class Body:
                 elif is_module and name.startswith(("recv_", "send_")) and name not in names:
                     called, rank = f"{owner}_{name}", 0
                 is_named = name in names or (kind is Wire and len(signals) == 1 and not is_split)
-                rank += 100 * (kind is InPort)
+                rank += 100 if kind is InPort else 0
                 self.namings[var] = Naming(called, owner, rank, is_named)
                 ports |= {name: var} if kind is not Wire else {}
         return ports
@@ -145,9 +149,8 @@ class Body:
             if asked.module:
                 own.drivers.append(Instances(label, children, isinstance(member, list), ports))
                 for output, given in asked.bypassed.items():
-                    self.drive(
-                        ports[output].whole, ports[given].whole if given else const(1, 1), own
-                    )
+                    tree = ports[given].whole if given else const(1, 1)
+                    self.drive(ports[output].whole, tree, own)
             else:
                 below = depth + (not asked.is_transparent)
                 self._inline(children, own, label, below, asked.is_transparent)
@@ -165,12 +168,11 @@ class Body:
         for paragraph in self.paragraphs if asked.ends_stage else ():
             if paragraph.ends_stage and paragraph.stage == asked.stage:
                 return paragraph
-        comment = (
-            comment_of(child)
-            if asked.module or not (asked.ends_stage or asked.is_transparent)
-            else ""
-        )
-        comment = comment.partition("\n\n")[0] if asked.module else comment
+        comment = comment_of(child)
+        if asked.module:
+            comment = comment.partition("\n\n")[0]
+        elif asked.ends_stage or asked.is_transparent:
+            comment = asked.comment or ""
         label = f"into_stage_{(asked.stage or 0) + 1}" if asked.ends_stage else label
         return Paragraph(label, comment, asked.stage, asked.ends_stage)
 
@@ -199,12 +201,11 @@ class Body:
             self.drive(target, tree, paragraph)
 
     def _read_ram(self, ram: Ram, paragraph: Paragraph) -> None:
-        """An array, in the form that every tool takes for RAM."""
+        """Add a RAM as a Verilog array, in the form that every tool recognises."""
         slots = self.bits_of(ram.slots[0]).var
         slots.is_array = True
-        writes, write_at, d, read_at, q = map(
-            self.bits_of, (ram.writes, ram.write_at, ram.d, ram.read_at, ram.q)
-        )
+        pins = ram.writes, ram.write_at, ram.d, ram.read_at, ram.q
+        writes, write_at, d, read_at, q = map(self.bits_of, pins)
         self.drive(q, Op(ex.ENTRY, (slots.whole, read_at), q.width), paragraph)
         store = Op(ex.BLOCK, (Op(ex.STORE, (slots.whole, d, write_at)),))
         self._clock(Op(ex.IF, (writes, store, Op(ex.BLOCK, ()))), "", paragraph)
@@ -221,19 +222,8 @@ def comment_of(component: Component) -> str:
     return own if asked is None else asked
 
 
-def stored_by(statement: Tree) -> Iterator[Var]:
-    if isinstance(statement, Op) and statement.symbol == ex.STORE:
-        yield from (bits.var for bits in ex.slices_in(statement.operands[0]))
-    elif isinstance(statement, Op) and statement.symbol in (ex.IF, ex.BLOCK):
-        for inner in statement.operands:
-            yield from stored_by(inner)
-
-
 def _children(component: Component) -> Iterator[tuple[str, Any]]:
     for name, member in vars(component).items():
-        if (
-            not str(name).startswith("_")
-            and member != []
-            and isinstance(listed(member)[0], Component)
-        ):
+        is_public = not str(name).startswith("_")
+        if is_public and member != [] and isinstance(listed(member)[0], Component):
             yield name, member

@@ -8,8 +8,9 @@ from typing import Any
 
 @dataclass(eq=False)
 class Var:
-    """A wire or a register. A list of signals is one vector, with `lane` bits for each,
-    unless it `is_array`.
+    """A wire or a register of the Verilog.
+
+    A list of signals is one vector with `lane` bits for each, unless the variable `is_array`.
     """
 
     width: int
@@ -33,7 +34,7 @@ class Const:
 
 @dataclass(frozen=True)
 class Slice:
-    """Inside a loop, its `low` bit moves up by `stride` in each turn."""
+    """Some bits of a variable. Inside a loop, the `low` bit moves up by `stride` in each turn."""
 
     var: Var
     low: int
@@ -43,7 +44,10 @@ class Slice:
 
 @dataclass(frozen=True)
 class Op:
-    """An operator of Verilog, one of the words below, or a Lookup."""
+    """An operation on trees.
+
+    `symbol` is a Verilog operator, one of the words below, or a Lookup.
+    """
 
     symbol: Any
     operands: tuple["Tree", ...]
@@ -73,7 +77,7 @@ def is_op(tree: Tree, *symbols: str) -> bool:
 
 
 def pieces(tree: Tree) -> tuple[Tree, ...]:
-    """What a join is made of, highest first."""
+    """Return the parts of a concatenation, highest first. Any other tree is its own only part."""
     return tree.operands if isinstance(tree, Op) and tree.symbol == JOIN else (tree,)
 
 
@@ -88,8 +92,17 @@ def slices_in(tree: Tree) -> Iterator[Slice]:
         yield from slices_in(operand)
 
 
+def stored_by(statement: Tree) -> Iterator[Var]:
+    """Yield the variables that a clocked statement assigns."""
+    if isinstance(statement, Op) and statement.symbol == STORE:
+        yield from (bits.var for bits in slices_in(statement.operands[0]))
+    elif isinstance(statement, Op) and statement.symbol in (IF, BLOCK):
+        for inner in statement.operands:
+            yield from stored_by(inner)
+
+
 def join(parts: Iterable[Tree]) -> Tree:
-    """Highest first. Neighbouring bits of one signal become one slice."""
+    """Return the concatenation of `parts`, highest first. Neighbouring bits become one slice."""
     merged: list[Tree] = []
     for piece in (piece for part in parts for piece in pieces(part) if piece.width):
         match merged[-1:], piece:
@@ -105,7 +118,7 @@ def join(parts: Iterable[Tree]) -> Tree:
 
 
 def select(tree: Tree, low: int, width: int) -> Tree | None:
-    """Some bits of `tree`, or None if they cut through an operator."""
+    """Return some bits of `tree`, or None if they would cut through an operator."""
     chosen, start = list[Tree](), 0
     for piece in reversed(pieces(tree)):
         first, last = max(low - start, 0), min(low + width - start, piece.width)
@@ -177,11 +190,8 @@ def _simpler(symbol: Any, operands: tuple[Tree, ...], width: int) -> Tree | None
             return op(ALL, [rest], 1) if known == const(-1, known.width) else zeros
         case "==", Op("join", parts), Const(0) if any(map(_is_known, parts)):
             known, rest = _known_and_rest(parts)
-            return (
-                op("==", [rest, Const(0, rest.width)], 1)
-                if known == Const(0, known.width)
-                else zeros
-            )
+            is_zero = op("==", [rest, Const(0, rest.width)], 1)
+            return is_zero if known == Const(0, known.width) else zeros
         case (("==" | "!="), a, Const(0, 1)):
             return a if symbol == "!=" else op("~", [a], 1)
         case "choose", Const(is_set), a, b:

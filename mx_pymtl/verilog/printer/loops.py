@@ -1,4 +1,4 @@
-"""Finding the loop in unrolled trees."""
+"""Rolling unrolled trees up into generate loops."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ _LONGEST_JOIN = 4
 
 
 def rolled(turns: Sequence[Tree]) -> Tree | None:
-    """One tree whose slices move through `turns`, if there is one."""
+    """Return one tree whose slices move through all of `turns`, or None if there is none."""
     first = turns[0]
     if isinstance(first, Slice) and isinstance(second := turns[min(1, len(turns) - 1)], Slice):
         stride = second.low - first.low
@@ -27,7 +27,7 @@ def rolled(turns: Sequence[Tree]) -> Tree | None:
 
 
 def runs(statements: Sequence[Tree]) -> Iterator[tuple[Tree, int]]:
-    """Each statement, or each run of them as one, with its number of turns."""
+    """Yield each statement, or each run of like statements as one, with its number of turns."""
     start = 0
     while start < len(statements):
         rest = statements[start:]
@@ -39,24 +39,25 @@ def runs(statements: Sequence[Tree]) -> Iterator[tuple[Tree, int]]:
 
 
 def by_lane(var: Var, tree: Tree) -> list[Tree]:
-    """An assignment for each lane of `var`, or for each bit of a long join. Or else just one."""
+    """Return the assignments of `tree` to `var`.
+
+    There is one for each lane, if they make a loop.
+    """
     parts = ex.pieces(tree)
     width = var.lane if var.lane < var.width else parts[0].width
     if len(parts) > (1 if var.lane < var.width else _LONGEST_JOIN) and not var.width % width:
         lows = range(0, var.width, width)
         trees = list(filter(None, (ex.select(tree, low, width) for low in lows)))
         if len(trees) == len(lows):
-            turns: list[Tree] = [
-                Op(ex.STORE, (Slice(var, low, width), own))
-                for low, own in zip(lows, trees, strict=True)
-            ]
+            targets = (Slice(var, low, width) for low in lows)
+            turns: list[Tree] = [Op(ex.STORE, pair) for pair in zip(targets, trees, strict=True)]
             if rolled(turns) or (var.lane < var.width and not ex.is_wiring(tree)):
                 return turns
     return [Op(ex.STORE, (var.whole, tree))]
 
 
 def merged(statements: Sequence[Tree]) -> list[Tree]:
-    """With one `if` for each condition, and one store for neighbouring bits of a vector."""
+    """Return `statements` with one `if` for each condition, and one store for neighbouring bits."""
     result: list[Tree] = []
     bodies: dict[Tree, list[Tree]] = {}
     for statement in statements:
@@ -64,7 +65,8 @@ def merged(statements: Sequence[Tree]) -> list[Tree]:
             case Op("block", inner), _:
                 result += merged(inner)
             case Op("if", (condition, Op("block", inner), Op("block", ()))), _:
-                result += [Op(ex.IF, (condition,))] * (condition not in bodies)
+                if condition not in bodies:
+                    result.append(Op(ex.IF, (condition,)))
                 bodies.setdefault(condition, []).extend(inner)
             case Op("if", (condition, *arms)), _:
                 result.append(Op(ex.IF, (condition, *(_block([arm]) for arm in arms))))

@@ -1,4 +1,4 @@
-"""The text of a module and of those below it."""
+"""Printing the text of a module, and of the modules below it."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -13,21 +13,13 @@ from mx_pymtl.rtl.parts.wiring import signals_of
 from mx_pymtl.rtl.printing import printing_of
 from mx_pymtl.verilog.printer import expressions as ex
 from mx_pymtl.verilog.printer import text
-from mx_pymtl.verilog.printer.body import (
-    Body,
-    Instances,
-    Paragraph,
-    Source,
-    comment_of,
-    signature,
-    stored_by,
-)
-from mx_pymtl.verilog.printer.expressions import Op, Slice, Tree, Var
+from mx_pymtl.verilog.printer.body import Body, Instances, Paragraph, Source, comment_of, signature
+from mx_pymtl.verilog.printer.expressions import Op, Slice, Tree, Var, stored_by
 from mx_pymtl.verilog.printer.loops import by_lane, merged, rolled, runs
 from mx_pymtl.verilog.printer.tables import Lookup, constant_lines
 from mx_pymtl.verilog.printer.wires import Wires
 
-# No one is likely to end a unit's own name so, and then two units share no module.
+# Users are unlikely to put this in a name, so two designs in one project share no module name.
 SEPARATOR = "__"
 _FIRST_PORTS = ("clk", "reset", "advance")
 
@@ -48,7 +40,7 @@ class Module:
 
     @property
     def ports(self) -> dict[str, bool]:
-        """Whether each is an input."""
+        """For each port's name, whether the port is an input."""
         return {port.name: port.direction == "input" for port in self.wires.ports}
 
 
@@ -83,7 +75,7 @@ class Printer:
         return module
 
     def modules_under(self, module: Module) -> list[Module]:
-        """In the order in which a reader meets them."""
+        """Return every module below `module`, in the order in which a reader meets them."""
         paragraphs = sorted(module.wires.body.paragraphs, key=_order)
         own = [self.module_of(d) for p in paragraphs for d in p.drivers if isinstance(d, Instances)]
         return list(dict.fromkeys(m for child in own for m in (child, *self.modules_under(child))))
@@ -94,10 +86,10 @@ class Printer:
                 if (path := repr(signal).removeprefix(f"{unit!r}.")) != repr(signal):
                     # The module was read from the first of its copies.
                     twin = each.units[0]
-                    for step in re.findall(r"\w+", path):
-                        twin = twin[int(step)] if step.isdigit() else getattr(twin, step)
-                    inner, copy = self.probe(self.module_of(each), twin), f"[{n}].unit"
-                    name = each.name + copy * (len(each.units) > 1)
+                    for member in re.findall(r"\w+", path):
+                        twin = twin[int(member)] if member.isdigit() else getattr(twin, member)
+                    inner = self.probe(self.module_of(each), twin)
+                    name = f"{each.name}[{n}].unit" if len(each.units) > 1 else each.name
                     return inner._replace(path=f"{name}.{inner.path}")
         bits: Any = module.wires.body.bits_of(signal)
         if bits.var.is_array:
@@ -132,20 +124,18 @@ class _Text:
                 paragraphs.append([*self._comment(paragraph), *lines])
         if unread := list(self.wires.unread(self.declared)):
             every = Op(ex.ALL, (Op(ex.JOIN, (ex.Const(0, 1), *unread)),))
-            paragraphs.append(
-                [
-                    "// For the linter: nothing needs these bits.",
-                    *text.assignment("wire unused =", every),
-                ]
-            )
+            unused = text.assignment("wire unused =", every)
+            paragraphs.append(["// For the linter: nothing needs these bits.", *unused])
         has_loops = any("generate for" in line for lines in paragraphs for line in lines)
-        head = ["genvar i;"] * has_loops + ["// Set further down."] * bool(self.early) + self.early
+        head = ["genvar i;"] if has_loops else []
+        if self.early:
+            head += ["// These are set further down.", *self.early]
         body = [line for lines in (head, *paragraphs) if lines for line in ("", *lines)]
         ports = text.indent(self._ports(remarks, attributes))
         return [f"module {self.module.name} (", *ports, ");", *text.indent(body[1:]), "endmodule"]
 
     def _banner(self, stage: int | None) -> list[str]:
-        """An instance stands in the first of its stages, and the later ones probe to it."""
+        """Return the heading of a stage. It points to any earlier instance that has logic in it."""
         earlier = [
             each.name
             for paragraph in self.wires.body.paragraphs
@@ -154,7 +144,7 @@ class _Text:
             and paragraph.stage != stage
             and stage in (p.stage for p in self.printer.module_of(each).wires.body.paragraphs)
         ]
-        pointer = f"This stage has logic inside {' and '.join(earlier)}, above." * bool(earlier)
+        pointer = f"This stage has logic inside {' and '.join(earlier)}, above." if earlier else ""
         return [f"// ---- Stage {stage} ".ljust(text.WIDTH - 2, "-"), *text.comment_lines(pointer)]
 
     def _ports(
@@ -167,19 +157,21 @@ class _Text:
         lines = text.comma_lines([" ".join(pair) for pair in zip(kinds, names, strict=True)])
         for port, line in zip(ports, lines, strict=True):
             for attribute in attributes.get(port.name, []):
-                yield from text.filled(
-                    f"(* {attribute} *)".replace("= ", "=\n").split("\n"), text.WIDTH - 2
-                )
+                pieces = f"(* {attribute} *)".replace("= ", "=\n").split("\n")
+                yield from text.filled(pieces, text.WIDTH - 2)
             remark = f"  // {remarks[port.name]}" if port.name in remarks else ""
             yield (line.ljust(max(map(len, lines))) + remark).rstrip()
 
     def _comment(self, paragraph: Paragraph) -> list[str]:
-        """A phase that is repeated is explained once."""
+        """Return the comment above a paragraph.
+
+        A comment that recurs is given in full only once.
+        """
         if paragraph.ends_stage:
             return [f"// {paragraph.label.replace('_', ' ').capitalize()}."]
         lines, is_known = text.comment_lines(paragraph.comment), paragraph.comment in self.comments
         follows = self.comments[-1:] == [paragraph.comment]
-        self.comments += [paragraph.comment] * bool(lines)
+        self.comments += [paragraph.comment] if lines else []
         if follows or (is_known and len(lines) > 1):
             lead = "The same" if follows else "As above,"
             return [f"// {lead} for {paragraph.label.replace('_', ' ')}."]
@@ -202,7 +194,7 @@ class _Text:
         return lines
 
     def _in_order(self, paragraph: Paragraph) -> list[Var | Instances]:
-        """The paragraph's drivers, each after those that it reads."""
+        """Return the paragraph's drivers, each after the drivers that it reads."""
         wires, ordered, seen = self.wires, [], set()
         own: dict[Var, Var | Instances] = {}
         for driver in paragraph.drivers:
@@ -233,10 +225,8 @@ class _Text:
         stores = by_lane(var, tree)
         if len(stores) == 1 and var not in self.declared:
             self.declared[var] = None
-            return [
-                *entries,
-                (text.assignment(f"wire {text.vector(var.width)}{var.name} =", tree), 1),
-            ]
+            head = f"wire {text.vector(var.width)}{var.name} ="
+            return [*entries, (text.assignment(head, tree), 1)]
         entries.append((self._declare(var), 0))
         for store, turns in [(stores[0], 1)] if len(stores) == 1 else _all_or_each(stores):
             assert isinstance(store, Op)
@@ -248,23 +238,17 @@ class _Text:
         symbols = (piece.symbol for piece in ex.pieces(tree) if isinstance(piece, Op))
         lookups = sorted({x for x in symbols if isinstance(x, Lookup)}, key=lambda x: -x.place)
         for lookup in lookups:
-            lookup.name = self._label(name.upper() + f"_BIT_{lookup.place}" * (tree.width > 1))
+            suffix = f"_BIT_{lookup.place}" if tree.width > 1 else ""
+            lookup.name = self._label(name.upper() + suffix)
         return list(constant_lines(lookups)) if lookups else []
 
     def _pins(self, instances: Instances) -> list[Tree]:
-        """For each copy, what its ports are connected to."""
+        """Return, for each instance, a block of the trees that its ports are connected to."""
         copies, ports = len(instances.units), self.printer.module_of(instances).ports
         vectors = [instances.ports[name] for name in ports]
-        return [
-            Op(
-                ex.BLOCK,
-                tuple(
-                    self.wires.resolve(Slice(v, n * v.width // copies, v.width // copies))
-                    for v in vectors
-                ),
-            )
-            for n in range(copies)
-        ]
+        shares = [(var, var.width // copies) for var in vectors]
+        pins = ([Slice(var, n * width, width) for var, width in shares] for n in range(copies))
+        return [Op(ex.BLOCK, tuple(map(self.wires.resolve, own))) for own in pins]
 
     def _instances(self, instances: Instances) -> list[tuple[list[str], int]]:
         module, pins = self.printer.module_of(instances), self._pins(instances)
@@ -279,26 +263,22 @@ class _Text:
             if any(var.name == instances.name for var in (*module.wires.ports, *module.wires.read)):
                 instances.name = self._label(f"{instances.name}_unit")
             return [([*lines, *text.instance(module.name, instances.name, connections)], 1)]
-        loop = text.generate_loop(
-            len(pins), instances.name, text.instance(module.name, "unit", connections)
-        )
-        return [([*lines, *loop], 1)]
+        unit = text.instance(module.name, "unit", connections)
+        return [([*lines, *text.generate_loop(len(pins), instances.name, unit)], 1)]
 
     def _registers(self, paragraph: Paragraph) -> list[tuple[list[str], int]]:
         entries = []
         live = [(a, s) for a, s in paragraph.clocked if any(map(self.wires.is_live, stored_by(s)))]
         for attribute in dict.fromkeys(attribute for attribute, _ in live):
             statements = merged([self.wires.resolve(s) for own, s in live if own == attribute])
-            lead = f"(* {attribute} *) " * bool(attribute) + f"always @(posedge {self.clock.name})"
+            lead = f"{_attribute(attribute)}always @(posedge {self.clock.name})"
             for statement, turns in runs(statements):
                 lines = text.statement(statement)
-                is_short = ex.is_op(statement, ex.STORE) or len(lines) == 1 or lines[-1] == "end"
-                is_short &= len(lead + lines[0]) < text.WIDTH - 4 and not any(
-                    "else" in x for x in lines
-                )
-                block = (
-                    [f"{lead} {lines[0]}", *lines[1:]] if is_short else [lead, *text.indent(lines)]
-                )
+                is_plain = ex.is_op(statement, ex.STORE) or len(lines) == 1 or lines[-1] == "end"
+                fits = len(lead + lines[0]) < text.WIDTH - 4
+                block = [lead, *text.indent(lines)]
+                if is_plain and fits and not any("else" in line for line in lines):
+                    block = [f"{lead} {lines[0]}", *lines[1:]]
                 entries += [(self._needs(statement), 0), (block, turns)]
         return entries
 
@@ -306,15 +286,13 @@ class _Text:
         if var in self.declared:
             return []
         self.declared[var] = None
-        kind = f"(* {var.attribute} *) " * bool(var.attribute) + (
-            "reg " if var.is_register else "wire"
-        )
+        kind = _attribute(var.attribute) + ("reg " if var.is_register else "wire")
         if var.is_array:
             return [f"{kind} {text.vector(var.lane)}{var.name} [0:{var.width // var.lane - 1}];"]
         return [f"{kind} {text.vector(var.width)}{var.name};"]
 
     def _needs(self, tree: Tree) -> list[str]:
-        """Whatever is read before it is set is declared at the head of the module."""
+        """Declare, at the head of the module, each variable that `tree` reads before it is set."""
         self.early += [line for bits in ex.slices_in(tree) for line in self._declare(bits.var)]
         return []
 
@@ -322,6 +300,10 @@ class _Text:
         choices = (f"{name}_{n}" if n > 1 else name for n in count(1))
         self.labels.add(label := next(choice for choice in choices if choice not in self.labels))
         return label
+
+
+def _attribute(attribute: str) -> str:
+    return f"(* {attribute} *) " if attribute else ""
 
 
 def _order(paragraph: Paragraph) -> tuple[float, bool]:
@@ -333,7 +315,7 @@ def _all_or_each(stores: list[Tree]) -> list[tuple[Tree, int]]:
 
 
 def _hoisted(entries: list[tuple[list[str], int]]) -> list[tuple[list[str], int]]:
-    """An entry of no turns is a declaration, and moves up past any loops."""
+    """Return `entries` with each declaration moved above any loops. A declaration has no turns."""
     result: list[tuple[list[str], int]] = []
     for lines, turns in (entry for entry in entries if entry[0]):
         place = len(result)

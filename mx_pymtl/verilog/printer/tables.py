@@ -1,7 +1,7 @@
-"""A table as one constant for each bit of its entries.
+"""Printing a truth table as one constant for each bit of its entries.
 
-Yosys takes a `case`, or a constant of whole entries, for a ROM, and moves registers across it.
-Of a `casez` it makes up to three quarters more LUTs.
+Yosys takes a `case`, or a constant of whole entries, for a ROM, and moves registers across it. A
+`casez` takes up to 75% more LUTs.
 """
 
 from collections.abc import Iterator, Sequence
@@ -24,7 +24,7 @@ class Lookup:
 
 
 def looked_up(entries: Sequence[int], rule: str, index: ex.Tree, width: int) -> ex.Tree:
-    """Bits that are the same in every entry share a constant, or need none."""
+    """Return the tree that looks up an entry. Bits that agree in every entry share one constant."""
     bits: dict[int, ex.Tree] = {0: ex.Const(0, 1), (1 << len(entries)) - 1: ex.Const(1, 1)}
     columns = [_column(entries, place) for place in range(width)]
     for place, column in enumerate(columns):
@@ -33,7 +33,7 @@ def looked_up(entries: Sequence[int], rule: str, index: ex.Tree, width: int) -> 
 
 
 def constant_lines(lookups: Sequence[Lookup]) -> Iterator[str]:
-    """The constants of one table, under its rule and its entries."""
+    """Yield the declarations of one table's constants, under its rule and its entries."""
     entries, count = lookups[0].entries, len(lookups[0].entries)
     yield from comment_lines(lookups[0].rule)
     if max(entries) > 1 and count <= _LONGEST_LISTING:
@@ -41,7 +41,7 @@ def constant_lines(lookups: Sequence[Lookup]) -> Iterator[str]:
         for start in range(0, count, 8):
             row = " ".join(f"{entry:{size}}" for entry in entries[start : start + 8])
             span = f"entries {start} to {min(start + 8, count) - 1}:"
-            yield f"//   {span.ljust(17 * (count > 8))} {row}"
+            yield f"//   {span.ljust(17) if count > 8 else span} {row}"
     for lookup in lookups:
         column = _column(entries, lookup.place)
         head = f"localparam {vector(count)}{lookup.name} ="

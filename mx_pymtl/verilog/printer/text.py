@@ -1,4 +1,4 @@
-"""Trees as lines of Verilog."""
+"""Printing trees as lines of Verilog."""
 
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -37,7 +37,7 @@ def filled(words: Sequence[str], width: int, hanging: str = "  ") -> list[str]:
 
 
 def vector(width: int) -> str:
-    return f"[{width - 1}:0] " * (width > 1)
+    return f"[{width - 1}:0] " if width > 1 else ""
 
 
 def literal(value: int, width: int, is_mask: bool = False) -> str:
@@ -49,14 +49,14 @@ def literal(value: int, width: int, is_mask: bool = False) -> str:
 
 
 def bit_range(low: int, high: int, width: int) -> str:
-    """The selector of bits `low` up to `high` in a signal of `width` bits."""
+    """Return the selector of bits `low` up to `high`, in a signal of `width` bits."""
     if high - low == width:
         return ""
     return f"[{low}]" if high - low == 1 else f"[{high - 1}:{low}]"
 
 
 def generate_loop(turns: int, label: str, body: list[str]) -> list[str]:
-    """The form of Verilog-2001, which every tool takes. The module declares the genvar `i`."""
+    """Return a generate loop in Verilog-2001's form. The module must declare the genvar `i`."""
     head = f"generate for (i = 0; i < {turns}; i = i + 1) begin : {label}"
     return [head, *indent(body), "end endgenerate"]
 
@@ -65,7 +65,8 @@ def instance(module: str, name: str, connections: dict[str, str]) -> list[str]:
     ports = comma_lines([f".{port}({signal})" for port, signal in connections.items()])
     if len(line := f"{module} {name} ({' '.join(ports)});") < WIDTH - 4:
         return [line]
-    return [f"{module} {name} (", *indent(filled(ports, WIDTH - 6, "")), ");"]
+    pieces = [x for port in ports for x in textwrap.wrap(port, WIDTH - 6, break_long_words=False)]
+    return [f"{module} {name} (", *indent(filled(pieces, WIDTH - 6, "")), ");"]
 
 
 def expression(tree: Tree, is_mask: bool = False) -> str:
@@ -75,25 +76,22 @@ def expression(tree: Tree, is_mask: bool = False) -> str:
 
 
 def assignment(head: str, tree: Tree, margin: int = 2) -> list[str]:
-    """`head` ends in = or <=. A long expression is broken before each of its outer operators."""
+    """Return the lines that assign `tree`, after a `head` that ends in = or <=.
+
+    A long expression is broken before each of its outer operators.
+    """
     terms = _terms(tree) if isinstance(tree, Op) else [expression(tree)]
     if len(line := f"{head} {' '.join(terms)};") <= WIDTH - margin:
         return [line]
     terms[-1] += ";"
     if ex.is_op(tree, ex.JOIN) or len(" ".join(terms)) <= WIDTH - margin - 4:
         terms = filled(terms, WIDTH - margin - 4, " ")
-    rows = [
-        row
-        for term in terms
-        for row in textwrap.wrap(
-            term, WIDTH - margin - 4, subsequent_indent="  ", break_long_words=False
-        )
-    ]
-    return [head, *indent(indent(rows))]
+    wrapper = textwrap.TextWrapper(WIDTH - margin - 4, "", "  ", break_long_words=False)
+    return [head, *indent(indent(row for term in terms for row in wrapper.wrap(term)))]
 
 
 def statement(tree: Tree, lead: str = "") -> list[str]:
-    """A clocked statement, after `lead` on its first line."""
+    """Return the lines of a clocked statement. `lead` starts the first of them."""
     assert isinstance(tree, Op)
     if tree.symbol == ex.STORE:
         target, value, *index = tree.operands
@@ -104,16 +102,14 @@ def statement(tree: Tree, lead: str = "") -> list[str]:
         lines = statement(if_so, f"{lead}if ({expression(condition)}) ")
         if if_not == Op(ex.BLOCK, ()):
             return lines
-        joins = lines[-1] == "end"
-        return [*lines[: len(lines) - joins], *statement(if_not, "end " * joins + "else ")]
+        if lines[-1] == "end":
+            return [*lines[:-1], *statement(if_not, "end else ")]
+        return [*lines, *statement(if_not, "else ")]
     only = tree.operands[0] if len(tree.operands) == 1 else None
     if only and (ex.is_op(only, ex.STORE) or lead.endswith("else ")):
         return statement(only, lead)
-    return [
-        f"{lead}begin",
-        *indent(line for each in tree.operands for line in statement(each)),
-        "end",
-    ]
+    inner = [line for each in tree.operands for line in statement(each)]
+    return [f"{lead}begin", *indent(inner), "end"]
 
 
 def _slice(bits: Slice) -> str:
@@ -122,12 +118,13 @@ def _slice(bits: Slice) -> str:
     turns, rest = divmod(bits.low, bits.stride)
     start = f"i + {turns}" if turns else "i"
     if bits.stride > 1:
-        start = f"{f'({start})' if turns else start}*{bits.stride}" + f" + {rest}" * bool(rest)
-    return f"{bits.var.name}[{start}{f' +: {bits.width}' * (bits.width > 1)}]"
+        start = f"({start})*{bits.stride}" if turns else f"i*{bits.stride}"
+        start += f" + {rest}" if rest else ""
+    return bits.var.name + (f"[{start} +: {bits.width}]" if bits.width > 1 else f"[{start}]")
 
 
 def _terms(tree: Op) -> list[str]:
-    """The text of an operator, in the pieces between which a line may break."""
+    """Return the text of an operation, in the pieces between which a line may break."""
     symbol, (first, *rest) = tree.symbol, tree.operands
     if not isinstance(symbol, str):
         return [f"{symbol.name}[{expression(first)}]"]
@@ -143,25 +140,21 @@ def _terms(tree: Op) -> list[str]:
         return [_PREFIXES[symbol] + _operand(first, is_tight=True)]
     if symbol == ex.CHOOSE:
         head, other = f"{_operand(first)} ? {_operand(rest[0])}", rest[1]
-        tail = (
-            _terms(other)
-            if isinstance(other, Op) and other.symbol == symbol and not ex.is_op(rest[0], symbol)
-            else [_operand(other)]
-        )
-        return [head, f": {tail[0]}", *tail[1:]]
+        if isinstance(other, Op) and other.symbol == symbol and not ex.is_op(rest[0], symbol):
+            following, *more = _terms(other)
+            return [head, f": {following}", *more]
+        return [head, f": {_operand(other)}"]
     if symbol in ("<<", ">>") and isinstance(rest[0], Const):
         return [f"{_operand(first)} {symbol} {rest[0].value}"]
     is_mask = symbol in _BITWISE
     family = (symbol,) if is_mask else ("+", "-") if symbol in ("+", "-") else ()
-    left = (
-        _terms(first)
-        if isinstance(first, Op) and first.symbol in family
-        else [_operand(first, is_mask)]
-    )
-    return [*left, f"{symbol} {_operand(rest[0], is_mask)}"]
+    right = f"{symbol} {_operand(rest[0], is_mask)}"
+    if isinstance(first, Op) and first.symbol in family:
+        return [*_terms(first), right]
+    return [_operand(first, is_mask), right]
 
 
 def _operand(tree: Tree, is_mask: bool = False, is_tight: bool = False) -> str:
-    bare = (ex.JOIN, ex.REPEAT, ex.ENTRY, *["~"] * (not is_tight))
+    bare = (ex.JOIN, ex.REPEAT, ex.ENTRY) if is_tight else (ex.JOIN, ex.REPEAT, ex.ENTRY, "~")
     is_bare = not isinstance(tree, Op) or tree.symbol in bare or not isinstance(tree.symbol, str)
     return expression(tree, is_mask) if is_bare else f"({expression(tree)})"

@@ -1,4 +1,4 @@
-"""Which of a module's variables are printed, what each is set to, and what each is called."""
+"""Deciding which of a module's variables are printed, and the value and the name of each."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -6,21 +6,21 @@ from itertools import count
 
 from mx_pymtl.verilog.names import KEYWORDS
 from mx_pymtl.verilog.printer import expressions as ex
-from mx_pymtl.verilog.printer.body import Body, Instances, Naming, stored_by
-from mx_pymtl.verilog.printer.expressions import Const, Op, Slice, Tree, Var
+from mx_pymtl.verilog.printer.body import Body, Instances, Naming
+from mx_pymtl.verilog.printer.expressions import Const, Op, Slice, Tree, Var, stored_by
 
 # The printer's own names.
 _RESERVED = ("i", "index", "unused", "unit")
 
 
 class Wires:
-    """`ports_of` gives the ports that an instance's module has, and whether each is an input."""
+    """The variables of one module that are printed, with their definitions and their names.
+
+    `ports_of` gives the ports that an instance's module has, and whether each is an input.
+    """
 
     def __init__(
-        self,
-        body: Body,
-        ports: list[Var],
-        ports_of: Callable[[Instances], dict[str, bool]],
+        self, body: Body, ports: list[Var], ports_of: Callable[[Instances], dict[str, bool]]
     ) -> None:
         self.body, self.ports, self.ports_of = body, ports, ports_of
         self.definitions: dict[Var, Tree] = {}
@@ -47,9 +47,8 @@ class Wires:
 
     def unread(self, declared: Iterable[Var]) -> Iterator[Slice]:
         for var in declared:
-            bits = [
-                Slice(var, n, 1) for n in range(var.width) if not self.read.get(var, 0) >> n & 1
-            ]
+            read = self.read.get(var, 0)
+            bits = [Slice(var, n, 1) for n in range(var.width) if not read >> n & 1]
             if bits and var.direction != "output":
                 yield from ex.slices_in(ex.join(reversed(bits)))
 
@@ -104,7 +103,10 @@ class Wires:
             self._namings[var] = naming
 
     def _as_port(self, port: Var) -> Var:
-        """An output that only renames a variable is that variable."""
+        """Return the variable that is printed as `port`.
+
+        An output that only renames one is replaced.
+        """
         tree = self.definitions.get(port)
         if not isinstance(tree, Slice) or tree != tree.var.whole or tree.var.direction:
             return port
@@ -123,15 +125,11 @@ class Wires:
     def _mark_read(self) -> None:
         stores = defaultdict(list)
         for var, statements in self._statements_by_register().items():
-            stores[var] = [
-                self.resolve(x) for each in statements for x in _given_to(var, each, True)
-            ]
+            given = (tree for each in statements for tree in _given_to(var, each, True))
+            stores[var] = list(map(self.resolve, given))
         pending = [port.whole for port in self.ports if port.direction == "output"]
-        for each in self.instances():
-            inputs = (
-                each.ports[name] for name, is_input in self.ports_of(each).items() if is_input
-            )
-            pending += [bits for var in inputs for bits in ex.slices_in(self.resolve(var.whole))]
+        for var in self._pins(are_inputs=True):
+            pending += ex.slices_in(self.resolve(var.whole))
         while pending:
             bits = pending.pop()
             if bits.var not in self.read:
@@ -139,17 +137,16 @@ class Wires:
                 pending += [found for tree in trees for found in ex.slices_in(tree)]
             self.read[bits.var] |= (1 << bits.width) - 1 << bits.low
 
+    def _pins(self, are_inputs: bool) -> Iterator[Var]:
+        """Yield the variables on the inputs of every instance, or else those on the outputs."""
+        for each in self.instances():
+            ports = self.ports_of(each)
+            yield from (each.ports[name] for name in ports if ports[name] == are_inputs)
+
     def _name(self) -> None:
-        """A name that several variables want goes only to a port, or to a stage's register."""
-        driven = [
-            each.ports[name]
-            for each in self.instances()
-            for name, is_input in self.ports_of(each).items()
-            if not is_input
-        ]
-        unnamed = [
-            var for var in self._namings if not var.name and (self.is_live(var) or var in driven)
-        ]
+        """Name each variable. A contested name goes only to a port or to a stage's register."""
+        driven = list(self._pins(are_inputs=False))
+        unnamed = [x for x in self._namings if not x.name and (self.is_live(x) or x in driven)]
         wanted = Counter(self._namings[var].name for var in unnamed)
         taken = {*KEYWORDS, *_RESERVED, *(port.name for port in self.ports)}
         taken |= {each.name for each in self.instances()}
@@ -157,7 +154,8 @@ class Wires:
             name, owner = self._namings[var].name, self._namings[var].owner
             is_own = wanted[name] == 1 or owner.startswith(name)
             stem = name if owner.startswith(name) or not owner else f"{owner}_{name}"
-            choices = [name] * is_own + [stem] + [f"{stem}_out"] * (var in driven)
+            choices = [name, stem] if is_own else [stem]
+            choices += [f"{stem}_out"] if var in driven else []
             numbered = (f"{stem}_{number}" for number in count(2))
             var.name = next(n for each in (choices, numbered) for n in each if n not in taken)
             taken.add(var.name)
@@ -169,4 +167,5 @@ def _given_to(var: Var, statement: Tree, with_conditions: bool = False) -> list[
     if statement.symbol == ex.STORE:
         return list(statement.operands[1:])
     inner = [tree for each in statement.operands for tree in _given_to(var, each, with_conditions)]
-    return [*statement.operands[:1] * (with_conditions and statement.symbol == ex.IF), *inner]
+    is_guarded = with_conditions and statement.symbol == ex.IF
+    return [statement.operands[0], *inner] if is_guarded else inner

@@ -1,5 +1,5 @@
-// What the counter and the FIFO around a free pipeline must do in one cycle, from any state that is
-// `sound`. around_properties.py puts the design's parameters and signals in front.
+// What the counter and the FIFO around a pipeline that never stalls must do in one cycle, from any
+// state that is `sound`. around_properties.py puts the design's parameters and signals in front.
 
   wire [8:0] credits = $countones(used), next_credits = $countones(next_used);
   wire takes = s_axis_tvalid && s_axis_tready, gives = m_axis_tvalid && m_axis_tready;

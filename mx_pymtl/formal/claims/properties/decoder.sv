@@ -48,7 +48,7 @@ module lane_property (
   wire [F:0] significand = {field != 0, value[F-1:0]};
   wire signed [11:0] place = (field != 0 ? field : 1) - (2 ** (E - 1) - 1 + F);
 
-  // The exact value, in eighths of that place. Below a power of two, the step is half as long.
+  // The exact value, in eighths of that place. Below a power of two, the ulp is half as long.
   wire signed [11:0] power = exponent - place + 3;
   wire [F+4:0] exact;
   rescale #(PRODUCT, F + 5) over_place (product, power, exact);

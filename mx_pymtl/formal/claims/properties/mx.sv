@@ -37,14 +37,14 @@ module lane_property (
   wire signed [11:0] order = exponent - zeros;
   wire signed [11:0] wide_scale = scale;
 
-  // The magnitude that a code stands for, in units of the format's smallest step.
+  // The magnitude that a code stands for, in units of the format's smallest ulp.
   localparam WIDTH = 2 ** K + R + 2;
   function automatic [WIDTH-1:0] worth(input [K+R:0] magnitude);
     worth = magnitude >> R == 0 ? magnitude :
         WIDTH'(2 ** R + magnitude % 2 ** R) << (magnitude[K+R:R] - 1'b1);
   endfunction
 
-  // The input over the scale, with FINE bits below that step.
+  // The input over the scale, with FINE bits below that ulp.
   localparam FINE = RANDOM_BITS + 2, EXACT = WIDTH + FINE;
   wire signed [11:0] power = order - wide_scale + (BIAS + R - 1 + FINE - F);
   wire [EXACT-1:0] exact;
@@ -58,13 +58,13 @@ module lane_property (
   function automatic [EXACT-1:0] border(input [K+R:0] lower);
     logic [EXACT-1:0] low, high;
     logic [FINE-1:0] share;
-    logic [K:0] step;
+    logic [K:0] binade;
     low = worth(lower) << FINE;
     high = worth(lower + 1'b1) << FINE;
-    // v rounds up from 1 - (2r + 1) / 2^(N+1), which is this share of a step of 2^step.
+    // v rounds up from 1 - (2r + 1) / 2^(N+1), which is this share of an ulp of 2^binade.
     share = {~random, 2'b10};
-    step = lower >> R == 0 ? 0 : lower[K+R:R] - 1'b1;
-    border = RANDOM_BITS != 0 ? low + (share << step) : TOWARD_ZERO ? high : (low + high) >> 1;
+    binade = lower >> R == 0 ? 0 : lower[K+R:R] - 1'b1;
+    border = RANDOM_BITS != 0 ? low + (share << binade) : TOWARD_ZERO ? high : (low + high) >> 1;
   endfunction
 
   // The input lies between this code's borders. On a border it goes up, unless ties go to even.
@@ -98,7 +98,7 @@ module lane_property (
     wire [F-1:0] bits = e == 0 ? fraction : normal[F-1:0];
     assign wanted = !special ? e - EMAX : SKIP ? 0 : is_nan || INTEGER ? 255 : 254;
 
-    // Codes are consecutive numbers along field.fraction, so half up is: within half a step.
+    // Codes are consecutive numbers along field.fraction, so half up is: within half an ulp.
     wire signed [11:0] element_field = 2 ** K - 2 - (wide_scale + EMAX - e);
     wire [K+R+1:0] halves = {element_field[K:0], bits[F-1-:R+1]};
     wire float_right = element_field < 0 ? magnitude == 0 :

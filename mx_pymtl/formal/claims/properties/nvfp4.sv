@@ -30,7 +30,7 @@ module lane_property (
   wire signed [11:0] s_exponent = (scale[6:3] != 0 ? scale[6:3] : 1) - (7 + 3);
   wire signed [11:0] quarter = g_exponent + s_exponent - 2;
 
-  // The scale's ties are half a step away. Below a power of two, the step is half as long.
+  // The scale's ties are half an ulp away. Below a power of two, the ulp is half as long.
   wire [5:0] quarters_above = 4 * s + 2;
   wire [5:0] quarters_below = 4 * s - (scale[2:0] == 0 && scale[6:3] > 1 ? 1 : 2);
   wire [46:0] above, below;

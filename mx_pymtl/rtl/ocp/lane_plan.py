@@ -1,4 +1,4 @@
-"""What a lane must keep of an input, and which kind of element unit it feeds."""
+"""The plan of an OCP lane: which bits of an input it keeps, and which circuit makes its element."""
 
 from dataclasses import dataclass
 
@@ -6,15 +6,20 @@ from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
 from mx_pymtl.rtl.pipeline.phase import WiringError
 from mx_pymtl.spec.formats import Format
 from mx_pymtl.spec.numerics import Numerics
+from mx_pymtl.spec.options import built
 
-# The ranked unit's tables are for magnitudes of so many bits.
+# The tables of the ranked circuit are for magnitudes of this many bits.
 RANKED_BITS = 3
-# The float unit shifts a subnormal element by so many places at most.
+# The float circuit shifts a subnormal element by this many places at most.
 LONGEST_DENORMALISE = 4
+# The guard bits and the sticky bits that each rounding needs, apart from any random bits.
+_ROUNDING_BITS = {
+    "nearest-even": (1, 1), "nearest-away": (1, 0), "toward-zero": (0, 0), "stochastic": (1, 0),
+}  # fmt: skip
 
 
 def check_elements(numerics: Numerics) -> None:
-    """What the element units and the decoder take for granted."""
+    """Refuse a format that the element circuits and the decoder cannot handle."""
     for element in numerics.formats:
         name, binade = element.name, 1 << element.mantissa_bits
         if element.is_integer and (element.reserved or element.bits < numerics.element.bits):
@@ -26,8 +31,11 @@ def check_elements(numerics: Numerics) -> None:
 
 
 @dataclass(frozen=True)
-class Layout:
-    """A lane is a `sign`, an `exponent`, and a `significand`: lead, mantissa and rounding bits."""
+class LanePlan:
+    """The widths in one lane, which holds a `sign`, an `exponent` and a `significand`.
+
+    The significand is a lead bit, the mantissa, and the bits that rounding needs.
+    """
 
     numerics: Numerics
 
@@ -35,13 +43,13 @@ class Layout:
         check_elements(self.numerics)
 
     @property
-    def unit(self) -> str:
-        """`general` serves every case. The others are neither stochastic nor mixed, and each says
-        what it saves of a whole converter's LUTs.
+    def circuit(self) -> str:
+        """The name of the circuit that makes the element. `general` serves every case.
+
+        The others are smaller, but serve only one format and no stochastic rounding.
         """
         numerics, element = self.numerics, self.numerics.element
-
-        if numerics.side or numerics.random_bits:
+        if numerics.has_format_code or numerics.random_bits:
             return "general"
         if element.is_integer:
             return "integer"
@@ -51,7 +59,7 @@ class Layout:
 
     @property
     def key_bits(self) -> int:
-        return EXPONENT_BITS + (self.numerics.scale_rule != "floor")
+        return EXPONENT_BITS if self.numerics.scale_rule == "floor" else EXPONENT_BITS + 1
 
     @property
     def mantissa_bits(self) -> int:
@@ -59,13 +67,14 @@ class Layout:
 
     @property
     def guard_bits(self) -> int:
-        """Exact bits below the mantissa that rounding looks at."""
-        return (self.numerics.random_bits or 0) + (self.numerics.rounding != "toward-zero")
+        """The number of exact bits below the mantissa that rounding reads."""
+        guard_bits, _ = built(_ROUNDING_BITS, self.numerics.rounding, "the RTL")
+        return int(guard_bits) + (self.numerics.random_bits or 0)
 
     @property
     def is_sticky(self) -> bool:
-        """Only ties to even must know whether anything lies below those."""
-        return self.numerics.rounding == "nearest-even"
+        """Whether rounding must know if any bit below the guard bits is set."""
+        return bool(built(_ROUNDING_BITS, self.numerics.rounding, "the RTL")[1])
 
     @property
     def rounding_bits(self) -> int:
@@ -81,7 +90,10 @@ class Layout:
 
     @property
     def normalise_by(self) -> int:
-        """The most that a subnormal input moves left: any further and its element is subnormal."""
+        """The most places that a subnormal input moves left.
+
+        Any smaller input gives a subnormal element.
+        """
         numerics = self.numerics
         if numerics.flush_subnormals or numerics.input_type == "fp16":
             return 0
@@ -89,37 +101,38 @@ class Layout:
 
     @property
     def may_be_negative(self) -> bool:
-        """Moving a subnormal by more than one place makes its exponent negative."""
+        """Whether an exponent can be negative, as when a subnormal moves more than one place."""
         return self.normalise_by > 1
 
     @property
     def shift_bits(self) -> int:
-        """Enough for the longest shift that leaves the lead bit among the guard bits."""
+        """The width of the longest shift that leaves the lead bit among the guard bits."""
         return (self.mantissa_bits + self.guard_bits).bit_length() or 1
 
     @property
     def distance_bits(self) -> int:
-        """Enough for every distance below the top exponent that gives a nonzero element."""
-        if self.unit == "ranked":
+        """The width of the longest distance below the top exponent that gives a nonzero element."""
+        if self.circuit == "ranked":
             return RANKED_BITS
-        if self.unit == "integer":
+        if self.circuit == "integer":
             return (self.mantissa_bits + 1).bit_length()
         field_bits = max(element.exponent_bits for element in self.numerics.formats)
-        return 1 + max(field_bits, self.shift_bits * (self.unit == "general"))
+        return 1 + (max(field_bits, self.shift_bits) if self.circuit == "general" else field_bits)
 
     def distance_offset(self, element: Format) -> int:
-        """Added to a distance, so that `closeness` reads as {is normal, exponent field - 1}.
+        """Return the offset that makes `scaled_exponent` {is normal, exponent field - 1}.
 
-        In E4M3 it is 1. An input 3 below the top gets 31 - 3 - 1 = 0b1_1011: normal, field 12.
+        In E4M3 it is 1. An input that is 3 below the top gets 31 - 3 - 1 = 0b1_1011, which is
+        normal with field 12.
         """
-        if self.unit in ("ranked", "integer"):
+        if self.circuit in ("ranked", "integer"):
             return 0
         return (1 << self.distance_bits - 1) - element.top_field
 
     def largest_bits(self, element: Format) -> int:
-        """The bits of {closeness, significand} that are set in a format's largest element."""
-        closeness = (1 << self.distance_bits) - 1 - self.distance_offset(element)
+        """Return the bits of {scaled_exponent, significand} that a largest element has set."""
+        scaled_exponent = (1 << self.distance_bits) - 1 - self.distance_offset(element)
         # Only in an integer can an input with no lead bit lie in the top binade.
         leading = element.largest_code if element.is_integer else element.largest_mantissa
         below = self.significand_bits - 1 - element.mantissa_bits
-        return closeness << self.significand_bits | leading << below
+        return scaled_exponent << self.significand_bits | leading << below

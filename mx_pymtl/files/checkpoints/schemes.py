@@ -1,6 +1,7 @@
-"""The layouts that we read, and those that we only know by sight.
+"""The table of the schemes that we read, and of those that we only recognise.
 
-In each that we read, the blocks run along the last axis and the even FP4 element is the low nibble.
+In each scheme that we read, the blocks run along the last axis, and the even FP4 element is the low
+nibble.
 """
 
 import re
@@ -17,11 +18,13 @@ Arrays = Mapping[str | None, Stored]
 
 
 @dataclass(frozen=True)
-class Layout:
-    """`elements`, `scales` and `tensor_scale` follow a weight's name in the names of its arrays.
+class Scheme:
+    """The way in which one library stores an MX weight.
 
-    `companions` are the layer's other tensors that leave the weight alone. `methods` are the
-    values that its config's `quant_method` may have, and `settings` all else that it may say.
+    `elements`, `scales` and `tensor_scale` are the endings that follow a weight's name in the names
+    of its arrays. `companions` are the layer's other tensors, which do not change the weight.
+    `methods` are the values that the config's `quant_method` may have, and `settings` has all else
+    that it may say.
     """
 
     name: str
@@ -52,39 +55,39 @@ _QUARK = ("bias", "input_scale", "input_scale_2", "output_scale", "output_scale_
 _FP8 = ("bias", "input_scale", "activation_scale")
 FP8_METHODS = ("fp8", "mxfp8")
 
-LAYOUTS = (
-    Layout(
+SCHEMES = (
+    Scheme(
         "gpt-oss", ("mxfp4",), "_blocks", "_scales", None, ("bias",), settings.GPT_OSS,
         has_block_axis=True, swaps_axes=True,
     ),
-    Layout(
+    Scheme(
         "gpt-oss", ("mxfp4",), ".blocks", ".scales", ".tensor_scale", ("bias",),
         settings.GPT_OSS, has_block_axis=True,
     ),
-    Layout(
+    Scheme(
         "compressed-tensors", ("compressed-tensors",), "_packed", "_scale", "_global_scale",
         _COMPRESSED, settings.COMPRESSED_TENSORS, is_reciprocal=True,
     ),
-    Layout(
+    Scheme(
         "ModelOpt", ("modelopt",), "", "_scale", "_scale_2", _MODELOPT, settings.MODELOPT,
         contradiction=settings.modelopt_contradiction,
     ),
-    Layout("Quark", ("quark",), "", "_scale", "_scale_2", _QUARK, settings.QUARK),
-    Layout(
+    Scheme("Quark", ("quark",), "", "_scale", "_scale_2", _QUARK, settings.QUARK),
+    Scheme(
         "compressed-tensors", ("compressed-tensors",), "", "_scale", None,
         _COMPRESSED, settings.COMPRESSED_TENSORS,
     ),
-    Layout(
+    Scheme(
         "transformers", FP8_METHODS, "", "_scale_inv", None, _FP8, settings.FP8,
         contradiction=settings.fp8_contradiction, shares_names_with_tiles=True,
     ),
-    Layout(
+    Scheme(
         "DeepSeek", FP8_METHODS, ".weight", ".scale", None, _FP8, settings.FP8,
         contradiction=settings.fp8_contradiction, shares_names_with_tiles=True,
     ),
 )  # fmt: skip
 
-# The range of a layer's inputs, outputs or bias, which no layout applies to its weight.
+# The range of a layer's inputs, outputs or bias, which no scheme applies to its weight.
 ACTIVATION_RANGE = re.compile(
     r"(input|output|bias|prob|[qkv]|kv)_(\w+_|\w*quantizer\._?)?(scale|zero_point|amax)(_2|_ub)?"
 )
@@ -100,15 +103,15 @@ COMFY_METADATA = "_quantization_metadata"
 # Weights that we do not read: the name, the type, and what another array's name must be, with \1
 # for the part in brackets.
 _OTHERS = (
-    ("ComfyUI's layout", r"(.*)weight", ".*", r"\1comfy_quant"),
-    ("torchao's layout", r"(.*)_qdata", ".*", r"\1_qdata"),
-    ("MLX's layout", r"(.*)weight", "U32", r"\1scales"),
+    ("ComfyUI's scheme", r"(.*)weight", ".*", r"\1comfy_quant"),
+    ("torchao's scheme", r"(.*)_qdata", ".*", r"\1_qdata"),
+    ("MLX's scheme", r"(.*)weight", "U32", r"\1scales"),
     ("ModelOpt's stacks of experts", r"(.*)", "U8|F8.*", r"\1_weight_scale"),
     ("DeepSeek's FP8 tiles", r"(.*)", "F8.*", r"\1_scale_inv"),
     ("DeepSeek's FP8 tiles", r"(.*)weight", "F8.*", r"\1scale"),
     ("GPTQ's or AWQ's integers", r"(.*)qweight", "[UI].*", r"\1scales"),
-    ("bitsandbytes' layout", r"(.*)", "U8", r"\1.absmax"),
-    ("bitsandbytes' layout", r"(.*)weight", "I8", r"\1SCB"),
+    ("bitsandbytes' scheme", r"(.*)", "U8", r"\1.absmax"),
+    ("bitsandbytes' scheme", r"(.*)weight", "I8", r"\1SCB"),
     ("compressed-tensors' integers", r"(.*)_packed", "I32", r"\1_packed"),
     ("FP8 under float scales", r"(.*)", "F8.*", r"\1_scale"),
     ("FP8 with no block scales", r"(.*weight)", "F8.*", r"\1"),
@@ -118,19 +121,19 @@ _SCALES_OF_A_MODULE = ("scale", "scales", "scale_weight", "SCB")
 
 
 def quantised_weights(arrays: Arrays) -> dict[str, str]:
-    """Each array that holds quantised elements, and its layout if we do not read it."""
+    """Return the name of each array that holds quantised elements, with words for its scheme."""
     return {
-        name: layout or "a layout with no scales that we know"
+        name: scheme or "a scheme with no scales that we know"
         for name, array in arrays.items()
         if name is not None and len(array.shape) > 1
-        if (layout := _other_layout(name, arrays)) or _has_elements(name, arrays)
+        if (scheme := _other_scheme(name, arrays)) or _has_elements(name, arrays)
     }
 
 
 def remark_on_bytes(arrays: Arrays, notice: Notice) -> None:
     """Name each of `arrays` whose type has 8 bits or fewer. They are being copied unread.
 
-    Any of them may hold elements in a layout that we have never seen.
+    Any of them may hold elements in a scheme that we have never seen.
     """
     alike: dict[str, list[str]] = {}
     for name, array in arrays.items():
@@ -141,17 +144,17 @@ def remark_on_bytes(arrays: Arrays, notice: Notice) -> None:
         notice(f"{first!r} holds {arrays[first].dtype}, and is copied unread{more}")
 
 
-def _other_layout(name: str, arrays: Arrays) -> str | None:
-    for layout, pattern, kind, sibling in _OTHERS:
+def _other_scheme(name: str, arrays: Arrays) -> str | None:
+    for scheme, pattern, kind, sibling in _OTHERS:
         match = re.fullmatch(pattern, name)
         is_of_type = re.fullmatch(kind, type_name(arrays[name].dtype) or "")
         if match and is_of_type and match.expand(sibling) in arrays:
-            return layout
+            return scheme
     return None
 
 
 def _has_elements(name: str, arrays: Arrays) -> bool:
-    """Whether it is a weight of FP8 or narrower, or integers that have scales."""
+    """Return whether an array is a weight of FP8 or narrower, or integers that have scales."""
     array, stem = arrays[name], re.sub(r"[._](packed|blocks|codes)$", "", name)
     scales = [stem + ending for ending in _SCALE_ENDINGS]
     if module := re.fullmatch(r"(.*\.|)q?weight", stem):
