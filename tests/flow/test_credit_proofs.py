@@ -25,7 +25,11 @@ def test_it_is_proved(cli, design):
     [
         ("has_credit = ~used[6]", "has_credit = 1'b1", "overflow"),
         ("has_credit = ~used[6]", "has_credit = ~used[5]", "overflow"),
-        ("has_left <= results_valid & m_axis_tready", "has_left <= results_valid", "overflow"),
+        (
+            "has_left <= results_send_val & m_axis_tready",
+            "has_left <= results_send_val",
+            "overflow",
+        ),
         ("fetches | has_more |", "fetches |", "overflow"),
         ("fetches | has_more |", "writes | has_more |", "overflow"),
         ("if (writes_odd) odd_slots", "if (writes) odd_slots", "overflow"),
@@ -34,7 +38,7 @@ def test_it_is_proved(cli, design):
         ("offers <= 1'b0;", "offers <= offers;", "overflow"),
         ("clears <= reset", "clears <= clears", "after it"),
         ("fetches <= writes & ~reset", "fetches <= writes", "after it"),
-        ("& {8{results_valid}}", "", "overflow"),
+        ("& {8{results_send_val}}", "", "overflow"),
     ],
 )
 def test_a_fault_is_refuted(old, new, claim):

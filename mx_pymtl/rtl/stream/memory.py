@@ -36,6 +36,7 @@ def build_packing(
     s.to_chunks.send //= s.packer.recv
     s.packer.send //= s.outlet.recv
     s.outlet.send //= s.send
+    printed(s, comment="The fields of an entry of the FIFO of scales.")
     if gearing.layout == PLANES:
         why = "A block's scale leaves before its elements. It may wait here for their word to fill."
         (entry,) = s.to_chunks.send_scale._shapes
@@ -85,7 +86,11 @@ def build_unpacking(
 class _ToChunks(Component):
     """The chunker with its handshake. In `planes`, the scales fork to a stream of their own."""
 
-    _printed = Printed(is_transparent=True, comment="A beat moves if all that it makes has room.")
+    _printed = Printed(
+        is_transparent=True,
+        comment="A beat moves if all that it makes has room.",
+        names={"recv_rdy": "has_room", "send_val": "has_chunk", "send_last": "ends_packet"},
+    )
 
     def construct(s, given: Fields, gearing: Gearing, numerics: Numerics) -> None:
         add_streams(s, recv=given, send=packer.chunk_fields(gearing))
@@ -121,6 +126,7 @@ class _FromChunks(Component):
     _printed = Printed(
         is_transparent=True,
         comment="A beat moves if it has its chunk and scale. It is the last if no byte follows.",
+        names={"recv_rdy": "takes_chunk", "send_val": "has_beat", "send_last": "ends_packet"},
     )
 
     def construct(s, made: Fields, gearing: Gearing, numerics: Numerics) -> None:
