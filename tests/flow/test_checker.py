@@ -185,7 +185,7 @@ def test_a_sound_design_breaks_no_rule_in_icarus_and_binds_in_verilator(translat
             "pops = send_val",
             "scales_refused_beat_holds",
         ),
-        (INLINE, "{4{core_present}}", "{2'b0, {2{core_present}}}", "whole_blocks"),
+        (INLINE, "{4{core_send_present}}", "{2'b0, {2{core_send_present}}}", "whole_blocks"),
         (small(), "tready = m_axis_tready", "tready = 1'b1", "ready_passes_through"),
     ],
 )
