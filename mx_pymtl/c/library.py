@@ -23,7 +23,7 @@ VECTOR_KINDS = range(3)
 
 
 class Sums(ctypes.Structure):
-    """The structure `mx_accuracy` of blocks.c."""
+    """The error sums that the C library adds up while it converts: `mx_accuracy` in blocks.c."""
 
     _fields_ = (
         *((name, ctypes.c_double) for name in ("signal", "noise")),
@@ -32,7 +32,7 @@ class Sums(ctypes.Structure):
 
 
 class _Job(ctypes.Structure):
-    """The structure `mx_job` of blocks.c."""
+    """The arguments of one call into the C library: `mx_job` in blocks.c."""
 
     _fields_ = (
         ("options", ctypes.c_int32 * 15),
@@ -45,9 +45,10 @@ class _Job(ctypes.Structure):
 
 @dataclass(frozen=True)
 class Library:
-    """The compiled C library. Each call takes one format, and the bits `g` of one tensor scale.
+    """The compiled C library, which converts floats to MX and back.
 
-    A block is a row. `widest` is the widest kind of vector instruction that may be used.
+    Each call takes one format, and in `g` the FP32 bits of one tensor scale. Each row of an array
+    is one block. `widest` is the widest kind of vector instruction that may be used.
     """
 
     code: ctypes.CDLL
@@ -56,7 +57,7 @@ class Library:
     def convert(
         self, blocks: NDArray, numerics: Numerics, g: int, random: NDArray | None, sums: Sums | None
     ) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
-        """Return the scales and the codes of `blocks`. Add what is lost to any `sums`."""
+        """Convert blocks of floats to scales and codes, and add the error to any `sums`."""
         shape = len(blocks), numerics.block_size
         scales, codes = np.empty(len(blocks), np.uint8), np.empty(shape, np.uint8)
         values = _plain(blocks, numerics.input.word, shape)
@@ -70,7 +71,7 @@ class Library:
     def decode(
         self, scales: NDArray, codes: NDArray, numerics: Numerics, kind: InputType, g: int
     ) -> NDArray:
-        """Return the bits of each element's value. A row may also be one beat of a block."""
+        """Decode MX elements to the bits of floats. A row is one block, or one beat of a block."""
         words = np.empty((len(scales), require("row", codes.shape[1], LANES)), kind.word)
         scales = _plain(scales, np.uint8, words.shape[:1])
         codes = _plain(codes, np.uint8, words.shape)

@@ -26,7 +26,10 @@ def value_fields(kind: InputType) -> tuple[int, ...]:
 
 
 def settings(numerics: Numerics) -> dict[str, int | str]:
-    """Return the members that follow the two formats, in order. An enumerator is given by name."""
+    """Return the values of the C structure `mx_options`, apart from its two formats, in order.
+
+    An enumerator is given by its name.
+    """
     return {
         "family": _enumerator(numerics.family),
         "scale_rule": _enumerator(numerics.scale_rule or "floor"),

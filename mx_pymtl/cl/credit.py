@@ -8,7 +8,7 @@ from mx_pymtl.spec.beats import Beats
 
 
 class CreditTimeline(Timeline):
-    """The timeline of a pipeline that never stalls, and of the FIFO after it.
+    """The cycle model of a pipeline that never stalls, and of the FIFO after it.
 
     A result takes two cycles to pass from the pipeline into the FIFO.
     """

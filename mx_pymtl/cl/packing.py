@@ -15,7 +15,7 @@ from mx_pymtl.spec.transactions import Packet
 
 
 class _Buffered(Timeline):
-    """The base of the timelines that have a buffer of bits beside a core.
+    """The base of the cycle models that pack MX elements into bus words, or unpack them.
 
     The buffer is the low `fill` bits of `bits`. It is `closing` once it holds a packet's end.
     `beat` is the place in its block of the next chunk to move.
@@ -51,7 +51,10 @@ class _Buffered(Timeline):
 
 
 class PackingTimeline(_Buffered):
-    """The timeline of a converter with a layout. `floats` is the field of its input data."""
+    """The cycle model of a converter that packs its output into bytes for memory.
+
+    `floats` is the field of its input data.
+    """
 
     def __init__(self, core: Timeline, gearing: Gearing, numerics: Numerics, floats: Field) -> None:
         super().__init__(core, gearing, numerics)
@@ -98,7 +101,7 @@ class PackingTimeline(_Buffered):
         self.core.tick({"recv": self._framed(beat)} if beat else {}, ["send"] if has_room else [])
 
     def _framed(self, beat: Beats) -> Beats:
-        """Return a beat as the framer hands it to the core, and count it."""
+        """Return an input beat as the converter's core receives it, with its count of blocks."""
         gearing, kept, is_last = self.gearing, kept_lanes(beat, self.floats), beat["last"][0]
         if not self.entered:
             with_data = np.flatnonzero(kept.reshape(gearing.blocks, -1).any(axis=1))
@@ -108,7 +111,7 @@ class PackingTimeline(_Buffered):
         return beat | self.side | {"kept": kept, "blocks": np.array([self.blocks])}
 
     def _pack(self, made: Beats) -> None:
-        """Add a beat that leaves the core to the buffer, and any scales to their FIFO."""
+        """Append a converted beat's bits to the output buffer, and any scales to their FIFO."""
         gearing, width, blocks = self.gearing, self._width(made), int(made["blocks"][0])
         self.codes[self.beat] = np.where(made["kept"], made["codes"], 0)
         codes = self.codes.reshape(-1, gearing.block_size)[:blocks]
@@ -123,7 +126,7 @@ class PackingTimeline(_Buffered):
 
 
 class UnpackingTimeline(_Buffered):
-    """The timeline of a decoder with a layout.
+    """The cycle model of a decoder that unpacks its input from bytes in memory.
 
     The last word of a packet counts whole in `fill`, and its top `gap` bits are not kept.
     """
@@ -161,9 +164,9 @@ class UnpackingTimeline(_Buffered):
         return not self.beat and self.closing and self.fill <= self.gap
 
     def _ends(self) -> bool:
-        """Return whether the next chunk ends its packet.
+        """Return whether the next beat's bits in the buffer are the last of their packet.
 
-        A chunk that ends where the last word begins cannot know that this word is empty.
+        Bits that end where the last word begins cannot know that this word is empty.
         """
         level = self.fill - self._size()
         is_spent = self.closing and level <= self.gap and level != self.gearing.bus
@@ -174,7 +177,9 @@ class UnpackingTimeline(_Buffered):
         return (self.closing or self.fill >= self._size()) and has_scale and self.core.is_ready()
 
     def _pop(self) -> Beats:
-        """Take the next chunk from the buffer, and return it as the core's input."""
+        """Take one beat's bits from the input buffer, and return them as a beat for the decoder's
+        core.
+        """
         gearing, size, ends, is_empty = self.gearing, self._size(), self._ends(), self._is_empty()
         self.seen |= self.bits % (1 << size) << self.length
         self.length += max(min(size, self.fill - self.gap), 0) if gearing.beats == 1 else size

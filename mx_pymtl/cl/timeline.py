@@ -11,7 +11,7 @@ Compute = Callable[[Flow], Flow]
 
 
 class Timeline(ABC):
-    """A model of a unit's state between two cycles.
+    """The cycle model of a piece of hardware: its state between two clock cycles.
 
     What a timeline offers in a cycle never depends on the inputs of that cycle.
     """
@@ -38,8 +38,8 @@ class Timeline(ABC):
 
 
 class PipelineTimeline(Timeline):
-    """The timeline of a pipeline with a skid buffer. Up to `gathered` beats are computed as a
-    group.
+    """The cycle model of a pipeline with a skid buffer. Up to `gathered` beats are computed
+    together.
 
     `time` counts the cycles in which the pipeline advances, which it does unless the skid buffer
     holds a beat. Each result is scheduled for the time at which it reaches the output.
@@ -77,7 +77,9 @@ class PipelineTimeline(Timeline):
         self.in_skid_buffer = None if "send" in taken else beat
 
     def marks(self) -> tuple[list[bool], bool]:
-        """Return the marks, with the beats of an unfinished group in the first stages."""
+        """Return which stages hold a beat. The beats of an unfinished block are in the first
+        stages.
+        """
         places = {self.latency - (time - self.time) for time, _ in self.scheduled}
         places |= set(range(1, len(self.group) + 1))
         return [n in places for n in range(1, self.latency + 1)], self.in_skid_buffer is not None
@@ -93,9 +95,9 @@ class PipelineTimeline(Timeline):
 
 
 class Untimed(Timeline):
-    """The timeline of a functional model.
+    """A functional model behind the interface of a cycle model.
 
-    It takes every beat, and offers results in the next cycle.
+    It takes every beat at once, and offers the results in the next cycle.
     """
 
     def __init__(self, inputs: list[str], ends_group: EndsGroup, compute: Compute) -> None:

@@ -89,9 +89,7 @@ def run(args: Namespace) -> int:
 
 
 class _Job:
-    """One run of `convert`: the chosen tensors, the design and the blocks of each, and their
-    losses.
-    """
+    """One run of the `convert` command. It converts the chosen tensors, and records their errors."""
 
     def __init__(self, args: Namespace, tensors: list[InputTensor]) -> None:
         self.args, self.tensors = args, tensors

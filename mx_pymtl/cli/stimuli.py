@@ -25,7 +25,10 @@ _SAVED = ("blocks", "scales", "format_codes", "tensor_scales", "random_bits")
 
 
 def stimuli_from(args: Namespace, defaults: dict[str, str]) -> dict[Design, Stimulus]:
-    """Return a stimulus with stalls for each design. Each input type in a file has a design."""
+    """Return the stimulus that `verify` runs on each design, with stalls.
+
+    A file of several input types needs a design for each type.
+    """
     design = flags.design_from(args, **defaults)
     if args.tensor_scale is not None and not design.numerics.is_nvfp4:
         raise UsageError("--tensor-scale needs format nvfp4")
@@ -74,7 +77,9 @@ def _from_floats(args: Namespace, defaults: dict[str, str]) -> dict[Design, Stim
 
 
 def _arrays_of(tensor: InputTensor, design: Design, args: Namespace) -> dict[str, NDArray]:
-    """Return the arrays of a stimulus for one tensor. A decoder gets the converted blocks.
+    """Return the arrays of a simulation's stimulus, from one tensor of the user's file.
+
+    A decoder gets the converted blocks.
 
     Format codes and random bits are drawn from the seed.
     """

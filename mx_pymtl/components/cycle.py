@@ -15,7 +15,11 @@ from mx_pymtl.units.assembly import unit_of
 
 
 class UnitCL(Component):
-    """Any unit at the cycle level. Each input stream is a method, and each output calls one."""
+    """A PyMTL3 component that runs any hardware unit's cycle model.
+
+    Each input stream is a method that the sender calls. Each output stream calls a method of the
+    receiver.
+    """
 
     def construct(s, design: Any) -> None:
         unit = unit_of(design)
@@ -65,7 +69,7 @@ class UnitCL(Component):
             s._texts["send"] = beat_text(result)
 
     def offer(s, stream: Stream, is_ready: Any) -> Any:
-        """Return the named tuple that leaves on `stream`, if one is due and `is_ready()` holds."""
+        """Return the beat that leaves on an output `stream` in this cycle, or None if none does."""
         if (beat := s._timeline.due(stream.name)) is None:
             return None
         if not is_ready():

@@ -27,7 +27,7 @@ class _Functional(Component):
         return made
 
     def in_lanes(s, given: Any, count: int) -> Any:
-        """Return the result for a named tuple of `count` lanes, with as many lanes."""
+        """Convert or decode `count` values that come as a named tuple, and return such a tuple."""
         made = s.unit.compute({"recv": beats_of(given, s.inputs)})["send"]
         fields = transaction_of(made, s.outputs)._asdict()
         for name in (s.outputs[0].name, "kept"):
@@ -40,7 +40,7 @@ class _Functional(Component):
 
 # PyMTL3 looks for decorated methods in a component's own class only.
 class UnitFL(_Functional):
-    """Any unit at the functional level. `compute` takes one group of beats."""
+    """A PyMTL3 component that runs any hardware unit's functional model, through `compute`."""
 
     def construct(s, unit: Unit) -> None:
         s.build(unit)

@@ -61,7 +61,7 @@ def _rules(design: Design) -> str:
 
 
 def _capacity(unit: Unit) -> int:
-    """Return the most beats that can be inside a unit with no layout."""
+    """Return the most beats that can be inside a pipeline at once."""
     return unit.credits if isinstance(unit, Credit) else unit.latency + 1
 
 

@@ -51,7 +51,7 @@ def has_record(contents: Contents) -> bool:
 
 
 def to_contents(converted: Converted, path: Path) -> Contents:
-    """Return what the file `path` is to hold.
+    """Return the arrays and the metadata with which converted tensors are saved at `path`.
 
     Each tensor is loaded when its first array is needed.
     """
@@ -71,7 +71,7 @@ def to_contents(converted: Converted, path: Path) -> Contents:
 
 
 def from_contents(contents: Contents, path: Path) -> Converted:
-    """Return the tensors in a file that `has_record`. This is the inverse of `to_contents`."""
+    """Return the MX tensors in a file that `convert` wrote. This is the inverse of `to_contents`."""
     packed, arrays, metadata = not is_npz(path), dict(contents.arrays), dict(contents.metadata)
     try:
         record = json.loads(metadata.pop(RECORD) if packed else str(arrays.pop(RECORD).load()))
@@ -108,7 +108,7 @@ def _described(entry: Entry) -> dict[str, object]:
 def _forms(
     name: str | None, numerics: Numerics, blocking: Blocking, packed: bool
 ) -> dict[str, tuple[tuple[int, ...], np.dtype]]:
-    """Return the shape and type of a tensor's arrays by key: scales, elements, any tensor scale."""
+    """Return the name, shape and type of each array in which one MX tensor is saved."""
     if packed:
         row = packed_bytes(blocking.size, numerics.element.bits)
         shapes = {"scales": blocking.grid, "blocks": (*blocking.grid, row)}
@@ -146,7 +146,7 @@ def _entry(
     axis: int | None,
     options: Mapping[str, Any],
 ) -> Entry:
-    """Return the tensor that a record describes, and take its arrays out of `arrays`."""
+    """Return one saved MX tensor, from its recorded options. Its arrays are taken out of `arrays`."""
     numerics, packed = Numerics(**options), not is_npz(path)
     check_extras(numerics)
     if not all(type(size) is int and size >= 0 for size in shape):

@@ -40,7 +40,10 @@ def write_beats(
     random: Words | None,
     result: MxTensor,
 ) -> None:
-    """Write {tuser, tdata} of each beat into and out of a converter. A block is a row."""
+    """Write a converter's input beats to `stimulus`, and its output beats to `expected`, in hex.
+
+    Each line is {tuser, tdata}. Each row of `blocks` is one block.
+    """
     lanes = {"values": blocks.view(design.float_type.word), "random_bits": random}
     for chunk in chunks(blocks):
         arrays: dict[str, NDArray] = {

@@ -51,7 +51,7 @@ def largest_finite(words: Words, numerics: Numerics) -> int:
 
 
 def tensor_scale_for(word: int, numerics: Numerics) -> np.float32:
-    """Return the tensor scale that gives the magnitude `word` the largest scale and element."""
+    """Return the NVFP4 tensor scale for a tensor whose largest magnitude has the bits `word`."""
     kind = numerics.input
     largest = exact_values(np.array([word], kind.word), kind, numerics.flush_subnormals)
     g = floats.rounded_words(largest / (largest_value(ELEMENT) * largest_value(SCALE)), FP32)

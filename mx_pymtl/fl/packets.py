@@ -19,9 +19,9 @@ def to_packet(layout: str, bits: int, scales: Bytes, codes: Bytes) -> Packet:
 
 
 def from_packet(layout: str, bits: int, block_size: int, packet: Packet) -> tuple[Bytes, Bytes]:
-    """Return the scales and codes of each block that a packet begins.
+    """Return the scales and codes of the blocks in a packet of bytes.
 
-    Missing bytes count as zero.
+    If the last block is cut short, its missing bytes count as zero.
     """
     size = block_bits(layout, bits, block_size) // 8
     count = -(-len(packet.data) // size)

@@ -45,7 +45,10 @@ def encode(
 
 
 def decode(scales: Bytes, codes: Bytes, numerics: Numerics, side: Words | None) -> Exact:
-    """Return the values of the paper's codes. INT8 has a sign bit, and one scale means infinity."""
+    """Return the values of MX elements, as the paper's algorithm encodes them.
+
+    There INT8 has a sign bit, and one scale means infinity.
+    """
     element = numerics.element
     negative, magnitudes = np.divmod(codes, 1 << element.magnitude_bits)
     values = element_values(element).take(magnitudes) * FACTORS[scales, None]

@@ -51,11 +51,14 @@ def prove(
     warn: Warn = warnings.warn,
     name: str = DEFAULT_NAME,
 ) -> Iterator[Verdict]:
-    """Decide each claim about every view of `source`, or else of the Verilog generated as `name`.
+    """Formally prove a design's Verilog, and yield a verdict for each claim.
 
-    The claims about streams are made of any pipeline and its wrappers. The numerical claim is made
-    only of a `Design`. This stops at the first claim that fails, since a claim may rest on those
-    before it. A time-out, a tool's failure or a file that is refused raises MxError.
+    The Verilog is `source`, or else the file that is generated as `name`. It is proved as synthesis
+    reads it and as a simulator reads it. Any pipeline gets the claims about streams, and a `Design`
+    also gets the numerical claim.
+
+    This stops at the first claim that fails, since a claim may rest on those before it. A time-out,
+    a tool's failure or a file that is refused raises MxError.
     """
     require_extra([YOSYS, "pyslang", "pysat", "oxidd"])
     deadline, is_generated, unit = time.monotonic() + timeout, source is None, unit_of(subject)
@@ -93,7 +96,7 @@ def _simulated(
 
 @dataclass(frozen=True)
 class _Proof:
-    """What the proofs of all the views of one file share: the property, the lemmas and the
+    """The state that the proofs of one Verilog file share: the specification, the lemmas and the
     deadline.
     """
 
@@ -104,7 +107,7 @@ class _Proof:
     def of(
         self, unit: Unit, modules: Json, top: str, probes: Probes | None, is_inner: bool = False
     ) -> Iterator[Verdict]:
-        """Read or refuse the Verilog at once, and return claims that are decided when asked for."""
+        """Turn a unit's Verilog into gates at once, and return an iterator that proves its claims."""
         pins = set[str]()
         if unit.inner:
             cut = apart(modules, top, unit.inner_name, probes or {})
@@ -208,7 +211,7 @@ def _numerics_claim(unit: Any) -> str:
 
 
 def _bare_passage(unit: Unit, circuit: Circuit, gates: Gates) -> Passage:
-    """Return a block and the outputs one latency after it, from any state and whatever follows."""
+    """Return a symbolic run of one block through a design with no handshake, from any state."""
     beat, enabled = any_beat(unit, gates), {"enable": [TRUE]} if unit.has_enable else {}
     cycles = [Cycle(circuit, gates, as_inputs(unit, circuit, gates, beat) | enabled)]
     for _ in range(unit.latency):
@@ -218,7 +221,7 @@ def _bare_passage(unit: Unit, circuit: Circuit, gates: Gates) -> Passage:
 
 
 def _check_ports(circuit: Circuit, unit: Unit, cut: set[str]) -> None:
-    """Refuse a circuit whose ports are not the unit's. The ports `cut` are an inner unit's pins."""
+    """Refuse a Verilog module whose ports are not those of `unit`. The ports in `cut` are ignored."""
     if circuit.next_state and not unit.latency:
         raise UsageError("the top module has registers, so it is not a 0-stage design")
     ports = top_ports(unit)

@@ -13,7 +13,7 @@ _COSTS, _GAINS = ("luts", "flip_flops", "latency"), ("ecp5_mhz", "elements_per_s
 
 
 def mark_pareto(rows: list[Row]) -> None:
-    """Mark each routed design that no alternative equals in every figure and beats in one."""
+    """Mark the designs on the Pareto front: those that no design for the same job beats outright."""
     for alternatives in _alternatives(rows):
         points = [(*(r[k] for k in _COSTS), *(-r[k] for k in _GAINS)) for r in alternatives]
         for row, point in zip(alternatives, points, strict=True):
@@ -27,7 +27,9 @@ def cost_of(row: Row) -> int:
 
 
 def cheapest(rows: list[Row], mhz: float) -> list[Row]:
-    """Return, from each set of alternatives, the design of the least cost that reaches `mhz`."""
+    """Return the cheapest design that reaches `mhz`, among each group of designs that do the same
+    job.
+    """
     reaching = (
         [row for row in alternatives if row["ecp5_mhz"] >= mhz]
         for alternatives in _alternatives(rows)
@@ -41,7 +43,7 @@ def figures_of(row: Row) -> str:
 
 
 def advice_lines(rows: list[Row], mhz: float) -> list[str]:
-    """Return advice on each set of alternatives: the cheapest at `mhz`, or else the fastest."""
+    """Return advice to print for each group of designs: the cheapest at `mhz`, or else the fastest."""
     lines = []
     for alternatives in _alternatives(rows):
         found = cheapest(alternatives, mhz)

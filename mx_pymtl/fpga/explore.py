@@ -33,7 +33,10 @@ _FIGURES = (
 
 
 def sweep(choices: Mapping[str, Sequence[Any]]) -> list[Design]:
-    """Return every combination of `choices`. An option is left off the designs that lack it."""
+    """Return a design for every combination of the option values in `choices`.
+
+    An option that only some of the designs can have is left off the others.
+    """
     combinations = [dict(zip(choices, row, strict=True)) for row in product(*choices.values())]
     taken = {name for name in choices if any(OPTIONS[name].is_open(each) for each in combinations)}
     designs = []

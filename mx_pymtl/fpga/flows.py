@@ -100,7 +100,10 @@ def _count_cells(source: VerilogSource, synth: str, **patterns: str) -> dict[str
 
 
 def measure_steps(design: Design, source: VerilogSource) -> dict[str, int]:
-    """Return the LUTs in each of the three steps, when no logic is merged across their borders."""
+    """Return the LUTs of a converter's three parts: the maximum, the scale and the elements.
+
+    No logic is merged across their borders.
+    """
     modules = " ".join(f"{source.top}{SEPARATOR}{step}" for step in _STEPS)
     script = (
         f"{_READ}; setattr -mod -set keep_hierarchy 1 {modules}; "

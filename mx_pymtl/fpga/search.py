@@ -28,7 +28,11 @@ Measure = Callable[[Design], Row]
 def ladders_for(
     given: Mapping[str, Sequence[Any]], mhz: float, gelems: float | None
 ) -> list[list[Ladder]]:
-    """Return the ladders for each combination of the options that the search does not choose."""
+    """Return the candidate designs for a search, as lists of one design at each pipeline depth.
+
+    There is a group of such lists for each combination of the options that the search does not
+    choose.
+    """
     for name in ("stages", "lanes") if gelems else ("stages",):
         if name in given:
             raise UsageError(f"--search chooses --{name}, so leave it out")
@@ -42,9 +46,10 @@ def ladders_for(
 
 
 def search(ladders: list[Ladder], mhz: float, size: Measure, route: Measure) -> list[Row]:
-    """Search the ladders, and return the rows of the designs that were routed.
+    """Search for the cheapest design that reaches `mhz`, and return the figures of each one routed.
 
-    `size` only synthesises a design, which is far quicker than `route`.
+    Each of `ladders` is one design at every pipeline depth, and is bisected. `size` only
+    synthesises a design, which is far quicker than `route`.
     """
     routed: dict[Design, Row] = {}
 

@@ -26,7 +26,9 @@ _UNITS = {"elements_per_second": 1e9, "elements_per_second_per_lut": 1e6}
 
 
 def labels(rows: list[Row], omit: Container[str] = ()) -> list[str]:
-    """Return a short name for each row: its format, and the options in which the rows differ."""
+    """Return a short name for each measured design: its format, and the options in which they
+    differ.
+    """
     varied = {key for key in OPTIONS if len({row.get(key) for row in rows} - {None}) > 1}
     shown = [key for key in OPTIONS if key == "format" or (key in varied and key not in omit)]
 
@@ -38,6 +40,6 @@ def labels(rows: list[Row], omit: Container[str] = ()) -> list[str]:
 
 
 def cells(row: Row, group: str) -> list[str]:
-    """Return the texts of one row in a group of columns."""
+    """Return one measured design's figures as text, for one group of the report's columns."""
     row = row | {key: row[key] / unit for key, unit in _UNITS.items() if row[key] is not None}
     return ["-" if row[key] is None else style.format(row[key]) for _, key, style in GROUPS[group]]

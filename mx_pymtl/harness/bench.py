@@ -43,7 +43,10 @@ class Bench(Component):
             s._drive_ports(unit_of(subject).streams, ends)
 
     def _call_blocking(s, subject: Any, ends: Endpoints) -> None:
-        """Call the model. PyMTL3 schedules a blocking method only if an update block names it."""
+        """Drive a functional model by calling its blocking method.
+
+        PyMTL3 schedules such a method only if an update block names it.
+        """
         if hasattr(s.dut, "compute"):
 
             @update_once

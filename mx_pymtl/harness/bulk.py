@@ -32,7 +32,9 @@ def level_encoder(
     build: Callable[[Numerics], Design] = Design,
     progress: Progress = lambda blocks: None,
 ) -> Callable[..., tuple[Bytes, Bytes]]:
-    """Return a function like `encode_blocks` that runs at `level`. C++ drives the Verilog."""
+    """Return a function that converts blocks of floats by simulating one level: fl, cl, rtl or
+    verilog.
+    """
     level = require("level", level, LEVELS)
 
     def encode(
@@ -61,7 +63,7 @@ def level_decoder(
     build: Callable[[Numerics, str], Design] = _decoder,
     progress: Progress = lambda blocks: None,
 ) -> Callable[..., Words]:
-    """Return a function like `decode_words` that runs at `level`."""
+    """Return a function that decodes MX blocks by simulating one level: fl, cl, rtl or verilog."""
     level = require("level", level, LEVELS)
 
     def decode(

@@ -15,7 +15,10 @@ Call = tuple[Any, Callable[[Any], None]]
 
 
 def next_group(ends: Endpoints, ends_group: EndsGroup) -> Call:
-    """Return the next call of `compute`, which takes and gives beats as they are."""
+    """Take the next input beats that a functional model can compute together from the sources.
+
+    Also return a function that hands the model's output beats to the sinks.
+    """
     given = {}
     for name, source in ends.sources.items():
         beats = [source.take()]
@@ -32,7 +35,10 @@ def next_group(ends: Endpoints, ends_group: EndsGroup) -> Call:
 
 
 def next_public_call(ends: Endpoints, design: Design) -> Call:
-    """Return the next call of `convert` or `decode`, which take a block or a packet as a tuple."""
+    """Take the next block or packet from the sources, as the argument of `convert` or `decode`.
+
+    Also return a function that hands the call's result to the sinks.
+    """
     unit: Any = unit_of(design)
     inputs, outputs = unit.stream("recv").fields, unit.stream("send").fields
 

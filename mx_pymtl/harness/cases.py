@@ -91,7 +91,11 @@ def with_stalls(design: Design, given: Stimulus | Words, seed: int = 0) -> Stimu
 
 
 def row_length(design: Design) -> int:
-    """Return what `Stimulus.lengths` counts for one block, or for all the blocks of a beat."""
+    """Return the length of one block in `Stimulus.lengths`: values for a converter, bytes for a
+    decoder.
+
+    If a beat has several blocks, it is the length of them all.
+    """
     if not design.decoder:
         return design.beats * design.lanes
     return design.blocks * gearing_of(design).block(design.numerics.element.bits) // 8

@@ -40,7 +40,7 @@ class MismatchError(AssertionError):
 
 
 class Comparison:
-    """Several levels' traces of one stimulus.
+    """The results of simulating several levels on one stimulus, compared with each other.
 
     Bits are checked against `quantize` or `dequantize`, and cycles against the first timed level.
     """
@@ -54,14 +54,16 @@ class Comparison:
         self.traces: dict[str, Trace] = {}
 
     def name_for(self, level: Level) -> str:
-        """Return the name that the next trace gets, if it is of this level."""
+        """Return a name for one simulated level that no earlier result in this comparison has."""
         name = level_name(level)
         while name in (*self.traces, "expected"):
             name += "'"
         return name
 
     def add(self, level: Level, *options: Any) -> None:
-        """Run one more level. The `options` are the last arguments of `run_level`."""
+        """Simulate one more level, and keep its trace. The `options` are the last arguments of
+        `run_level`.
+        """
         trace = run_level(self.subject, self.runs, level, *options)
         self.traces[self.name_for(level)] = trace
         self.expected = trace.arrays | self.expected
@@ -78,7 +80,7 @@ class Comparison:
         return counts
 
     def first_mismatch(self) -> str | None:
-        """Return the block, the lane, the input and each level's value, at the first difference."""
+        """Return a report of the first wrong result, with its block, lane and input, or None."""
         found = [
             (field in self.timing, int(beats[0]), order, field, name)
             for name, trace in self.traces.items()

@@ -15,7 +15,9 @@ from mx_pymtl.spec.numerics import Numerics
 
 
 def corner_block(random: Random, numerics: Numerics) -> list[int]:
-    """Return the input bits of one hard block."""
+    """Return the input bits of one block of floats, aimed at the corner cases of rounding and
+    scaling.
+    """
     kind, size = numerics.input, numerics.block_size
     if numerics.has_format_code:
         numerics = replace(numerics, format=random.choice(numerics.formats).name)
@@ -71,7 +73,7 @@ def _beside_threshold(random: Random, numerics: Numerics) -> int:
 
 
 def _reach(numerics: Numerics) -> int:
-    """Return a distance below the top exponent at which every element rounds to zero."""
+    """Return how far below the block's largest exponent an input must lie to round to zero."""
     element = numerics.element
     return element.emax + element.bias + element.mantissa_bits + 2 + (numerics.random_bits or 0)
 

@@ -38,7 +38,7 @@ _COMPONENTS: dict[str, tuple[Any, ...]] = {
 
 
 def component_at(level: str, subject: Subject) -> Component:
-    """Return the component of a design or of a unit, at one of `LEVELS`."""
+    """Return the PyMTL3 component of a design at one level: fl, cl, rtl or verilog."""
     general, converter, decoder = _COMPONENTS[require("level", level, LEVELS)]
     if isinstance(subject, Design):
         return (decoder if subject.decoder else converter)(subject)

@@ -105,7 +105,9 @@ class _Model(Component):
 
 
 class _End(Component):
-    """A model's end of one stream. `willing` is its valid or ready, and `made` is its beat."""
+    """The ports by which a Python model drives one stream: valid or ready in `willing`, data in
+    `made`.
+    """
 
     def construct(s, stream: Stream, model: Timeline) -> None:
         s.willing = OutPort()

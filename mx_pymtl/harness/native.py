@@ -14,7 +14,7 @@ _SEED = 1
 
 
 class _NativeEnd(ctypes.Structure):
-    """The structure `End` of verilog/loop.cpp."""
+    """One stream's buffers and counters in the C++ simulation loop: `End` in verilog/loop.cpp."""
 
     _fields_ = (
         *((name, ctypes.c_void_p) for name in ("fields", "delays", "cycles")),

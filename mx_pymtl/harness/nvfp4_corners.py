@@ -31,9 +31,7 @@ def corner_tensor_scale(random: Random, kind: InputType) -> int:
 
 
 def nvfp4_block(random: Random, numerics: Numerics, tensor_scale: int) -> list[int]:
-    """Return a block whose largest value is near a tie of the scale, and the rest near their own
-    ties.
-    """
+    """Return a block of floats whose NVFP4 scale and elements all lie on or near rounding ties."""
     kind = numerics.input
     g = math.ldexp(1 + tensor_scale % 2**23 / 2**23, (tensor_scale >> 23) % 256 - 127)
     codes = random.randint(0, 0x7E), random.randint(0, 9), random.randint(0x7C, 0x7E)

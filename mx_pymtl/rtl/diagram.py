@@ -9,7 +9,9 @@ from mx_pymtl.spec.fields import Fields
 
 
 class Diagram(ABC):
-    """Logic from one beat to one beat, with no registers and no handshake.
+    """The block diagram of some arithmetic: its inputs, its outputs and the steps between them.
+
+    It has no registers and no handshake.
 
     A subclass must be a frozen dataclass, because schedules and builds are cached by its value.
     """
@@ -28,7 +30,7 @@ class Diagram(ABC):
 
     @abstractmethod
     def steps(self, shape: Shape) -> list[Step]:
-        """Return the steps from the inputs to the outputs, for a pipeline of this shape."""
+        """Return the boxes of the block diagram, in order, for a pipeline of this depth and width."""
 
     @property
     def block_size(self) -> int:

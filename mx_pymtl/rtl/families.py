@@ -9,25 +9,28 @@ from mx_pymtl.spec.numerics import Numerics
 
 
 class Family(Protocol):
-    """The functions that a family's folder provides.
+    """The functions that give the RTL of one family of formats: OCP, NVFP4 or the paper's.
 
-    A phase may read any earlier phase's outputs.
+    Each returns *phases*, which are combinational pieces of logic. A phase may read any earlier
+    phase's outputs.
     """
 
     def key_bits(self, numerics: Numerics) -> int:
         """Return the width of `key`, which is larger for an input that needs a larger scale."""
 
     def unpack(self, numerics: Numerics) -> Phases:
-        """Return the phases that make one lane's `key` from its `value`."""
+        """Return the logic that unpacks one lane's float, and makes the `key` that the scale is
+        chosen by.
+        """
 
     def scale(self, numerics: Numerics) -> Phases:
-        """Return the phases that make the block's `scale` from the `largest` key."""
+        """Return the logic that makes the block's `scale` from the `largest` of its lanes' keys."""
 
     def element(self, numerics: Numerics) -> Phases:
-        """Return the phases that make one lane's `code`."""
+        """Return the logic that makes one lane's element, which is the signal `code`."""
 
     def decode(self, numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:
-        """Return the phases that make `value` from `scale` and `code`: the beat's, then one lane's.
+        """Return the decoder's logic: the part that all lanes share, and the part in each lane.
 
         A family may leave this out if `Design` refuses its decoder.
         """

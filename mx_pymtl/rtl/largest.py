@@ -22,7 +22,9 @@ _LEVEL_DELAY = 1.5
 
 
 def find_largest(shape: Shape, width: int) -> Phases:
-    """Return the phases that make `largest` from each lane's `key`."""
+    """Return the logic that finds the maximum of the lanes' keys, which are usually their
+    exponents.
+    """
     counts = [shape.lanes >> level for level in range(shape.lanes.bit_length() - 1)]
     # One search over all lanes is the smallest, but has no levels to put registers between.
     if counts and not shape.is_fast and not shape.cuts:
@@ -69,7 +71,7 @@ def _bit_by_bit(kind: type[Component], counts: list[int], width: int) -> Phases:
 
 
 def _round_comment(kind: type[Component], level: int, count: int, bit: int, width: int) -> str:
-    """Return the comment on a later round. The first round has its component's docstring."""
+    """Return the Verilog comment on one bit of one level of the search for the maximum."""
     among = "All keys compete" if bit == width - 1 else f"The keys left after bit {bit + 1} compete"
     if kind is Round:
         return f"Bit {bit} of the largest key. {among}."
@@ -77,7 +79,7 @@ def _round_comment(kind: type[Component], level: int, count: int, bit: int, widt
 
 
 class SplitKeys(Component):
-    """Regroups the keys by bit: `bit_N` has bit N of every lane's key."""
+    """Transposes the lanes' keys (their exponents): `bit_N` has bit N of every lane's key."""
 
     def construct(s, lanes: int, width: int) -> None:
         s.key = [InPort(width) for _ in range(lanes)]
@@ -94,7 +96,7 @@ class SplitKeys(Component):
 
 
 class Round(Component):
-    """Finds one bit of the largest key, from the top bit down.
+    """Finds one bit of the maximum of the lanes' keys (their exponents), from the top bit down.
 
     If any lane that is left has this bit set, then the lanes without it drop out.
     """
@@ -152,7 +154,7 @@ class Pairs(Component):
 
 
 class Larger(Component):
-    """Finds the larger of two keys.
+    """Finds the larger of two unsigned numbers, called keys.
 
     The keys are searched from the top bit down. A key stands until the other has a bit that it
     lacks. So the high bits of the result are ready first, and the next level can start on them.

@@ -16,7 +16,9 @@ def compare_then_choose(count: int, width: int, label: str, keys: str, winners: 
 
 
 class ComparePairs(Component):
-    """Compares key i of the lower half with key i of the upper half."""
+    """The comparators of one level of a tree. Number i of the lower half meets number i of the
+    upper.
+    """
 
     def construct(s, count: int, width: int) -> None:
         half = count // 2
@@ -50,7 +52,9 @@ class IsBelow(Component):
 
 
 class ChooseWinners(Component):
-    """Selects the larger key of each pair."""
+    """The multiplexers of one level of a comparator tree, which select the larger number of each
+    pair.
+    """
 
     def construct(s, count: int, width: int) -> None:
         half = count // 2

@@ -58,7 +58,10 @@ TRACED = ("valid", "full", "count", "whole")
 
 
 def probes_of(core: Component) -> dict[str, list[list[Signal]]]:
-    """Return the words of each probe in a design. A word is a list of signals, lowest first."""
+    """Return the inner signals of a design that proofs and line traces look at, by name.
+
+    Each name has a list of words, and each word is a list of signals, lowest first.
+    """
     table: dict[str, list[list[Signal]]] = {name: [] for name in PROBES}
     for component in _in_order(core):
         for name, word in getattr(component, "_probes", {}).items():
@@ -67,7 +70,10 @@ def probes_of(core: Component) -> dict[str, list[list[Signal]]]:
 
 
 def busy_stages(planned: Schedule, read: Callable[[str], int]) -> list[int]:
-    """Return whether each cycle of the latency holds a beat. `read` gives the `TRACED` probes."""
+    """Return, for a line trace, whether each stage of a pipeline holds a beat.
+
+    `read` gives the value of an inner signal, by its name in `TRACED`.
+    """
     shape = planned.shape
     stages = [read("valid") >> stage & 1 for stage in range(shape.stages)]
     if shape.beats > 1:

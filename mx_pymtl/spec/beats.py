@@ -38,7 +38,9 @@ def joined(parts: Sequence[Beats]) -> Beats:
 
 
 def on_ports(parts: Sequence[Beats], fields: Fields) -> Beats:
-    """Return the beats of any number of `parts`, with exactly these fields, types and shapes."""
+    """Concatenate some groups of beats, and return exactly the arrays, types and shapes of
+    `fields`.
+    """
     arrays = {f.name: [part[f.name].reshape(-1, *f.shape) for part in parts] for f in fields}
     return {
         f.name: np.concatenate([np.empty((0, *f.shape), f.dtype), *arrays[f.name]]).astype(f.dtype)
@@ -65,7 +67,9 @@ def kept_lanes(beats: Beats, data: Field) -> NDArray[np.bool_]:
 
 
 def kept_marks(kept: NDArray, data: Field) -> Beats:
-    """Return `kept`, and the tkeep that goes with it. A byte is kept if any of its bits is."""
+    """Return the flags `kept` of the lanes, with the tkeep that they make. A byte is kept if any
+    bit is.
+    """
     keep = np.packbits(kept.repeat(data.bits, axis=1), axis=1) != 0
     return {"kept": kept, "keep": keep.view(np.uint8)}
 
@@ -85,7 +89,9 @@ def byte_beats(data: bytes, width: int, trails: bool = False) -> Beats:
 
 
 def side_of(beats: Mapping[str, Any], name: str | None) -> dict[str, Any]:
-    """Return the first beat's side input under its `name`, or nothing if there is no such input."""
+    """Return the first beat's format code or tensor scale as {name: value}, or {} if `name` is
+    None.
+    """
     if name and np.asarray(beats.get(name)).dtype.kind not in "iu":
         raise UsageError(f"this design needs a tagged transaction with the bits of {name}")
     return {name: int(np.ravel(beats[name])[0])} if name else {}

@@ -101,7 +101,7 @@ def byte_fields(count: int, meaning: str, others: Fields = ()) -> Fields:
 
 
 def signature(fields: Iterable[Field]) -> str:
-    """Return an identifier that differs for each shape of beat."""
+    """Return a string that names the fields of a beat and their widths, for use in a class name."""
     return "_".join(f"{field.name}{field.count or 1}x{field.bits}" for field in fields)
 
 

@@ -34,12 +34,16 @@ def check_layout(layout: str, format: str, elements: tuple[Format, ...], block_s
 
 
 def block_bits(layout: str, element_bits: int, block_size: int) -> int:
-    """Return the size of one block in the stream that has its elements."""
+    """Return the bits that one block takes in a layout for memory. Scales on a second stream do not
+    count.
+    """
     return element_bits * block_size + (0 if layout == PLANES else SCALE_BITS)
 
 
 def chunk_sizes(layout: str, element_bits: int, block_size: int, lanes: int) -> list[int]:
-    """Return the size of the chunk of each beat of a block, as a decoder reads them."""
+    """Return the bits that each beat of a block takes in a layout for memory, as a decoder reads
+    them.
+    """
     beats = block_size // lanes
     if beats <= 1:
         return [lanes // block_size * block_bits(layout, element_bits, block_size)]
@@ -58,7 +62,8 @@ def least_bus(layout: str, element_bits: int, block_size: int, lanes: int) -> in
 
 @dataclass(frozen=True)
 class Gearing:
-    """The sizes of the buffer and the shifter that stand between a design's chunks and its bus.
+    """The sizes of the buffer and the shifter that pack a design's beats into bus words, or unpack
+    them.
 
     `widths` has the widths of the design's elements, widest first. A decoder `unpacks`.
     """
@@ -87,7 +92,9 @@ class Gearing:
         return byte_fields(self.blocks, "the scale of the beat's block i")
 
     def sizes(self, width: int) -> list[int]:
-        """Return the size of each chunk of a block whose elements have `width` bits."""
+        """Return the bits that each beat of a block takes in memory, if its elements have `width`
+        bits.
+        """
         sizes = chunk_sizes(self.layout, width, self.block_size, self.lanes)
         # A converter can make no byte of `gguf` until the second half of a block begins.
         half = len(sizes) // 2 if self.layout == GGUF and not self.unpacks else 0
@@ -102,12 +109,12 @@ class Gearing:
 
     @property
     def stride(self) -> int:
-        """The spacing of the offsets at which a chunk can start. The shifter has no others."""
+        """The granularity, in bits, of the offsets at which a beat can start in a bus word."""
         return math.gcd(self.bus, *(size for width in self.widths for size in self.sizes(width)))
 
     @property
     def cell(self) -> int:
-        """The bits in one cell of the buffer. Every packet is a whole number of cells.
+        """The bits in one cell of the packer's buffer. Every packet is a whole number of cells.
 
         A cell has at most 512 bits, because PyMTL3 has no signal of 1024.
         """

@@ -131,7 +131,10 @@ class Numerics:
 
 
 def every_numerics() -> list[Numerics]:
-    """Return each format with every option that needs no port, at the default block size."""
+    """Return a `Numerics` for every combination of format, input type, rule and rounding.
+
+    Options that need a port are left out, and the block size is the default.
+    """
     choices: list[dict[str, Any]] = [
         {"scale_rule": rule, "rounding": rounding, "flush_subnormals": flush}
         for rule, rounding, flush in product(SCALE_RULES, ROUNDINGS, (False, True))

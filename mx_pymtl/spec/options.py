@@ -83,12 +83,14 @@ class Option:
         return self.meaning if self.is_switch else f"{self.meaning}: {self.listing}"
 
     def is_open(self, chosen: Chosen) -> bool:
-        """Return whether a design with the `chosen` options has a choice in this one."""
+        """Return whether a design that has the `chosen` options may set this option too."""
         is_dropped = self.is_converters and chosen.get("decoder")
         return not is_dropped and not any(limit.applies(chosen) for limit in self.limits)
 
     def settled(self, value: Any, chosen: Chosen) -> Any:
-        """Return `value` in its one spelling, or the default for None. Refuse an illegal one."""
+        """Check one value of this option, and return it in its standard spelling. None gives the
+        default.
+        """
         if self.parse:
             return self.parse(value, chosen)
         if self.is_switch:
@@ -105,7 +107,9 @@ class Option:
 
 
 def require(name: str, value: Any, legal: Collection[object], hint: str = "") -> Any:
-    """Return `value`, with a word in lower case. If it is not `legal`, list the values that are."""
+    """Check that an option's `value` is among the `legal` ones, and return it, in lower case if a
+    word.
+    """
     plain = value.lower() if isinstance(value, str) else value
     if not isinstance(plain, str | Integral) or plain not in legal:
         listing = ", ".join(map(str, legal))
@@ -114,14 +118,18 @@ def require(name: str, value: Any, legal: Collection[object], hint: str = "") ->
 
 
 def built(table: Mapping[Any, Any], choice: str | None, level: str) -> Any:
-    """Return a level's entry for a scale rule or a rounding. Refuse one that the level lacks."""
+    """Look up the implementation of a scale rule or a rounding in `table`.
+
+    If there is none, raise an error that names the choice, and `level`, the part of the code that
+    lacks it.
+    """
     if choice not in table:
         raise UsageError(f"{choice} is not built in {level}")
     return table[choice]
 
 
 def settle(given: Chosen, known: Chosen) -> dict[str, Any]:
-    """Return the `known` options, and each `given` one after its check, in the table's order."""
+    """Check the `given` options, fill in their defaults, and return them with the `known` ones."""
     chosen = dict(known)
     for name in (name for name in OPTIONS if name in given):
         chosen[name] = OPTIONS[name].settled(given[name], chosen)
@@ -129,7 +137,7 @@ def settle(given: Chosen, known: Chosen) -> dict[str, Any]:
 
 
 def family_of(chosen: Chosen) -> str:
-    """Return `ocp`, `paper` or `nvfp4`. Each level has one table from this name to its code."""
+    """Return which rule the `chosen` options select: `ocp`, `paper` or `nvfp4`."""
     return NVFP4 if chosen.get("format") == NVFP4 else str(chosen.get("profile", "ocp"))
 
 

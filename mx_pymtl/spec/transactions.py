@@ -136,7 +136,9 @@ class Packet(NamedTuple):
 
 
 def transaction(**fields: Any) -> Any:
-    """Return the plainest named tuple that holds `fields`. Those that are None are left out."""
+    """Return a beat as the simplest public named tuple that holds `fields`. Any that are None are
+    left out.
+    """
     fields = {name: value for name, value in fields.items() if value is not None}
     return _kind_with(tuple(fields))(**fields)
 
@@ -157,7 +159,9 @@ def transaction_of(beats: Beats, fields: Fields) -> Any:
 
 
 def beats_of(given: Any, fields: Fields) -> Beats:
-    """Return a named tuple as beats. If its lanes do not fill the last beat, zeros do."""
+    """Turn a public named tuple into internal beats. If its lanes do not fill the last beat, zeros
+    do.
+    """
     data = fields[0]
     lanes = _array(given, data).size
     count = max(-(-lanes // (data.count or 1)), 1)

@@ -19,7 +19,7 @@ from mx_pymtl.tensors.accuracy import Accuracy, accuracy_of
 
 @dataclass
 class Meter:
-    """A block encoder that also adds up what the conversion loses.
+    """A function object that converts blocks to MX, and adds up the error in `accuracy`.
 
     It converts with `level` if that is given, and otherwise as `encode` does.
     """

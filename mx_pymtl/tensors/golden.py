@@ -44,7 +44,10 @@ def decode(
 def _groups(
     numerics: Numerics, side: Words | None
 ) -> Iterator[tuple[slice | NDArray, Numerics, Words | None]]:
-    """Yield the rows of each group, the numerics of its one format, and any tensor scales."""
+    """Sort blocks into groups that share one format and one tensor scale.
+
+    Yield the rows of each group, the numerics of its format, and any tensor scales.
+    """
     if not installed():
         warnings.warn(
             "without the C library, the fl level is only checked against itself", stacklevel=1

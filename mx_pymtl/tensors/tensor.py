@@ -238,7 +238,7 @@ def convert(
 
 
 def measure(array: NDArray, numerics: Numerics, axis: int | None = -1) -> Accuracy:
-    """Convert `array`, and return what that loses."""
+    """Convert `array` to MX, and return the error that this causes."""
     convert(array, numerics, axis, meter := engine.Meter())
     return meter.accuracy
 
@@ -246,7 +246,7 @@ def measure(array: NDArray, numerics: Numerics, axis: int | None = -1) -> Accura
 def decode(
     tensor: MxTensor, output_type: str, decoder: Decoder = engine.decode, flush: bool = False
 ) -> NDArray:
-    """Decode as `dequantize` does, with any level as the block decoder.
+    """Decode a tensor as `dequantize` does, with `decoder` to decode its blocks.
 
     `flush` flushes the outputs.
     """

@@ -8,19 +8,21 @@ from mx_pymtl.spec.formats import InputType
 
 
 class Arithmetic(Diagram):
-    """A block diagram, and a function that gives the same bits."""
+    """The computation that a pipeline performs, as both a block diagram and a Python function."""
 
     @property
     @abstractmethod
     def title(self) -> str:
-        """What it does, for the head of the Verilog."""
+        """What the arithmetic does, in words for the header of the Verilog."""
 
     @abstractmethod
     def compute(self, given: Beats) -> Beats:
-        """Return the computed fields of a beat for each `given` one. Blocks must be complete."""
+        """Compute the output beats for the `given` input beats, which must hold whole blocks."""
 
     def expected(self, given: Beats) -> Beats:
-        """Return what `compute` should return, from an independent model if there is one."""
+        """Return the correct output beats for the `given` ones, from an independent model if there
+        is one.
+        """
         return self.compute(given)
 
     @property

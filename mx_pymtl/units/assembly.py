@@ -14,14 +14,14 @@ Subject = Design | Unit
 
 
 def arithmetic_of(design: Design) -> MxArithmetic:
-    """Return the design's arithmetic, with its data in lanes whatever the layout."""
+    """Return the converter's or decoder's arithmetic of a design, without its pipeline or layout."""
     kind = Decoder if design.decoder else Converter
     return kind(design.numerics, design.float_type, design.lanes, packets=design.packets)
 
 
 @lru_cache(maxsize=1024)
 def unit_of(design: Subject) -> Unit:
-    """Return the unit that a design describes. A unit is returned as it is."""
+    """Turn a design's options into the description of its hardware. A `Unit` is returned as it is."""
     if isinstance(design, Unit):
         return design
     pipeline = Pipeline(

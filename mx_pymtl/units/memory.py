@@ -44,7 +44,10 @@ Model = Callable[[Beats], Beats]
 
 @dataclass(frozen=True)
 class MemoryLayout(Unit):
-    """A unit with a layout: a `core`, and the stream parts that turn its MX data into bytes."""
+    """A converter or a decoder whose MX side is a stream of bytes for memory.
+
+    `core` does the arithmetic, and `gearing` has the sizes of the packer or the unpacker.
+    """
 
     core: Any
     gearing: Gearing
@@ -61,7 +64,9 @@ class MemoryLayout(Unit):
 
     @cached_property
     def in_lanes(self) -> MxArithmetic:
-        """The core's arithmetic as it is with packets and no layout. A stimulus has its fields."""
+        """The same arithmetic with its MX data in lanes, and not packed. A stimulus describes its
+        inputs.
+        """
         return replace(self.core.arithmetic, packets=True, marks=())
 
     @property
@@ -123,13 +128,13 @@ class MemoryLayout(Unit):
 
     @abstractmethod
     def _sent(self, rest: Beats, blocks: int, length: int | None, trails: bool) -> tuple[int, Flow]:
-        """Return the number of blocks in the next packet, and that packet's beats.
+        """Cut the next input packet from a stimulus, and return its number of blocks and its beats.
 
         `rest` has the beats of the `blocks` that are left to send.
         """
 
     def _packets(self, stimulus: Stimulus) -> Iterator[tuple[int, Flow]]:
-        """Yield the first row of each packet, and its beats."""
+        """Cut a stimulus into input packets. Yield the row that each starts at, and its beats."""
         own, row = self.in_lanes, 0
         whole, side = whole_blocks(own, stimulus), named(own.inputs, own.numerics.side)
         lengths, trails = cycle(stimulus.lengths or [None]), cycle(stimulus.trails)
@@ -167,7 +172,11 @@ class Packing(MemoryLayout):
 
     @staticmethod
     def core_of(pipeline: Pipeline, gearing: Gearing, has_credit: bool) -> Pipeline:
-        """Return `pipeline` with the framer's marks, and with a stage for the packer's shifter."""
+        """Adapt a converter's pipeline to feed a packer.
+
+        It gains the signals that say which blocks and lanes hold data, and a stage for the packer's
+        shifter.
+        """
         own: Any = pipeline.arithmetic
         bits = own.blocks.bit_length()
         count = Field("blocks", "tuser", bits, per_block=True, comes_out=True, comes_late=True)
@@ -230,7 +239,11 @@ class Unpacking(MemoryLayout):
 
     @staticmethod
     def core_of(pipeline: Pipeline, gearing: Gearing, has_credit: bool) -> Pipeline:
-        """Return `pipeline` with the dechunker's mark, and a stage for the unpacker's shifter."""
+        """Adapt a decoder's pipeline to follow an unpacker.
+
+        It gains the signal that says which blocks are present, and a stage for the unpacker's
+        shifter.
+        """
         own: Any = pipeline.arithmetic
         present = Field("present", "tuser", own.blocks, comes_out=True)
         core = replace(pipeline, arithmetic=replace(own, packets=False, marks=(present,)))

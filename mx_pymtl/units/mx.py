@@ -83,12 +83,14 @@ class MxArithmetic(Arithmetic):
         return (LAST,)
 
     def _names(self) -> tuple[str, str]:
-        """Return the words for a block of floats, and for the MX format."""
+        """Return two phrases for the Verilog's header: one for a block of floats, and one for the
+        MX format.
+        """
         elements = "NVFP4" if self.numerics.is_nvfp4 else f"MX {self.numerics.format.upper()}"
         return f"blocks of {self.block_size} {self.float_type.name.upper()} values", elements
 
     def _side(self, given: Beats, rows: Any = slice(None)) -> NDArray | None:
-        """Return the side input of each block, from these rows of the beats."""
+        """Return each block's format code or tensor scale, from these rows of the beats, or None."""
         name = self.numerics.side
         return given[name][rows].astype(np.uint32).repeat(self.blocks) if name else None
 

@@ -23,7 +23,9 @@ from mx_pymtl.units.unit import Traffic, Unit, Wrapper
 
 @dataclass(frozen=True)
 class Pipeline(Pipelining, Unit):
-    """A unit that puts arithmetic between two streams. One beat comes out for each that goes in."""
+    """Hardware that pipelines some arithmetic between two streams. One beat comes out for each one
+    in.
+    """
 
     arithmetic: Arithmetic
 
@@ -103,7 +105,9 @@ class Bare(Wrapper):
 
 @dataclass(frozen=True)
 class Credit(Wrapper):
-    """A pipeline that never stalls, between a count of credits and a FIFO."""
+    """Flow control by credit: a pipeline that never stalls, with a credit counter before it and a
+    FIFO after.
+    """
 
     inner_name = "pipeline"
 

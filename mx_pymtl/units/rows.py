@@ -13,7 +13,7 @@ _OPTIONAL = (*PLURALS.values(), "random_bits", "keep")
 
 
 def whole_blocks(arithmetic: Arithmetic, stimulus: Stimulus) -> Beats:
-    """Return every beat of every row, even those that a tlast cuts off. Zeros fill a last beat."""
+    """Turn a stimulus into input beats, even those that a tlast cuts off. Zeros fill a last beat."""
     data, *others = arithmetic.inputs
     blocks = np.asarray(stimulus.blocks)
     size, floats = arithmetic.block_size, arithmetic.input_floats
@@ -46,7 +46,9 @@ def whole_blocks(arithmetic: Arithmetic, stimulus: Stimulus) -> Beats:
 
 
 def sent_beats(arithmetic: Arithmetic, whole: Beats) -> NDArray[np.bool_]:
-    """Return which beats of `whole_blocks` are sent. With packets, a tlast ends its row."""
+    """Return which of a stimulus's beats are really sent. With packets, those after a block's tlast
+    are not.
+    """
     if not named(arithmetic.inputs, "keep"):
         return np.ones(count_of(whole), bool)
     last = whole["last"].reshape(-1, arithmetic.beats)
@@ -54,7 +56,9 @@ def sent_beats(arithmetic: Arithmetic, whole: Beats) -> NDArray[np.bool_]:
 
 
 def locate(own: Arithmetic, stimulus: Stimulus, array: str, index: list[int], text: str) -> str:
-    """Return `text` after the block and the lane that it concerns, and then that block's inputs."""
+    """Return a mismatch report: the block and the lane of a wrong result, `text`, and that block's
+    inputs.
+    """
     whole = whole_blocks(own, stimulus)
     row, part = divmod(int(np.flatnonzero(sent_beats(own, whole))[index[0]]), own.beats)
     inputs = selected(whole, slice(row * own.beats, (row + 1) * own.beats))

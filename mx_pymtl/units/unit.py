@@ -30,10 +30,10 @@ class Traffic(NamedTuple):
 
 
 class Unit(ABC):
-    """One piece of hardware, at every level.
+    """The description of one piece of hardware: its streams, its latency, its models and its RTL.
 
-    A unit may have several input and output streams, and any number of beats may come out for
-    those that go in. A subclass must be a frozen dataclass, because builds are cached by its value.
+    A unit may have several input and output streams, and any number of beats may come out for those
+    that go in. A subclass must be a frozen dataclass, because builds are cached by its value.
     """
 
     # Whether the Verilog has valid and ready. If not, it may have an enable.
@@ -60,7 +60,9 @@ class Unit(ABC):
 
     @abstractmethod
     def compute(self, given: Flow) -> Flow:
-        """Return the beats that come out for one group of beats. This is the functional level."""
+        """Compute the output beats for one block or packet of input beats. This is the functional
+        model.
+        """
 
     @abstractmethod
     def timeline(self) -> Timeline:
@@ -75,7 +77,8 @@ class Unit(ABC):
         """Return the beats that are sent for a stimulus, and those that must come out."""
 
     def ends_group(self, count: int, beat: Beats) -> bool:
-        """Return whether `beat`, which makes `count` beats on its stream, ends a group.
+        """Return whether an input `beat` completes a group. It is beat number `count` of that
+        group.
 
         A group is the least input that can be computed alone. By default it is a packet.
         """
@@ -91,12 +94,14 @@ class Unit(ABC):
 
     @property
     def inner(self) -> "Unit | None":
-        """Another unit that is a module of this one. The proofs take the two apart."""
+        """The unit that is a submodule of this one, if any. The proofs take the two apart."""
         return None
 
     @property
     def schedule(self) -> Schedule | None:
-        """The stages of the arithmetic inside, if the scheduler cut it."""
+        """The pipeline stages of the arithmetic inside this hardware, or None if it has no
+        schedule.
+        """
         return self.inner.schedule if self.inner else None
 
     @property
@@ -106,7 +111,9 @@ class Unit(ABC):
 
     @property
     def gathered(self) -> int:
-        """The most cycles that a tlast may cost, while the rest of its block is filled."""
+        """The number of beats that must come in before the first can leave. A short block is padded
+        to it.
+        """
         return 1
 
     @property
@@ -129,7 +136,10 @@ def _of_wrapped(name: str) -> Any:
 
 @dataclass(frozen=True)
 class Wrapper(Unit):
-    """A unit that computes what the `wrapped` one does. A subclass overrides what it changes."""
+    """The base of the units that add something around another unit, and compute what it does.
+
+    Every member is that of the `wrapped` unit, unless a subclass overrides it.
+    """
 
     wrapped: Any
 

@@ -34,20 +34,25 @@ _VERILATE = ("--cc", "-O3", "-Wno-fatal", "--no-timing", "--no-assert", "--x-ini
 
 @dataclass(frozen=True)
 class Build:
-    """A shared library that holds both PyMTL3's port wrapper and the native loop."""
+    """A design that Verilator has compiled, as a shared library that PyMTL3 or a C++ loop can
+    drive.
+    """
 
     library: Path
     component_class: type[Component]
 
     def component(self) -> Component:
-        """Return a new instance of the model, which has the ports of `Shell`."""
+        """Return a new PyMTL3 component that simulates the compiled Verilog."""
         with _inside(self.library.parent):
             return self.component_class()
 
 
 @lru_cache(maxsize=256)
 def build(subject: Subject, source: VerilogSource | None = None) -> Build:
-    """Build `source`, which has the ports of `subject`. The default is the generated Verilog."""
+    """Compile a design's Verilog with Verilator, or find it in the cache.
+
+    `source` is another file with the same ports. The default is the generated one.
+    """
     unit = unit_of(subject)
     versions = toolchain().versions + version("pymtl3")
     # Without a clock edge to evaluate, a combinational design runs twice as fast.
@@ -77,7 +82,7 @@ def build(subject: Subject, source: VerilogSource | None = None) -> Build:
 
 
 def _marked_shell(shell: Component, name: str) -> Component:
-    """Return the shell, with the metadata that PyMTL3's translation pass would leave on it."""
+    """Return the wrapper component, with the metadata that PyMTL3 needs to import its Verilog."""
     shell.elaborate()
     shell.set_metadata(VerilogPlaceholderPass.enable, True)
     shell.set_metadata(VerilogPlaceholderPass.placeholder_config, VerilogPlaceholderConfigs(shell))

@@ -83,7 +83,9 @@ def generated(subject: Subject) -> VerilogSource:
 
 
 def probe_places(unit: Unit) -> Probes:
-    """Return where each of the RTL's probes is in the Verilog."""
+    """Return the hierarchical Verilog names of the inner signals that proofs and line traces look
+    at.
+    """
     return _printed(unit, DEFAULT_NAME)[1]
 
 

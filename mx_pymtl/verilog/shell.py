@@ -12,14 +12,14 @@ from mx_pymtl.verilog.printer.text import comma_lines, generate_loop, indent, in
 
 
 class Shell(Component):
-    """A component with the wrapper's ports and no logic, for PyMTL3's import pass."""
+    """A PyMTL3 component with no logic, which has the ports of the Verilog's simulation wrapper."""
 
     def construct(s, unit: Unit, is_generated: bool) -> None:
         add_shell_ports(s, unit, is_generated)
 
 
 def add_shell_ports(s: Component, unit: Unit, is_generated: bool) -> None:
-    """Give `s` the ports of the wrapper. There `recv_val` stands for `recv.val`."""
+    """Give the component `s` the ports of the Verilog's simulation wrapper, such as `recv_val`."""
     for name, port in handshakes(unit).items():
         setattr(s, name, InPort() if port.is_input else OutPort())
     for place in stream_places(unit):
@@ -30,7 +30,9 @@ def add_shell_ports(s: Component, unit: Unit, is_generated: bool) -> None:
 
 
 def _probes(unit: Unit, is_generated: bool) -> dict[str, list[str]]:
-    """Return the bits of each probe that a line trace shows, lowest first."""
+    """Return Verilog expressions for the bits of each inner signal that a line trace shows, lowest
+    first.
+    """
     if not unit.has_handshake:
         valid = [f"tags[{(n + 1) * _tag_bits(unit) - 1}]" for n in range(unit.latency)]
         return {"valid": valid, "full": ["full"]} if valid else {}
@@ -89,7 +91,7 @@ def stream_signals(unit: Unit) -> list[str]:
 
 
 def as_stream(unit: Unit, top: str) -> list[str]:
-    """Return an instance of `top` on the `stream_signals`.
+    """Return Verilog lines that instantiate `top` on AXI4-Stream signals.
 
     A bare design gets a handshake around it.
     """

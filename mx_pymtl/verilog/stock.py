@@ -24,7 +24,10 @@ from mx_pymtl.verilog.verilator import toolchain
 
 
 def enable_stock_import(patch: Any) -> None:
-    """Apply every patch. `patch` is a `pytest.MonkeyPatch`, which can undo them."""
+    """Patch PyMTL3, so that its own `--test-verilog` flow works with our components.
+
+    `patch` is a `pytest.MonkeyPatch`, which can undo this.
+    """
     _find_verilator(patch)
     _name_top_modules(patch)
     _embed_our_verilog(patch)
@@ -59,7 +62,9 @@ def _name_top_modules(patch: Any) -> None:
 
 
 def _embed_our_verilog(patch: Any) -> None:
-    """Translate a component at the Verilog level by putting its text in its place."""
+    """Patch PyMTL3's translator to include our Verilog text where a design contains our Verilog
+    level.
+    """
     mark = VerilogTranslationImportPass.traverse_hierarchy
 
     def embed_and_mark(self: Any, component: Any) -> None:

@@ -30,7 +30,10 @@ class Config:
 
 
 class Doubt(NamedTuple):
-    """A setting that may change the values. `name` is its key, and `text` its place and value."""
+    """A setting of a checkpoint's config that we do not know, and that may change the weights.
+
+    `name` is its key, and `text` has its place and its value.
+    """
 
     name: str
     text: str
@@ -38,7 +41,7 @@ class Doubt(NamedTuple):
 
 @dataclass
 class Findings:
-    """The settings of a config that its scheme does not know.
+    """The settings in a checkpoint's config that our table does not list for that library.
 
     The `idle` ones are switched off, and the `doubts` may change values. Each of `groups` is the
     form of some layers' weights, with the doubts that concern only those layers.

@@ -17,7 +17,7 @@ ANY = object()
 
 
 class Form(NamedTuple):
-    """The form that a config gives to a group of weights.
+    """The number format that a checkpoint's config gives to a group of weights.
 
     A field is None if the config leaves it open.
     """
@@ -35,9 +35,9 @@ class Each:
 
 @dataclass(frozen=True)
 class Weights:
-    """The rule for the settings of a group of weights.
+    """A rule for checking the part of a checkpoint's config that describes a group of weights.
 
-    They count only if the group's `form` could be that of a weight that we decode.
+    Its settings count only if the group's `form` could be that of a weight that we decode.
     """
 
     rule: Any
@@ -128,7 +128,9 @@ _MODELOPT_INTEGERS = ("W4A16_AWQ", "W4A8_AWQ", "W8A16", "W8A8_SQ_PER_CHANNEL")
 
 
 def modelopt_contradiction(config: Section, weight: str, numerics: Numerics) -> str | None:
-    """Return the setting of ModelOpt's config, if any, by which `weight` cannot be `numerics`."""
+    """Return any setting in ModelOpt's config which says that `weight` is not in the format
+    `numerics`.
+    """
     layers = config.get("quantized_layers") or {}
     entry = next((layers[name] for name in layers if weight.startswith(f"{name}.")), config)
     algorithm = entry.get("quant_algo") or ""
@@ -159,7 +161,8 @@ FP8 = {
 
 
 def fp8_contradiction(config: Section, weight: str, numerics: Numerics) -> str | None:
-    """Return the setting of an `mxfp8` config, if any, by which `weight` cannot be `numerics`.
+    """Return any setting in an `mxfp8` config which says that `weight` is not in the format
+    `numerics`.
 
     An `fp8` config describes only the model's FP8 tiles, and so cannot contradict an MX weight.
     """

@@ -60,7 +60,9 @@ class Weights:
             self._add(key, row)
 
     def _config(self, scheme: Scheme) -> Config:
-        """Return the config that names this scheme's method, or else the first."""
+        """Return the checkpoint's config that belongs to this scheme's library, or else its first
+        config.
+        """
         return next((c for c in self.configs if c.method in scheme.methods), self.configs[0])
 
     def _is_allowed(self, scheme: Scheme) -> bool:
@@ -188,7 +190,9 @@ class Weights:
         return Entry(name, numerics, Blocking(shape, -1, size), load)
 
     def _in_form(self, name: str, scheme: Scheme, fitting: list[Numerics]) -> list[Numerics]:
-        """Return those of `fitting` that agree with what the config says of this weight."""
+        """Return the candidate formats in `fitting` that the config does not rule out for this
+        weight.
+        """
         config = self._config(scheme)
         try:
             against = {n: scheme.contradiction(config.values, name, n) for n in fitting}
@@ -206,7 +210,7 @@ class Weights:
     def _as_configured(
         self, name: str, scheme: Scheme, fitting: list[Numerics], found: Findings
     ) -> list[Numerics]:
-        """Return those of `fitting` that the config's groups allow.
+        """Return the candidate formats in `fitting` that the config's groups of layers allow.
 
         Layers are not matched to groups, so every group whose blocks have this size counts.
         """
@@ -231,7 +235,8 @@ class Weights:
         return list(*distinct)
 
     def _choose(self, name: str, fitting: list[Numerics], is_stated: bool, has_g: bool) -> Numerics:
-        """Return the one of `fitting` that a weight is. The usual block size may decide it.
+        """Choose a weight's format among the candidates in `fitting`. The usual block size may
+        decide.
 
         Plain bytes are not taken for NVFP4 on their block size alone.
         """

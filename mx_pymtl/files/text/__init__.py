@@ -22,7 +22,7 @@ TEXT_SUFFIXES = (*_TABLES, *_MEMORIES)
 def read_values(reading: Reading) -> NDArray:
     """Return the values in a text file.
 
-    Decimal numbers come as FP32, and words in the input type.
+    Decimal numbers come as FP32. Hex or binary bit patterns come in the input type.
     """
     text, suffix = read_text(reading.path), reading.path.suffix.lower()
     if suffix in _MEMORIES and reading.column:

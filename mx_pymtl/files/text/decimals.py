@@ -25,7 +25,7 @@ _BATCH = 1 << 12
 
 
 def read_decimals(reading: Reading, cells: Iterable[Cell], usual_marks: str) -> NDArray:
-    """Return the cells as a flat FP32 array.
+    """Read the cells of a text file as decimal numbers, and return them as a flat FP32 array.
 
     A decimal mark that is not among the `usual_marks` could be a thousands separator, and so needs
     proof.

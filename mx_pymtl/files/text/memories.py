@@ -162,7 +162,9 @@ def _refuse_other_radix(reading: Reading, base: int) -> None:
 
 
 def _doubted_as_hex(reading: Reading, cells: Iterator[Cell], text: str) -> Iterator[Cell]:
-    """Yield the same cells. After the last one, refuse them if they look binary or cut short."""
+    """Yield the cells of a file that is read as hex. At the end, refuse it if it looks binary or
+    cut short.
+    """
     widths: Counter[int] = Counter()
     digits, is_binary, one = "", True, None
     for cell in cells:

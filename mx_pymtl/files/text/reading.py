@@ -30,7 +30,7 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
-    """A file to read, with the user's options for it.
+    """A file to read, with the user's options for reading it.
 
     If there is an `input_type`, values are cast to it, and words are read as its bits.
     """
@@ -53,7 +53,7 @@ class Reading:
 
     @property
     def base(self) -> int | None:
-        """The base of the words, if the user says that the text holds words."""
+        """The radix, 2 or 16, if the user says that the text holds the bit patterns of floats."""
         return None if self.radix in (None, "dec") else RADIXES[str(self.radix)]
 
     def error(self, line: int, cause: str) -> UsageError:

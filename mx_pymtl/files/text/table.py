@@ -29,9 +29,9 @@ Row = tuple[int, list[str]]
 
 
 def read_table(reading: Reading, text: str) -> NDArray:
-    """Return a table as an array with the same rows.
+    """Read a text table of numbers, and return an array with the same rows.
 
-    One column of words, or a chosen one, is flat.
+    The array is flat if the user chose a column, or if the table is one column of bit patterns.
     """
     table = _Table(reading, text)
     if table.base:
@@ -171,8 +171,9 @@ class _Table:
         return int(name)
 
     def _column_of_words(self) -> int | None:
-        """Return the only column of whole words, if a logic analyser has put counters and flags
-        beside it.
+        """Return the one column of a logic analyser's table that holds the bit patterns of floats.
+
+        The other columns are counters and flags. If the table is not of that kind, return None.
         """
         if not self.base or len(self._columns()) == 1 or len(self.sample) == 1:
             return None
@@ -244,9 +245,9 @@ class _Table:
 
 
 def _separator(reading: Reading, text: str) -> str | None:
-    """Return the separator of the cells in the last line, which is no heading.
+    """Return the character that separates the cells of a text table, or None for any space.
 
-    None means any space.
+    It is judged on the last line, which cannot be a heading.
     """
     decimal = "point" if reading.base else reading.decimal
     for number, line in deque(content_lines(text), maxlen=1):

@@ -48,7 +48,11 @@ def is_word(text: str, base: int) -> bool:
 
 
 def read_words(reading: Reading, cells: Iterable[Cell], base: int) -> NDArray:
-    """Return an array with a row of values for each word. Every word is as wide as the widest."""
+    """Read the cells of a text file as the bit patterns of floats, in the radix `base`.
+
+    A cell may hold several floats, and gives one row of the result. A short cell has zeros at its
+    left.
+    """
     kind, digit_bits = reading.kind, base.bit_length() - 1
     size, data, bits, line, negative = kind.bits // 8, bytearray(), 0, 0, None
     stated: dict[int | None, Cell] = {}
@@ -100,7 +104,9 @@ def as_values(reading: Reading, data: bytearray, size: int) -> NDArray:
 
 
 def doubt_as_decimals(reading: Reading, cells: Sequence[Cell], above: Sequence[str]) -> None:
-    """Refuse a column of decimals that is more likely words, and give a notice if it might be.
+    """Refuse a column of text that looks more like hex bit patterns than like decimal numbers.
+
+    If it only might be hex, give a notice.
 
     `above` has what would be skipped as its headings.
     """

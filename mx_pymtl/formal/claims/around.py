@@ -18,7 +18,7 @@ from mx_pymtl.verilog.ports import field_places, handshakes, top_ports
 
 
 def as_stream(circuit: Circuit, unit: Unit) -> Circuit:
-    """Return an inner unit's circuit, with the port names that it would have as a top module."""
+    """Return the circuit of a submodule, with its ports renamed as AXI4-Stream ports."""
     inputs, outputs = dict(circuit.inputs), dict(circuit.outputs)
     inputs |= {"aresetn": [invert(*inputs.pop("reset"))], "aclk": inputs.pop("clk")}
     # A pipeline that never stalls has no such port.
@@ -31,7 +31,12 @@ def as_stream(circuit: Circuit, unit: Unit) -> Circuit:
 
 
 class Around:
-    """The claims about one wrapper. `circuit` has the inner unit's pins among its ports."""
+    """The formal proof of the logic around an inner pipeline: a credit counter and FIFO, or a
+    packer.
+
+    It shows that each beat passes once and in order. The inner pipeline is cut out of `circuit`,
+    and its pins are among that circuit's ports.
+    """
 
     def __init__(self, unit: Unit, circuit: Circuit, deadline: float) -> None:
         self.unit, self.circuit, self.inner = unit, circuit, unit.inner_name
@@ -45,7 +50,7 @@ class Around:
         return not Solver(logic, self.deadline).can_be(has_x)
 
     def starts_sound(self) -> bool:
-        """Return whether the state is idle and sound after a reset, and with all registers at zero.
+        """Prove that the design is empty and its invariant holds after a reset, and at power-up.
 
         The reset must also reach the inner unit, and keep the handshakes low.
         """
@@ -60,7 +65,7 @@ class Around:
         return not self.circuit.starts_high and all_hold(gates, self.deadline, claims)
 
     def has_no_path_through(self) -> bool:
-        """Return whether the outputs depend only on registers and on the inner unit's outputs."""
+        """Prove that no input reaches an output within one cycle."""
         gates, circuit, own = self.gates, self.circuit, top_ports(self.unit)
         inner = set(circuit.inputs) - {port.name for port in own}
         known = [*circuit.next_state, *join(circuit.inputs[name] for name in sorted(inner))]
@@ -70,9 +75,7 @@ class Around:
         return all_hold(gates, self.deadline, [gates.equal(one, other)])
 
     def keeps_its_property(self) -> bool:
-        """Return whether every cycle from a sound state does what it must, and leaves a sound
-        state.
-        """
+        """Prove the induction step: each cycle moves its data rightly, and keeps the invariant."""
         gates, cycle = self.gates, self._cycle(TRUE, {})
         now, then = self._ruling(cycle), self._ruling(Cycle(self.circuit, gates, {}, before=cycle))
         given = gates.all(now["sound"] + now["assumed"])

@@ -23,12 +23,18 @@ _OPTIONAL = re.compile(
 
 
 def known_as(unit: Unit, port: str) -> str:
-    """Return a port's name in the properties, where the format code or tensor scale is `side`."""
+    """Return the name by which the SystemVerilog properties refer to one port of the design.
+
+    They call the format code and the tensor scale both `side`.
+    """
     return "given_side" if re.fullmatch(_SIDES, port) else re.sub(_SIDES, "side", port)
 
 
 def property_source(unit: Any, widths: dict[str, int]) -> VerilogSource:
-    """Return the property of a wrapper. `widths` has each signal that the property is given."""
+    """Return the SystemVerilog property that the logic around an inner pipeline must keep.
+
+    `widths` has the width of each signal that the property is given.
+    """
     name, head = type(unit).__name__.lower(), _credit if isinstance(unit, Credit) else _layout
     body = property_text(name, "ring")
     probes = [prefix + name for name in AROUND_PROBES for prefix in ("", "next_")]
@@ -74,7 +80,7 @@ def _layout(unit: Any, widths: dict[str, int]) -> list[str]:
 
 
 def _credit(unit: Any, widths: dict[str, int]) -> list[str]:
-    """Return the macros and parameters of credit.sv.
+    """Return the Verilog macros and parameters that adapt the property credit.sv to a design.
 
     A macro joins a beat's fields, first lowest.
     """

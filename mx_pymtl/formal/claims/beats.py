@@ -17,7 +17,7 @@ Beat = dict[str, Word]
 
 @dataclass(frozen=True)
 class Lane:
-    """One float and its element. One of them went into the design, and the other came out.
+    """One lane of a design under proof: the symbolic bits of a float and of its MX element.
 
     `side` is the format code or the tensor scale. `own` has the input bits that belong to this
     lane.
@@ -37,7 +37,7 @@ class Lane:
 
 @dataclass(frozen=True)
 class Block:
-    """The lanes of an arbitrary block, or for a decoder, of an arbitrary beat.
+    """The symbolic lanes of one block of a design under proof, or for a decoder, of one beat.
 
     The other fields only guide the proof. `largest` is the key that the scale is made from. On a
     narrow bus, `running` has the largest key so far after each beat but the last.
@@ -50,7 +50,10 @@ class Block:
 
 
 class Passage(NamedTuple):
-    """One block's way through a design: its beats as `given` and as `made`, and its `cycles`."""
+    """One symbolic block as it passes through a design under proof.
+
+    It has the beats that are `given` and `made`, and the clock `cycles` between them.
+    """
 
     given: list[Beat]
     made: list[Beat]
@@ -64,7 +67,10 @@ def any_beat(unit: Unit, gates: Gates) -> Beat:
 
 
 def as_inputs(unit: Unit, circuit: Circuit, gates: Gates, beat: Beat) -> Signals:
-    """Return a beat on the input ports. The bits that pad a port to whole bytes are free."""
+    """Return the symbolic values that put one beat on a design's input ports.
+
+    The bits that pad a port to whole bytes may take any value.
+    """
     ports: Signals = {}
     for place in (place for place in field_places(unit) if place.port.is_input):
         ports.setdefault(place.port.name, []).extend(beat[place.field.name])
@@ -85,7 +91,7 @@ def output_beat(unit: Unit, cycle: Cycle) -> Beat:
 
 
 def blocks_of(own: MxArithmetic, gates: Gates, passage: Passage) -> list[Block]:
-    """Return the lanes of a passage as one block, or as the several blocks of one beat."""
+    """Pair the symbolic inputs and outputs in `passage` lane by lane, and group them into blocks."""
     pairs = zip(passage.given, passage.made, strict=True)
     lanes = [lane for given, made in pairs for lane in _lanes_of(own, gates, given, made)]
     size, keys = len(lanes) // own.blocks, passage.cycles[0].circuit.probes["largest"]
@@ -98,9 +104,10 @@ def blocks_of(own: MxArithmetic, gates: Gates, passage: Passage) -> list[Block]:
 
 
 def _largest_key(port: Word, cycles: list[Cycle], beats: list[Beat]) -> Word:
-    """Return the input of the shared-scale step, in the cycle in which only `beats` decide it.
+    """Return the design's internal signal for a block's largest exponent, as a function of `beats`.
 
-    If there is no such cycle, return no bits.
+    It is read in the cycle in which only those beats decide it. If there is no such cycle, return
+    no bits.
     """
     gates = cycles[0].gates
     given = {0, *(bit >> 1 for beat in beats for word in beat.values() for bit in word)}
@@ -111,7 +118,10 @@ def _largest_key(port: Word, cycles: list[Cycle], beats: list[Beat]) -> Word:
 
 
 def _lanes_of(own: MxArithmetic, gates: Gates, given: Beat, made: Beat) -> list[Lane]:
-    """Return each lane of a beat and of its result. A lane that tkeep leaves out counts as +0."""
+    """Pair the inputs of one beat with its outputs, lane by lane.
+
+    A lane that tkeep leaves out counts as +0.
+    """
     source, result = own.inputs[0], own.outputs[0]
     inputs, answers = split(given[source.name], source.bits), split(made[result.name], result.bits)
     side = given.get(own.numerics.side or "", [])
@@ -127,7 +137,7 @@ def _lanes_of(own: MxArithmetic, gates: Gates, given: Beat, made: Beat) -> list[
 
 
 def is_carried(unit: Unit, gates: Gates, given: Beat, made: Beat) -> int:
-    """Return whether all that is not computed came out right: tlast, tkeep, tuser and padding."""
+    """Return a gate that is true if tlast, tkeep, tuser and the padding of a beat came out right."""
     inputs, outputs = (stream.fields for stream in unit.streams)
     claims = [gates.equal(given[f.name], made[f.name]) for f in outputs if f.comes_out]
     kept = [gates.all(keeps) for keeps in _keep_bits(inputs[0], given)]

@@ -20,7 +20,7 @@ from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Word, constant, invert, j
 
 @dataclass(frozen=True)
 class _Progress:
-    """The state of a block of which `arrived` beats have reached the gatherer.
+    """The symbolic state of a narrow converter after `arrived` beats of one block have come in.
 
     The last of them came in the cycle `arrival`. `kept` has the block's registers after that cycle.
     `padder` has the padder's registers after that beat had entered.
@@ -33,7 +33,7 @@ class _Progress:
 
 
 class Journey:
-    """The claims that follow a block through a stream.
+    """The formal proof that any block passes through a pipeline whole, across any gaps.
 
     `passages` has an arbitrary block of each length. They are what comes out if all `claims` hold.
     """
@@ -50,7 +50,8 @@ class Journey:
         return self._block([beat], cycles, [])
 
     def _gathered_blocks(self) -> Iterator[Passage]:
-        """Yield the passage of a whole block, and with packets, of a short block of each length.
+        """Yield a symbolic run of one block that takes several beats, and with packets, of each
+        short block.
 
         The sender must keep some fields the same on every beat of a block.
         """
@@ -76,7 +77,7 @@ class Journey:
         yield from self._leave(progress, beats, running[:-1])
 
     def _claim_that_gaps_change_nothing(self, progress: _Progress) -> None:
-        """Claim that an idle advance keeps the block's registers. Any number of them then do."""
+        """Add the claim that an idle cycle leaves a half-received block unchanged."""
         not_padding = dict.fromkeys(self.stream.padding, FALSE)
         idle = self._arrive(progress, {"s_axis_tvalid": [FALSE]}, not_padding).arrival
         assert idle
@@ -84,7 +85,7 @@ class Journey:
         self.claims.append(self.gates.equal(idle.after(list(kept)), list(kept.values())))
 
     def _arrive(self, progress: _Progress, inputs: Signals, padder: dict[int, int]) -> _Progress:
-        """Return a block's state after one more beat enters as `inputs`, with this `padder`."""
+        """Return the symbolic state of a half-received block after one more beat has entered."""
         stream = self.stream
         if stream.front:
             entry = stream.advance(inputs, padder)
@@ -101,9 +102,9 @@ class Journey:
         )
 
     def _leave(self, whole: _Progress, beats: list[Beat], running: list[Word]) -> list[Passage]:
-        """Return the passage of a whole block as it leaves the gatherer.
+        """Return the symbolic run in which a complete block leaves the pipeline.
 
-        This also claims that the gatherer is left empty, and that no filler comes out.
+        This also claims that the block's buffer is left empty, and that no padding beat comes out.
         """
         stream = self.stream
         self.claims += [invert(whole.kept[bit]) for bit in self._own_registers(0)]
@@ -118,7 +119,9 @@ class Journey:
         return self._block(beats, cycles[:end], running)
 
     def _block(self, beats: list[Beat], cycles: list[Cycle], running: list[Word]) -> list[Passage]:
-        """Return the passage of `beats`, which come out in the last of `cycles`."""
+        """Return the symbolic run in which `beats` come out in the last of `cycles`, and claim that
+        they do.
+        """
         leaving = cycles[-len(beats) :]
         made = [output_beat(self.unit, cycle) for cycle in leaving]
         late = {f.name: beats[-1][f.name] for f in self.unit.arithmetic.inputs if f.comes_late}
@@ -129,7 +132,7 @@ class Journey:
         return [Passage(beats, made, cycles, running, shows_x)]
 
     def _own_registers(self, arrived: int) -> Word:
-        """Return the registers of a block that has `arrived` beats in the gatherer."""
+        """Return the registers that hold a half-received block, of which `arrived` beats have come."""
         stream = self.stream
         queues = [*self.circuit.probes["whole"], *self.circuit.probes["queues"]]
         slots = join(bits[: arrived * len(bits) // stream.beats] for bits in queues)
@@ -144,7 +147,9 @@ class Journey:
         return {**as_inputs(self.unit, self.circuit, self.gates, beat), "s_axis_tvalid": [TRUE]}
 
     def _run(self, first: Cycle, more: int) -> list[Cycle]:
-        """Return the cycle `first`, and then `more` advances with any inputs."""
+        """Return the symbolic clock cycle `first`, and `more` cycles after it with any inputs and
+        no stall.
+        """
         cycles = [first]
         for _ in range(more):
             cycles.append(self.stream.advance({}, {}, cycles[-1]))

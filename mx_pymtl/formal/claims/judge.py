@@ -28,7 +28,7 @@ _SELECTORS = {
 
 
 class Ruling(NamedTuple):
-    """A property's three verdicts on one lane.
+    """The three gates by which the specification judges one lane's scale and element.
 
     A block is right if every lane has `scale_allowed` and `element_right`, and some lane has
     `scale_needed`.
@@ -40,7 +40,10 @@ class Ruling(NamedTuple):
 
 
 class Judge:
-    """The numerical property of a design. It has a circuit for each of the design's formats."""
+    """The specification as gates, which judge whether one lane of a design gave the right result.
+
+    It has a circuit for each of the design's formats.
+    """
 
     def __init__(self, design: Design) -> None:
         numerics = design.numerics
@@ -63,7 +66,7 @@ class Judge:
         return ruling
 
     def _rule_unbuilt(self, gates: Gates, lane: Lane) -> Ruling:
-        """Return the ruling for a format code that was not built, which must give NaNs."""
+        """Judge one lane whose format code the design does not support. Its result must be NaN."""
         nan = constant(SCALE_NAN, SCALE_BITS)
         if self.design.decoder:
             bits = self.design.numerics.formats[0].bits
@@ -72,7 +75,9 @@ class Judge:
 
 
 def _rule(circuit: Circuit, gates: Gates, lane: Lane) -> Ruling:
-    """Return one property's ruling on a lane. A decoder's property does not judge the scale."""
+    """Judge one lane with the specification's `circuit`. A decoder's scale is an input, and is not
+    judged.
+    """
     ports = {name: getattr(lane, name) for name in circuit.inputs}
     used = {name: word for name, word in ports.items() if len(word) == len(circuit.inputs[name])}
     cycle = Cycle(circuit, gates, used)

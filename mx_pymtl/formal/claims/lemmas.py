@@ -9,9 +9,9 @@ from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, Word, constant, in
 
 
 class Lemmas:
-    """The lemmas proved so far.
+    """A cache of the claims that the solver has already proved.
 
-    They have a graph of their own, in which equal logic is one literal.
+    They have a graph of gates of their own, in which two copies of the same logic are one gate.
     """
 
     def __init__(self) -> None:
@@ -24,7 +24,8 @@ class Lemmas:
         return self._variables[:number]
 
     def generalise(self, source: Gates, words: list[Word], cut: Word) -> list[Word]:
-        """Return a copy of `words` in this graph, in which each bit of `cut` may take any value.
+        """Copy some logic into the cache's graph, with the bits of `cut` replaced by free
+        variables.
 
         What holds for the copy holds for the original, which is one case of it.
         """
@@ -39,7 +40,10 @@ class Lemmas:
 
 
 def lane_claims(gates: Gates, ruling: Ruling, key: Word, largest: Word) -> list[tuple[int, int]]:
-    """Return the lane lemma, as pairs of a condition and what must follow from it.
+    """Return the claims that make one lane of a converter right, as pairs of condition and
+    consequence.
+
+    A *key* is a number that is larger for an input that needs a larger scale.
 
     If the largest key is the lane's own, then the lane needs the scale. If the largest key is at
     least the lane's, then the scale is allowed and the element is right.
@@ -53,7 +57,7 @@ def lane_claims(gates: Gates, ruling: Ruling, key: Word, largest: Word) -> list[
 
 
 def case_claims(gates: Gates, claim: int, word: Word) -> Iterator[int]:
-    """Yield, for each value of `word`, the claim that `claim` holds if `word` has that value."""
+    """Split a claim into cases, and yield one for each value that the bits of `word` can have."""
     for value in range(1 << len(word)):
         bits = constant(value, len(word))
         yield gates.implies(gates.equal(word, bits), *gates.substitute([claim], word, bits))

@@ -13,7 +13,7 @@ Holds = Callable[[int, Word], bool]
 
 
 def is_maximum(gates: Gates, largest: Word, keys: list[Word], holds: Holds) -> bool:
-    """Return whether `largest` is proved to equal one of `keys`, and to be below none of them."""
+    """Prove that the word `largest` equals one of the words `keys`, and is below none of them."""
 
     def wins(entrants: list[Word]) -> bool:
         bounds = (invert(less(gates, largest, key)) for key in entrants)
@@ -28,7 +28,8 @@ def is_maximum(gates: Gates, largest: Word, keys: list[Word], holds: Holds) -> b
 
 
 def _finalists(gates: Gates, largest: Word, keys: list[Word]) -> list[tuple[Word, list[Word]]]:
-    """Guess the two inputs of the tree's last node, each with the keys that it is the largest of.
+    """Guess the two inputs of a comparator tree's last node, each with the words that it is the
+    largest of.
 
     A comparison of a word with itself, or with zero, folds away and leaves the gates of one input.
     The last node compares the even keys with the odd ones. But if a running maximum comes first,

@@ -51,9 +51,7 @@ class NumericsProof:
         return None if suspect is None else self._refute_directly(block, suspect)
 
     def _first_unproved_lane(self, block: Block) -> int | None:
-        """Return the first lane that the lemmas do not prove, or None if they prove the whole
-        block.
-        """
+        """Prove a block's lanes by reusable lemmas. Return the first lane that fails, or None."""
         keys: list[Word] = [[] for _ in block.lanes]
         if not self.design.decoder:
             keys = self._keys(block)
@@ -63,7 +61,10 @@ class NumericsProof:
         return next((i for i, pair in lanes if not self._lane_holds(*pair, block.largest)), None)
 
     def _keys(self, block: Block) -> list[Word]:
-        """Return each lane's key. It is the largest key of a block that holds only that input."""
+        """Return the logic of each lane's key, the exponent from which the block's scale is chosen.
+
+        It is found as the block's maximum when the block holds only that lane's input.
+        """
         lanes, first = block.lanes, block.lanes[0].own
         every_input = join(lane.own for lane in lanes)
         earliest = [*block.running, block.largest][0]
@@ -71,7 +72,10 @@ class NumericsProof:
         return [self.gates.substitute(key, first, lane.own) for lane in lanes]
 
     def _largest_is_maximum(self, block: Block, keys: list[Word]) -> bool:
-        """Return whether the block's largest key is proved to be the maximum, beat by beat."""
+        """Prove that the design's comparator tree gives the maximum of all the lanes' exponents.
+
+        On a narrow bus this is proved one beat at a time.
+        """
         lanes = self.design.lanes // self.design.blocks
         before: list[Word] = []
         for number, winner in enumerate([*block.running, block.largest]):

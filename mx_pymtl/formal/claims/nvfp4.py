@@ -18,7 +18,7 @@ _OFFSET = 2
 def failing_tensor_scale(
     gates: Gates, judge: Judge, lane: Lane, key: Word, largest: Word, deadline: float
 ) -> Word | None:
-    """Return a tensor scale for which the lane lemma fails, or None if it holds for all of them."""
+    """Return an NVFP4 tensor scale for which one lane is wrong, or None if it is right for all."""
     if judge.design.decoder:
         diagrams = Diagrams(gates, lane.code + lane.scale + lane.side[::-1], deadline)
         right = judge.rule(gates, lane).element_right
@@ -52,9 +52,9 @@ def _first_failure(diagrams: Diagrams, claims: list[tuple[int, int]], lane: Lane
 
 
 def _order(lane: Lane, largest: Word, fraction: int) -> Word:
-    """Return the order of the diagrams' variables.
+    """Return the order of the variables in the binary decision diagrams of an NVFP4 lane.
 
-    The fractions are last, from their top bits down.
+    The fractions' bits come last, from their top bits down.
     """
     value, g = lane.own[: len(lane.value)], lane.side
     fields = largest[fraction:], g[_G_FRACTION:], value[fraction:-1] + [FALSE] * 3
@@ -68,7 +68,7 @@ def _order(lane: Lane, largest: Word, fraction: int) -> Word:
 
 
 def _beside_the_scale(gates: Gates, lane: Lane, largest: Word) -> Word:
-    """Return the gates between the largest key and the scale that the element also reads."""
+    """Return the gates in the logic of the block scale that an element's logic also reads."""
     from_key = {bit >> 1 for bit in largest}
     under_scale = gates.cone([bit >> 1 for bit in lane.scale], ())
     for node in under_scale:

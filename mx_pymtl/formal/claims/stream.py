@@ -18,7 +18,7 @@ _HANDSHAKE = ("s_axis_tready", "m_axis_tvalid")
 
 
 class Stream:
-    """The claims about one pipeline's handshake."""
+    """The formal proof of one pipeline's valid/ready handshake."""
 
     def __init__(self, unit: Pipeline, circuit: Circuit, gates: Gates, deadline: float) -> None:
         self.unit, self.circuit, self.gates, self.deadline = unit, circuit, gates, deadline
@@ -106,7 +106,9 @@ class Stream:
         return all_hold(self.gates, self.deadline, claims)
 
     def _starts(self) -> list[dict[int, int]]:
-        """Return the states that a run may start in: after a reset, all zeros, and as declared."""
+        """Return the register values that a run may start with: after a reset, all zeros, and as
+        declared.
+        """
         registers = list(self.circuit.next_state)
         reset = self._cycle(_IN_RESET).after(registers)
         zeros, ones = dict.fromkeys(registers, FALSE), dict.fromkeys(self.circuit.starts_high, TRUE)
@@ -114,8 +116,10 @@ class Stream:
         return [*starts, zeros | ones] if ones else starts
 
     def _control_claims(self, state: dict[int, int], is_start: bool = False) -> list[int]:
-        """Return a claim for each advance up to the latency: its control is right, if no beat came
-        earlier.
+        """Return the claims that valid, ready and the beat counters are right in each cycle up to
+        the latency.
+
+        Each assumes that no beat came before the first of those cycles.
         """
         gates, advances = self.gates, self.unit.latency + 1
         # A negative index reads the second half: nothing happened before the first advance.
@@ -145,9 +149,7 @@ class Stream:
         return claims
 
     def _padder_counts(self, cycle: Cycle, enters: int, last: int) -> int:
-        """Return the claim that the padder counts the beats, and pads from a tlast to the block's
-        end.
-        """
+        """Return the claim that a short block is padded rightly, from its tlast to the block's end."""
         gates, count, (padding,) = self.gates, cycle.word(self.pad_count), cycle.word(self.padding)
         goes_on = gates.all((enters, gates.either(padding, last), invert(gates.all(count))))
         expected = [*increment(gates, count, enters), goes_on]

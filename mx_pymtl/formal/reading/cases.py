@@ -8,7 +8,10 @@ from mx_pymtl.formal.reading.syntax import Node
 
 
 class Cube(NamedTuple):
-    """A set of numbers: those that have the bits `ones` set, any bits in `free`, and no others."""
+    """A set of numbers, written as a bit pattern with don't-care bits.
+
+    Its numbers have the bits `ones` set, any bits in `free`, and no others.
+    """
 
     ones: int
     free: int = 0
@@ -44,9 +47,9 @@ def possible_arms(case: Node, path: Path) -> list[Node]:
 
 
 def _values_of(selector: Node, path: Path) -> list[Cube]:
-    """Return the values that a selector can take.
+    """Return the values that the selector of a Verilog case statement can take.
 
-    Most are left out if it was widened for its labels.
+    If it was widened to the width of its labels, most values are left out.
     """
     ones, inner = (1 << selector.type.bitWidth) - 1, selector
     if selector.type.isIntegral and (known := path.number(selector)) is not None:
@@ -60,7 +63,9 @@ def _values_of(selector: Node, path: Path) -> list[Cube]:
 
 
 def _matches(label: Node, case: Node, path: Path) -> list[Cube] | None:
-    """Return the values that a label matches, or None if they are not known."""
+    """Return the values that a label of a Verilog case statement matches, or None if they are not
+    known.
+    """
     from pyslang import ast
 
     if label.kind.name == "ValueRange":

@@ -12,7 +12,7 @@ Signals = dict[str, Word]
 
 @dataclass(frozen=True)
 class Circuit:
-    """A synchronous circuit, whose words are all literals of `logic`.
+    """A synchronous circuit as a graph of gates, with its ports and its registers.
 
     A register is known by the literal of its output. Where an output or a register's input is x, it
     takes any value, and `shows_x` or `stores_x` is set. `probes` has the words of each of the RTL's
@@ -33,14 +33,14 @@ class Circuit:
 
     @cached_property
     def selects_first(self) -> list[tuple[int, int] | None]:
-        """The operands of each gate, with the one that more gates read first."""
+        """The two inputs of each gate, ordered so that the one with the larger fan-out comes first."""
         operands = self.logic.operands
         reads = Counter(x >> 1 for pair in operands if pair for x in pair)
         return [p and (p if reads[p[0] >> 1] >= reads[p[1] >> 1] else p[::-1]) for p in operands]
 
 
 class Cycle:
-    """One cycle of a circuit, after the cycle `before` or else from any state.
+    """One symbolic clock cycle of a circuit. It follows the cycle `before`, or starts in any state.
 
     `inputs` gives some ports and `forced` some registers. Any other port is free. Logic is copied
     only when it is asked for, so a run through a pipeline costs no more than the pipeline.
@@ -63,7 +63,7 @@ class Cycle:
         return self.word(self.circuit.outputs[output])
 
     def word(self, literals: Word) -> Word:
-        """Return the value of the circuit's `literals` in this cycle."""
+        """Return the symbolic value that some of the circuit's signals have in this cycle."""
         return [self._literal(literal) for literal in literals]
 
     def after(self, registers: Word) -> Word:
@@ -71,7 +71,9 @@ class Cycle:
         return self.word([self.circuit.next_state[bit] for bit in registers])
 
     def know(self, literals: Word, values: Word) -> None:
-        """Use `values` from now on for `literals`, which the caller has proved equal to them."""
+        """Replace some of the circuit's signals, in this cycle, by values that are proved to equal
+        them.
+        """
         self._image.update((x >> 1, y ^ x & 1) for x, y in zip(literals, values, strict=True))
 
     def _literal(self, root: int) -> int:

@@ -33,8 +33,9 @@ class Register:
 
 @dataclass(frozen=True)
 class Pin:
-    """A driver that is one bit of a child's output, or if `instance` is None, of the module's
-    input.
+    """A wire's driver that is a port: one bit of a submodule's output, or of this module's input.
+
+    For an input, `instance` is None.
     """
 
     instance: str | None
@@ -44,7 +45,10 @@ class Pin:
 
 @dataclass(frozen=True)
 class Unsupported:
-    """A driver that cannot be proved. It is refused only if an output depends on it."""
+    """A wire's driver that the prover cannot model, such as a latch.
+
+    It is refused only if an output depends on it.
+    """
 
     fault: str
 
@@ -120,7 +124,7 @@ def _registers(cell: Json, ones: set[Wire]) -> Iterator[tuple[Wire, Driver]]:
 
 
 def _logic(cell: Json, module: Json) -> list[Logic]:
-    """Return the logic of a cell, or nothing if its kind is not supported.
+    """Return the gate-level logic of one Yosys cell, or nothing if its kind is not supported.
 
     A bitwise cell is split into its bits, since one bit of a vector may feed another without a
     loop.

@@ -31,7 +31,7 @@ class _Instance:
 
 
 def flatten(modules: Json, top: str, probes: Probes | None = None) -> Circuit:
-    """Return the module `top` as one circuit, which must have each of `probes`.
+    """Flatten Yosys's module `top` into one circuit of gates, and find its inner signals `probes`.
 
     If no probes are given, only the largest key is looked for.
     """
@@ -117,7 +117,10 @@ class _Flattener:
         )
 
     def _hint(self) -> dict[str, list[Word]]:
-        """Return the probe of the largest key, if the file names one that an output depends on."""
+        """Find the inner signal for a block's largest exponent, if a user's file names one.
+
+        The signal only speeds up the proof. One that no output depends on is ignored.
+        """
         for path, (instance, wires) in self.nets.items():
             if f".{path}".endswith(f".{_HINT}"):
                 with suppress(KeyError):

@@ -26,7 +26,8 @@ class Part(NamedTuple):
 
 @dataclass
 class Path:
-    """What is known on one path through a process: the bits that are `done`, and constant `values`.
+    """What is known on one path through a Verilog process: the bits that are set, and the
+    constants.
 
     `scope` is any symbol of the design, which slang's evaluator needs.
     """
@@ -39,9 +40,10 @@ class Path:
         return Path(self.scope, dict(self.done), dict(self.values))
 
     def value(self, expression: Node, result: Node = None) -> Node:
-        """Return the constant that `expression` is, or that it leaves in `result`.
+        """Evaluate a Verilog expression on this path. Return its value if it is constant, or else
+        None.
 
-        Otherwise None.
+        With `result`, return the value that the expression leaves in that variable.
         """
         from pyslang import ast
 

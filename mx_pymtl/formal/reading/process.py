@@ -136,8 +136,7 @@ class Process:
             raise _unknown(statement)
 
     def _is_fresh(self, symbol: Node) -> bool:
-        """Return whether a variable carries nothing over between runs that could reach a proved
-        output.
+        """Return whether a Verilog variable's old value can never reach a proved output.
 
         In the gates, a function's own variable starts each call as x, if it can be x and has no
         initial value. So an old value that mattered would refute the file.
@@ -150,9 +149,9 @@ class Process:
         return bool(is_own and symbol.type.isFourState and symbol.initializer is None)
 
     def _locate(self, name: Node) -> Part | None:
-        """Return the bits that `name` stands for.
+        """Return the bits of a signal that a Verilog name with selects stands for.
 
-        Record the reads of its indices and of any expression.
+        The reads of its indices are recorded on the way.
         """
         part = self.path.part(name)
         while name.kind.name in SELECTS:
@@ -192,7 +191,10 @@ class Process:
             self.write_part(whole(variable, variable), value)
 
     def _branch(self, arms: Iterable[Node], follow: Callable[[Node], None]) -> None:
-        """Follow each of `arms` from the current path, and merge the results. None does nothing."""
+        """Run each arm of a Verilog branch from the current state, and merge the results.
+
+        An arm that is None does nothing.
+        """
         start, ends = self.path, []
         for arm in arms:
             self.path, self._is_live = start.fork(), True
@@ -202,7 +204,9 @@ class Process:
         self._resume(ends)
 
     def _live_paths(self) -> list[Path]:
-        """Return the current path, or nothing if a jump has left it."""
+        """Return the current path through the process, or nothing if a `break` or a `return` has
+        left it.
+        """
         return [self.path] if self._is_live else []
 
     def _resume(self, paths: list[Path]) -> None:

@@ -12,7 +12,7 @@ from mx_pymtl.formal.reading.syntax import Node, OutsideSubsetError
 
 @dataclass(frozen=True, eq=False)
 class Runner:
-    """A process, with its `kind`, which says when a simulator runs it.
+    """A Verilog process, with its `kind`, which says when a simulator runs it.
 
     A `declared` initial value comes first. An `initial` or a `continuous` process runs at time
     zero. A `continuous` or an `always` process runs whenever a bit of `wakes` changes. Any other
@@ -139,5 +139,5 @@ class Rules:
 
 
 def _is_procedure(runner: Runner) -> bool:
-    """Return whether a runner is procedural. A continuous assignment may read what it sets."""
+    """Return whether a Verilog process is procedural code, and not a continuous assignment."""
     return bool(runner.process.place.kind.name in ("ProceduralBlock", "Variable"))

@@ -130,12 +130,15 @@ def _statements(body: Node) -> list[Node]:
 
 
 def _woken_by_its_reads(process: Process) -> Runner:
-    """Return a runner that is sensitive to what it reads, but not to what its functions read."""
+    """Return a continuous assignment as a process that is sensitive to the signals it reads.
+
+    It is not sensitive to what its functions read.
+    """
     return Runner(process, "continuous", _bits([r for r in process.reads if not r.inside]))
 
 
 def _always_comb(process: Process) -> Runner:
-    """Return the runner of an always_comb block.
+    """Return an always_comb block as a process, with the signals that it is sensitive to.
 
     It is also sensitive to what its functions read, but not to what a task reads or to what it
     sets.

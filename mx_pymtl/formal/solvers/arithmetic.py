@@ -33,7 +33,7 @@ def less(gates: Gates, a: Word, b: Word) -> int:
 
 
 def multiply(gates: Gates, a: Word, b: Word) -> Word:
-    """Return a * b. It adds a row for each bit of the operand that has more constant zeros."""
+    """Return the gates of a * b. There is a row of adders for each bit of the sparser operand."""
     if a.count(FALSE) > b.count(FALSE):
         a, b = b, a
     total = [FALSE] * len(a)

@@ -21,7 +21,9 @@ _STEERING_READS = 20
 
 
 class Diagrams:
-    """The diagrams of the literals of `gates`. The free bits of `order` come first, in that order.
+    """Binary decision diagrams for the signals of a graph of gates.
+
+    The free bits of `order` are the first variables, in that order.
 
     When they grow too large, MemoryError is raised.
     """
@@ -41,13 +43,13 @@ class Diagrams:
         return self[claim].valid() or self[condition].imp(self[claim]).valid()
 
     def example(self, literal: int, word: Word) -> Word:
-        """Return constants for the free bits `word`, with which `literal` can be true."""
+        """Return values for the free bits `word` that can make the signal `literal` true."""
         cube = dict(zip(self._variables, self[literal].pick_cube(), strict=False))
         return [TRUE if cube.get(bit >> 1) else FALSE for bit in word]
 
     def build_by_cases(self, word: Word, data: Word) -> None:
-        """Build the diagrams of `word` apart for each value of the bits that steer its arithmetic
-        on `data`.
+        """Build the decision diagrams of `word`, split into cases by the bits that steer its
+        arithmetic.
 
         With the quotient bits so far as constants, a divider's next remainder is a plain sum.
         """
@@ -55,7 +57,7 @@ class Diagrams:
             self._known[literal >> 1] = ~diagram if literal & 1 else diagram
 
     def _by_cases(self, word: Word, data: Word, case: int) -> list[Diagram]:
-        """Return diagrams that equal `word` wherever `case` holds."""
+        """Return decision diagrams that equal the signals `word` wherever `case` is true."""
         gates, bit = self.gates, _first_steering_bit(self.gates, word, data)
         if bit is None:
             return [self[literal] for literal in word]
@@ -68,7 +70,9 @@ class Diagrams:
         return [self[bit].ite(a, b) for a, b in zip(arms[0], arms[-1], strict=True)]
 
     def __getitem__(self, root: int) -> Diagram:
-        """Return the diagram of a literal. An arm of a choice that is never taken is not built."""
+        """Return the decision diagram of one signal. An arm of a multiplexer that is never taken is
+        not built.
+        """
         known, gates, pending = self._known, self.gates, [root >> 1]
         while pending:
             node = pending[-1]
@@ -110,7 +114,7 @@ class Diagrams:
 
 
 def _first_steering_bit(gates: Gates, word: Word, data: Word) -> int | None:
-    """Return the first gate under `word` that depends only on `data`, and that many others read."""
+    """Return the first gate behind `word` that has a large fan-out and depends only on `data`."""
     cone: dict[int, tuple[int, ...]] = {}
     for literal in word:
         cone.update(gates.merged_cone(literal >> 1, cone))

@@ -82,8 +82,8 @@ class Gates:
         return [self.choose(select, a, b) for a, b in zip(if_set, if_clear, strict=True)]
 
     def as_choice(self, literal: int) -> tuple[int, int, int] | None:
-        """Return the arguments with which `choose` would build `literal`, or None if there are
-        none.
+        """Return the select and the two inputs, if the gates of `literal` form a multiplexer.
+        Otherwise None.
         """
         outer = self.operands[literal >> 1]
         if not outer or not outer[0] & outer[1] & 1:
@@ -114,9 +114,9 @@ class Gates:
         return sorted(found)
 
     def merged_cone(self, root: int, done: Container[int]) -> list[tuple[int, tuple[int, ...]]]:
-        """Return the nodes of `cone`, each with its inputs.
+        """Return the gates that `root` depends on, each with its inputs.
 
-        Three gates that make a choice count as one.
+        Three gates that form a multiplexer count as one.
         """
         found: dict[int, tuple[int, ...]] = {}
         pending = [root]

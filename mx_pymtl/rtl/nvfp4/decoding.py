@@ -71,8 +71,10 @@ class ReadBlockScale(Component):
 
 
 class ProductExponent(Component):
-    """Finds the base exponent, which is one less than the output's biased exponent for the element
-    0.5.
+    """Adds the exponents of the block scale and the tensor scale, to get the output's base
+    exponent.
+
+    That is one less than the output's biased exponent for the element 0.5.
     """
 
     def construct(s, rebias: int) -> None:
@@ -93,7 +95,7 @@ class ProductExponent(Component):
 
 
 class CutProduct(Component):
-    """Shortens a product's fraction, and keeps a sticky bit for the rest.
+    """Shortens the fraction of the product of the two scales, and keeps a sticky bit for the rest.
 
     The product's lead bit may be one place low, and then the fraction moves up.
     """
@@ -119,7 +121,7 @@ class CutProduct(Component):
 
 
 class RoundProduct(Component):
-    """Rounds a product to nearest, with ties to even.
+    """Rounds the product of the two scales to nearest, with ties to even.
 
     A product that was in its higher binade is below 1.5, and so cannot carry.
     """
@@ -142,7 +144,7 @@ class RoundProduct(Component):
 
 
 class PickProduct(Component):
-    """Picks the product for one element.
+    """Picks the product of the two scales, or three times it, as one NVFP4 element's significand.
 
     The elements 1.5, 3 and 6 take three times the product, and the others take it once.
     """
@@ -178,7 +180,7 @@ class PickProduct(Component):
 
 
 def _normalised(code: int) -> int:
-    """Return the bits {order, fraction} of a positive E4M3 code."""
+    """Return a positive E4M3 code in normalised form, as the bits {exponent + 9, fraction}."""
     if code >= 8:
         return code + 16
     order = max(code.bit_length() - 1, 0)

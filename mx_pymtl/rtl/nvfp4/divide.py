@@ -20,7 +20,9 @@ _SIGN = _REMAINDER_BITS - 1
 
 
 def divide(fraction_bits: int) -> Phases:
-    """Return the phases that make `quotient` and `exact` from `largest_fraction`."""
+    """Return the logic of the divider that finds an NVFP4 block scale from the block's largest
+    value.
+    """
     phases: Phases = [Phase(Dividend(fraction_bits), 0.7, remainder="remainder_0")]
     for n in range(1, QUOTIENT_BITS + 1):
         wiring: dict[str, str | int] = {name: f"{name}_{n}" for name in _CARRIED}
@@ -34,8 +36,8 @@ def divide(fraction_bits: int) -> Phases:
 
 
 class Dividend(Component):
-    """Makes the first remainder. It is half the largest significand, because each iteration begins
-    by doubling it.
+    """Makes a divider's first remainder. It is half the largest significand, because each iteration
+    begins by doubling it.
 
     The divisor counts as `halved` if it is 4 or more. Otherwise the dividend moves down to match
     it.
@@ -55,7 +57,7 @@ class Dividend(Component):
 
 
 class DivideIteration(Component):
-    """Finds one more bit of (largest significand) / (3 * g).
+    """One iteration of a non-restoring divider, for (largest significand) / (3 * tensor scale).
 
     It doubles the remainder and subtracts the divisor, or adds it if the remainder is negative. The
     remainder's sign, inverted, is shifted into the quotient. The quotient is exact once a remainder

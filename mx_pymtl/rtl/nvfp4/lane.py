@@ -31,7 +31,7 @@ def key_bits(numerics: Numerics) -> int:
 
 
 def unpack(numerics: Numerics) -> Phases:
-    """Return the phases that unpack one input.
+    """Return the logic that unpacks one input of an NVFP4 converter.
 
     No threshold is below 2^-111, so an FP32 or BF16 subnormal gives zero however it is read.
     """
@@ -41,7 +41,9 @@ def unpack(numerics: Numerics) -> Phases:
 
 
 def thresholds(fraction_bits: int) -> Phases:
-    """Return the phases that find each multiple's fraction, and which binade it lies in."""
+    """Return the logic that makes the rounding thresholds of NVFP4 elements from the product of the
+    scales.
+    """
     once = part("product", PRODUCT_BITS - 1 - fraction_bits, PRODUCT_BITS - 1)
     comment = "The elements' midpoints are 1, 3, 5 or 7 times the product, times a power of two."
     phases: Phases = [Let(f"{comment} Their fractions are the thresholds.", threshold_1=once)]
@@ -72,7 +74,10 @@ def element(numerics: Numerics) -> Phases:
 
 
 def _compare(width: int, low: int, high: int, way: str) -> Phase:
-    """Return the phase that makes `under_down` or `under_up`, for the ties that go that `way`."""
+    """Return the comparator between an input's fraction and a rounding threshold.
+
+    It serves the two thresholds whose ties go this `way`, and makes `under_down` or `under_up`.
+    """
     picked, under, label = f"threshold_{way}", f"under_{way}", f"compare_{low}_or_{high}"
     given = {"meets_low": f"meets_{low}", "low": f"threshold_{low}", "high": f"threshold_{high}"}
     pick = Phase(PickThreshold(width), 1.2, picked, threshold=picked, **given)
@@ -87,7 +92,7 @@ def _compare(width: int, low: int, high: int, way: str) -> Phase:
 
 
 class ChooseThresholds(Component):
-    """Finds which thresholds lie in the input's binade.
+    """Finds which of the elements' rounding thresholds lie in the input's binade.
 
     With p = s * g, p/4 is in binade 1 of the window, and 3p/4 is in binade 2 or 3. If 3p/4 is in
     binade 3, then 7p/4 is in binade 4.
@@ -118,7 +123,7 @@ class PickThreshold(Component):
 
 
 class Under(Component):
-    """Finds whether a fraction is at or under the threshold that lies in its binade."""
+    """Finds whether an input's fraction is at or under the rounding threshold in its binade."""
 
     def construct(s, width: int) -> None:
         borrow = width + 1
@@ -139,7 +144,7 @@ class Under(Component):
 
 
 class PassMidpoints(Component):
-    """Finds which of the seven midpoints the input has passed."""
+    """Finds which of the seven midpoints between E2M1 elements the input exceeds."""
 
     def construct(s) -> None:
         s.binade = InPort(3)

@@ -21,13 +21,17 @@ ADDER_DELAY = 3.0
 
 
 def multiply() -> Phases:
-    """Return the phases that make `product`, and set `doubled` if that came to 2 or more."""
+    """Return the logic that multiplies the block scale by the tensor scale, and normalises the
+    product.
+
+    The signal `doubled` says that the product came to 2 or more.
+    """
     partials = [Phase(PartialProducts(), 1.4), Phase(AddPartials(), ADDER_DELAY)]
     return [*partials, Phase(NormaliseProduct(), 1.4)]
 
 
 def multiple_of(times: int, just_under: bool = False) -> Phase:
-    """Return the phase that makes `times_3`, `times_5` or `times_7` from the product."""
+    """Return the adder that makes 3, 5 or 7 times the product of the two scales."""
     name, less = f"times_{times}", ", less one unit, so that a tie goes up" if just_under else ""
     phase = Phase(Multiple(times, int(just_under)), ADDER_DELAY, name, multiple=name)
     return phase.saying(f"{times} times the product{less}.")
@@ -108,7 +112,7 @@ class AddPartials(Component):
 
 
 class NormaliseProduct(Component):
-    """Normalises the product, so that its top bit is set."""
+    """Normalises the product of the two scales, so that its top bit is set."""
 
     def construct(s) -> None:
         top = PRODUCT_BITS - 1
@@ -125,7 +129,8 @@ class NormaliseProduct(Component):
 
 
 class Multiple(Component):
-    """Makes 3, 5 or 7 times the product p in one adder. With `just_under`, it makes one unit less.
+    """Makes 3, 5 or 7 times the product p of the scales, in one adder. With `just_under`, it makes
+    one unit less.
 
     3p - 1 is 4p + ~p, and 7p - 1 is 8p + ~p.
     """
@@ -144,7 +149,10 @@ class Multiple(Component):
 
 
 class TopFraction(Component):
-    """Takes the fraction of a multiple, whose lead bit is in one of its top two places."""
+    """Normalises a multiple of the scales' product, and takes the top bits of its fraction.
+
+    The multiple's lead bit is in one of its top two places.
+    """
 
     def construct(s, width: int, kept: int) -> None:
         top = width - 1

@@ -49,7 +49,9 @@ def scale(numerics: Numerics) -> Phases:
 
 
 class GapOrigin(Component):
-    """Finds the origin, which is the exponent from which the largest exponent is counted."""
+    """Finds the origin: the exponent that is subtracted from the largest input's, to divide by 6 *
+    g.
+    """
 
     def construct(s) -> None:
         # 6 * g is the divisor times 2^(2 + halved), and level 1 is the least order.
@@ -64,7 +66,7 @@ class GapOrigin(Component):
 
 
 class ExponentGap(Component):
-    """Finds the binade of largest / (6 * g).
+    """Finds the exponent of the unrounded block scale, which is largest / (6 * tensor scale).
 
     It counts from just below the least scale, and stops at 31.
     """
@@ -168,7 +170,9 @@ class ScaleCode(Component):
 
 
 class WindowStart(Component):
-    """Finds the exponent field at which the lanes' window of eight binades starts."""
+    """Finds the lowest of the eight input exponents that the lanes compare with rounding
+    thresholds.
+    """
 
     def construct(s) -> None:
         drop = -LEAST_ORDER - WINDOW_START

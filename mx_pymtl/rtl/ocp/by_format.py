@@ -13,7 +13,9 @@ Rule = Callable[[Format], int]
 
 
 def format_table(numerics: Numerics, bits: int, rule: Rule, meaning: str) -> Table:
-    """Return a table from a format code to `rule` of that format. A code not built gives 0."""
+    """Return a truth table that gives `rule(format)` for each format code. An unsupported code
+    gives 0.
+    """
     entries = {element.code: rule(element) for element in numerics.formats}
     comment = f"By format: {meaning}."
     return table(FORMAT_CODE_BITS, bits, lambda code: entries.get(code, 0), comment)
@@ -22,7 +24,10 @@ def format_table(numerics: Numerics, bits: int, rule: Rule, meaning: str) -> Tab
 def constant_by_format(
     s: Component, name: str, numerics: Numerics, bits: int, rule: Rule, meaning: str
 ) -> Signal | int:
-    """Return a signal that is `rule` of the block's format, or an int if there is one format."""
+    """Return a signal with a constant that depends on the block's format: `rule(format)`.
+
+    If the design has only one format, return a plain int.
+    """
     if not numerics.has_format_code:
         return rule(numerics.element) % (1 << bits)
     setattr(s, name, constants := format_table(numerics, bits, rule, meaning))

@@ -99,7 +99,7 @@ class BaseExponent(Component):
 
 
 class CountSubnormals(Component):
-    """Adds the binades below exponent field 0 once for all lanes.
+    """Adds a format's number of subnormal binades to the base exponent, once for all lanes.
 
     A normal element's offset is then its exponent field.
     """
@@ -171,7 +171,7 @@ class SpreadFloat(Component):
 
 
 class SpreadInteger(Component):
-    """Spreads an integer element into the same fields.
+    """Spreads an integer element into the fields {NaN, infinite, sign, field, mantissa}.
 
     Its magnitude reads as a float with two exponent bits.
     """
@@ -221,7 +221,7 @@ class NormaliseElement(Component):
 
 
 class EitherNan(Component):
-    """A NaN scale makes every element a NaN."""
+    """Finds whether a decoded value is NaN, as it is if its scale or its element is NaN."""
 
     def construct(s) -> None:
         s.block_is_nan = InPort()

@@ -49,7 +49,7 @@ def general_element(numerics: Numerics) -> Phases:
 
 
 def _find_saturation(plan: LanePlan) -> Phases:
-    """Return the phases that make `saturates`.
+    """Return the logic that finds whether an input saturates at the format's largest element.
 
     With several formats there are two tests. The first need not wait for the scale.
     """
@@ -124,8 +124,9 @@ class InReach(Component):
 
 
 class PlaceField(Component):
-    """Makes the `head` of the code: a float's sign, and its exponent field less one, placed above
-    the mantissa.
+    """Places an element's sign and its exponent field, less one, in their bits of the code.
+
+    The result is `head`, to which the rounded significand is added later.
     """
 
     def construct(s, numerics: Numerics) -> None:

@@ -28,7 +28,7 @@ def integer_element(numerics: Numerics) -> Phases:
 
 
 class HideZero(Component):
-    """An input whose exponent is 0 gives zero.
+    """Makes an input whose exponent is 0 give a zero element.
 
     Only the low bits need a test, because such an input is near the top only if the top has no high
     bits.

@@ -75,7 +75,7 @@ def element(numerics: Numerics) -> Phases:
 
 
 def float_element(numerics: Numerics) -> Phases:
-    """Return the phases that make an element of one float format.
+    """Return the logic that rounds one input to an element, in a design with one float format.
 
     Only a subnormal element needs a shift, and by four places at most. With three mantissa bits,
     this takes 10 to 18% fewer LUTs than the general circuit. With two it saves up to 6%.
@@ -105,7 +105,7 @@ def float_element(numerics: Numerics) -> Phases:
 
 
 def _stop_at_largest(element: Format) -> Phases:
-    """Return the phases that keep a code from passing the largest element.
+    """Return the logic that keeps an element's code from passing the largest one.
 
     Only E4M3 needs them. It has one mantissa above its largest, and that code, 0x7f, is its NaN.
     """
@@ -117,7 +117,7 @@ def _stop_at_largest(element: Format) -> Phases:
 
 
 class StopAtLargest(Component):
-    """A magnitude that saturates becomes the largest one, because the code above that is a NaN."""
+    """Clamps a saturated magnitude to the largest element, because the code above that is a NaN."""
 
     def construct(s, width: int, largest: int) -> None:
         s.magnitude = InPort(width)
@@ -180,7 +180,7 @@ class LowerExponent(Component):
 
 
 class KeyWithRule(Component):
-    """Makes the key.
+    """Makes one lane's key. The largest key of a block sets its scale.
 
     It is the exponent, and below it a bit that says whether this input would raise the scale if it
     were the largest.
@@ -209,7 +209,7 @@ class KeyWithRule(Component):
 
 
 class Exceeds(Component):
-    """Finds whether a significand has its lead bit, and a fraction above the scale rule's limit."""
+    """Finds whether an input's significand is large enough for the scale rule to raise the scale."""
 
     def construct(s, width: int, limit: int) -> None:
         lead = width - 1
@@ -285,7 +285,7 @@ class ChooseSignificand(Component):
 
 
 class FloatCode(Component):
-    """Makes the code.
+    """Assembles a float element's code from its sign, exponent field and mantissa.
 
     One adder rounds the mantissa, and adds the significand's lead bit to the exponent field. The
     adder's extra low bit turns `up` into a carry, which costs no LUT.
@@ -311,7 +311,9 @@ class FloatCode(Component):
 
 
 def _limit(numerics: Numerics, element: Format, width: int) -> int:
-    """Return the largest fraction of `width` bits for which the scale rule keeps the scale."""
+    """Return the largest input fraction, of `width` bits, for which the scale rule does not round
+    up.
+    """
     ulp = 1 << (width - element.mantissa_bits)
     largest = element.largest_mantissa
     limits = {

@@ -32,7 +32,7 @@ def check_elements(numerics: Numerics) -> None:
 
 @dataclass(frozen=True)
 class LanePlan:
-    """The widths in one lane, which holds a `sign`, an `exponent` and a `significand`.
+    """The widths of the signals in one lane of a converter: a sign, an exponent and a significand.
 
     The significand is a lead bit, the mantissa, and the bits that rounding needs.
     """
@@ -90,7 +90,7 @@ class LanePlan:
 
     @property
     def normalise_by(self) -> int:
-        """The most places that a subnormal input moves left.
+        """The most places by which a lane shifts a subnormal input left to normalise it.
 
         Any smaller input gives a subnormal element.
         """
@@ -106,12 +106,15 @@ class LanePlan:
 
     @property
     def shift_bits(self) -> int:
-        """The width of the longest shift that leaves the lead bit among the guard bits."""
+        """The number of bits in the shift amount that aligns a significand with its element."""
         return (self.mantissa_bits + self.guard_bits).bit_length() or 1
 
     @property
     def distance_bits(self) -> int:
-        """The width of the longest distance below the top exponent that gives a nonzero element."""
+        """The number of low exponent bits that a lane subtracts from the block's largest exponent.
+
+        They hold every distance that gives a nonzero element.
+        """
         if self.circuit == "ranked":
             return RANKED_BITS
         if self.circuit == "integer":
@@ -120,7 +123,8 @@ class LanePlan:
         return 1 + (max(field_bits, self.shift_bits) if self.circuit == "general" else field_bits)
 
     def distance_offset(self, element: Format) -> int:
-        """Return the offset that makes `scaled_exponent` {is normal, exponent field - 1}.
+        """Return the constant that turns an input's distance below the block's top exponent into
+        the element's {is normal, exponent field - 1}.
 
         In E4M3 it is 1. An input that is 3 below the top gets 31 - 3 - 1 = 0b1_1011, which is
         normal with field 12.
@@ -130,7 +134,9 @@ class LanePlan:
         return (1 << self.distance_bits - 1) - element.top_field
 
     def largest_bits(self, element: Format) -> int:
-        """Return the bits of {scaled_exponent, significand} that a largest element has set."""
+        """Return a format's largest element as the bits {exponent, significand}, for the saturation
+        test.
+        """
         scaled_exponent = (1 << self.distance_bits) - 1 - self.distance_offset(element)
         # Only in an integer can an input with no lead bit lie in the top binade.
         leading = element.largest_code if element.is_integer else element.largest_mantissa

@@ -44,14 +44,14 @@ def _code(numerics: Numerics, significand: int, distance: int) -> int:
 
 
 def _ranks(numerics: Numerics) -> list[int]:
-    """Return the rank of each significand. Two share a rank if they always round alike."""
+    """Sort the significands into classes that always round alike in E2M1. Return each one's class."""
     codes = [[_code(numerics, n, d) for d in _SUBNORMAL_DISTANCES] for n in _SIGNIFICANDS]
     distinct = [row for i, row in enumerate(codes) if row not in codes[:i]]
     return [distinct.index(row) for row in codes]
 
 
 def rank_table(numerics: Numerics) -> Table:
-    """Return the table from a lead bit and a trimmed fraction to a rank."""
+    """Return the truth table from a significand to its rank: the class of those that round alike."""
     ranks, spare = _ranks(numerics), LanePlan(numerics).normalise_by
 
     def rank(raw: int) -> int:
@@ -80,7 +80,10 @@ class HideFar(Component):
 
 
 class RankedCode(Component):
-    """Looks up an E2M1 element by the rank of its significand and its exponent."""
+    """Looks up an E2M1 element by the input's exponent, and by the rank of its significand.
+
+    Significands that always round alike share a rank.
+    """
 
     def construct(s, numerics: Numerics) -> None:
         s.sign = InPort()

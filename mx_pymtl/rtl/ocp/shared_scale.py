@@ -38,7 +38,9 @@ def scale(numerics: Numerics) -> Phases:
 
 
 class ReadLargest(Component):
-    """Reads the largest key. If its exponent is all ones, the block is NaN."""
+    """Takes the block's largest exponent from the largest key, and finds whether the block is
+    finite. An exponent of all ones makes it NaN.
+    """
 
     def construct(s, numerics: Numerics) -> None:
         width = LanePlan(numerics).key_bits

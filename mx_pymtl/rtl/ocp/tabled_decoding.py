@@ -48,7 +48,10 @@ def tabled_decode(numerics: Numerics, kind: InputType) -> tuple[Phases, Phases]:
 
 
 def _top_bits(flush: bool, dropped: int, scale: int, magnitude: int) -> int:
-    """Return a result's exponent field and top two fraction bits, without the lowest `dropped`."""
+    """Return the top bits of a decoded E2M1 element: its exponent field and two fraction bits.
+
+    The lowest `dropped` of them are left out.
+    """
     exponent, fraction = scale - 1 + magnitude // 2, 0b10 if magnitude in (3, 5, 7) else 0
     if scale == SCALE_NAN:
         word = _INFINITY | 0b10
@@ -71,7 +74,10 @@ def _by_scale(name: str, bits: int, rule: Callable[[int], int], meaning: str) ->
 
 
 def _split_table(name: str, rule: Rule) -> Phases:
-    """Return two phases for the lowest bit of `rule`: the scale's pattern, and a lane's bit."""
+    """Return two small truth tables that together give one bit of a decoded E2M1 element.
+
+    The first depends only on the scale, and all lanes share it. The second is in each lane.
+    """
     of_scale = [tuple(rule(scale, m) % 2 for m in range(8)) for scale in range(1 << SCALE_BITS)]
     patterns = sorted(set(of_scale))
     bits = max((len(patterns) - 1).bit_length(), 1)
@@ -93,7 +99,10 @@ def _split_table(name: str, rule: Rule) -> Phases:
 
 
 class JoinValue(Component):
-    """Assembles the float from its page and the bits that were looked up. Every NaN is positive."""
+    """Assembles a decoded float from its high exponent bits and the low bits that tables gave.
+
+    Every NaN is positive.
+    """
 
     def construct(s, width: int) -> None:
         padding = width - 1 - _PAGE_BITS - _LOW_BITS

@@ -8,7 +8,9 @@ from mx_pymtl.spec.numerics import Numerics
 
 
 def format_traits(numerics: Numerics) -> Phases:
-    """Return a phase that looks up each trait in which the design's formats differ."""
+    """Return the tables that look up facts about the block's format, such as whether it is an
+    integer.
+    """
     return [
         Phase(format_table(numerics, *trait), 0.7, name, index="format_code", entry=name)
         for name, trait in _traits(numerics).items()
@@ -35,7 +37,10 @@ def _values(numerics: Numerics, name: str) -> set[int]:
 
 
 def add_trait(s: Component, name: str, numerics: Numerics) -> None:
-    """Give `s` the trait `name`: as an input, or as a constant if all the formats agree in it."""
+    """Give the component `s` a signal for one fact about the block's format.
+
+    It is an input, or a constant if all the design's formats agree in it.
+    """
     bits, values = _traits(numerics)[name][0], _values(numerics, name)
     if len(values) > 1:
         setattr(s, name, InPort(bits))

@@ -59,7 +59,7 @@ def element(numerics: Numerics) -> Phases:
 
 
 class SkippingKey(Component):
-    """The key is the exponent plus one.
+    """Makes the key by which the block's largest input is found: the exponent plus one.
 
     That wraps 255 round to the smallest key, in fewer LUTs than a mask would take.
     """
@@ -79,7 +79,10 @@ class SkippingKey(Component):
 
 
 class NanAboveInfinity(Component):
-    """Makes the key. It is the exponent, and below it a bit that puts a NaN above an infinity."""
+    """Makes the key by which the block's largest input is found.
+
+    It is the exponent, and below it a bit that puts a NaN above an infinity.
+    """
 
     def construct(s, width: int) -> None:
         s.exponent = InPort(EXPONENT_BITS)

@@ -21,9 +21,10 @@ from mx_pymtl.rtl.pipeline.phase import Phase, Phases
 
 
 def measure_distance(low: int, may_be_negative: bool, gate: str, **wiring: str) -> Phases:
-    """Return the phases that make `scaled_exponent` and `visible`.
+    """Return the logic that finds how far an input's exponent lies below the block's top exponent.
 
-    An input is `visible` if its exponent is near the top and `gate` is high.
+    It makes `scaled_exponent`, and `visible`, which is high if the input is near enough to give a
+    nonzero element and `gate` is high.
     """
     subtract = Phase(SubtractLow(low, int(may_be_negative)), 1.15 + 0.14 * low, **wiring)
     # As a phase of its own, the inversion can follow a cut, and merge into the logic that reads it.
@@ -37,14 +38,15 @@ def check_nearness(low: int, may_be_negative: bool, gate: str, **wiring: str) ->
 
 
 class SplitTop(Component):
-    """Splits the top exponent, so that a lane need subtract only the low bits.
+    """Splits the block's top exponent into low and high bits, so that a lane subtracts only the low
+    ones.
 
     Any offset that the element's format needs is added to those bits here, once for all lanes. Each
     sum is an XOR with the bits that it changes, which takes fewer LUTs than an adder.
     """
 
     def construct(s, low: int, offset: int | None) -> None:
-        """Build the split. If `offset` is None, the offset comes through a port."""
+        """Build the logic. If `offset` is None, the offset that is added comes through a port."""
         high, width = EXPONENT_BITS - low, low + 1
         s.top = InPort(EXPONENT_BITS)
         s.top_low = OutPort(width)
@@ -83,7 +85,7 @@ def _plus(s: Component, given: Signal, offset: int) -> Signal:
 
 
 class SubtractLow(Component):
-    """Subtracts the low bits of the exponent from those of the top.
+    """Subtracts the low bits of an input's exponent from those of the block's top exponent.
 
     The bit above them is the borrow.
     """
@@ -101,7 +103,7 @@ class SubtractLow(Component):
 
 
 class InvertDistance(Component):
-    """Inverts the distance, which gives the input's exponent after scaling, with a bias."""
+    """Inverts the distance below the top exponent, which gives the scaled input's biased exponent."""
 
     def construct(s, low: int) -> None:
         s.distance = InPort(low + 1)
@@ -115,7 +117,7 @@ class InvertDistance(Component):
 
 
 class MatchHigh(Component):
-    """Finds whether the exponent's high bits equal the top's, or are one less.
+    """Finds whether the high bits of an input's exponent equal the top exponent's, or are one less.
 
     No exponent exceeds the top, so one that has all of the top's set bits equals it.
     """
@@ -143,7 +145,7 @@ class MatchHigh(Component):
 
 
 class IsNear(Component):
-    """An input is visible in its element only if the low bits hold its whole distance.
+    """Finds whether an input is near enough to the top exponent to be visible in its element.
 
     Either the high bits equal the top's and nothing was borrowed, or they are one less and
     something was.

@@ -11,7 +11,8 @@ from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
 
 
 def to_fixed_point(bits: int, below: int, distance_bits: int) -> Phases:
-    """Return the phases that make a `magnitude` of `bits`, and whether it rounds `up`.
+    """Return the logic that shifts a significand to a fixed-point `magnitude`, and decides if it
+    rounds `up`.
 
     The significand has `below` more bits, for rounding.
     """
@@ -26,7 +27,7 @@ def to_fixed_point(bits: int, below: int, distance_bits: int) -> Phases:
 
 
 def find_saturation(width: int, high: int, largest: int, delay: float, **wiring: Any) -> Phase:
-    """Return the phase that makes `saturates`, with a comment that derives its mask.
+    """Return the logic that finds whether an input saturates, with a comment that derives its mask.
 
     `largest` is the largest element, as `high` bits of exponent and `width` bits of significand.
     """
@@ -51,7 +52,7 @@ def set_lead(width: int) -> Let:
 
 
 class HideFlushed(Component):
-    """An input with no lead bit is a zero, or is flushed to one."""
+    """Makes an input with no lead bit give a zero element. It is a zero, or a flushed subnormal."""
 
     def construct(s, width: int) -> None:
         lead = width - 1

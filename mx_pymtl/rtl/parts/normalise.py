@@ -6,7 +6,8 @@ from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, WiringError
 
 
 def normalise(name: str, kept: int, bits: int, sticky: bool, prefix: str = "") -> Phases:
-    """Return the phases that shift leading zeros out of `name`, and count them in `places`.
+    """Return the logic that shifts leading zeros out of the signal `name`, and counts them in
+    `places`.
 
     `places` has `bits` bits, from one to four. The signal comes with 2**bits - 1 bits more than are
     `kept`. With 2 bits, 0001011 becomes 1011, and `places` is 3. `prefix` starts the names of the

@@ -16,7 +16,9 @@ def round_nearest(width: int, below: int, delay: float, **wiring: str) -> Phases
 
 
 class RoundNearest(Component):
-    """Rounds on the `below` bits under the magnitude. One that `saturates` never rounds up."""
+    """Decides whether a magnitude rounds up, from the `below` bits under it. A saturated one never
+    does.
+    """
 
     def construct(s, width: int, below: int) -> None:
         s.significand = InPort(width)

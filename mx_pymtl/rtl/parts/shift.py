@@ -6,7 +6,7 @@ from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
 
 
 def shift_right(name: str, width: int, amount: str, bits: int, sticky: bool) -> Phases:
-    """Return the phases that shift `name` right by the inverse of `amount`.
+    """Return the logic that shifts the signal `name` right by the inverse of the signal `amount`.
 
     Each phase takes two bits of the amount, from the highest down.
     """
@@ -82,7 +82,9 @@ class ShiftByFours(Component):
 
 
 class ShiftIfChosen(Component):
-    """Shifts by one distance of `ShiftByFours`, if that is chosen, and ORs it with the `others`."""
+    """One distance of a one-hot shifter. If it is chosen, the shifted value is ORed with the
+    `others`.
+    """
 
     def construct(s, width: int, bits: int, sticky: int, places: int) -> None:
         lost, wanted = places + 1, (1 << bits) - 1 - places

@@ -75,9 +75,10 @@ class FloatPlan:
 
     @property
     def offset_bits(self) -> int:
-        """The width of an offset.
+        """The width of the number that each lane adds to the decoder's shared base exponent.
 
-        A lane adds modulo two pages, so `base_low` may hold part of it.
+        A lane adds modulo twice the range of the low bits, so `base_low` may hold part of that
+        number.
         """
         return self.low_bits + 1
 
@@ -87,7 +88,9 @@ class FloatPlan:
 
 
 def to_float(plan: FloatPlan) -> tuple[Phases, Phases]:
-    """Return the phases that all lanes share, and the phases of one lane."""
+    """Return the logic that assembles a decoder's floats: the part that all lanes share, and each
+    lane's.
+    """
     lane: Phases = [
         Phase(AddOffset(plan.low_bits), 2.0),
         Phase(PickPage(plan.page_bits), 0.7),
@@ -115,7 +118,8 @@ def to_float(plan: FloatPlan) -> tuple[Phases, Phases]:
 
 
 class Pages(Component):
-    """A value's biased exponent is base + offset + 1.
+    """Works out the high bits of the outputs' exponents, once for all lanes. Each is base + offset
+    + 1.
 
     A lane adds only the low bits, and its carry picks one of two pages. A page is the high bits of
     the sum, with flags that say what they mean.
@@ -151,7 +155,8 @@ class Pages(Component):
 
 
 class AddOffset(Component):
-    """Adds the offset to get the low bits of the exponent, and of the exponent less one.
+    """Adds a lane's offset to the base, for the low bits of the exponent and of the exponent less
+    one.
 
     The two carry chains share their LUTs.
     """
@@ -179,7 +184,8 @@ class AddOffset(Component):
 
 
 class PickPage(Component):
-    """Picks the exponent's page.
+    """Picks the high bits of the output's exponent, called its page, by the carry from the low
+    bits.
 
     The two flags for the bottom of the range come from the page of the exponent less one.
     """
@@ -200,7 +206,7 @@ class PickPage(Component):
 
 
 class ReadPage(Component):
-    """Makes the exponent field.
+    """Makes the output's exponent field.
 
     It also finds whether the value is normal, or a subnormal that is large enough to show.
     """
@@ -263,7 +269,9 @@ class ChooseFraction(Component):
 
 
 class PackFloat(Component):
-    """Packs the float. Every NaN is the positive quiet one."""
+    """Packs the sign, the exponent and the fraction into a float. Every NaN is the positive quiet
+    one.
+    """
 
     def construct(s, plan: FloatPlan) -> None:
         kind, width = plan.kind, plan.working_bits

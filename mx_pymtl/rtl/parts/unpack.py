@@ -12,7 +12,7 @@ _REBIAS = 127 - 15
 
 
 def split_float(kind: InputType, flush: bool) -> Phases:
-    """Return the phases that split one input into its fields.
+    """Return the logic that splits one input float into its sign, exponent and fraction.
 
     An FP16 subnormal is a normal number in FP32. So it is normalised, unless it is flushed.
     """

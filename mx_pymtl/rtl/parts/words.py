@@ -85,12 +85,14 @@ def choose(s: Component, name: str, select: Word, if_set: Word, other: Word, why
 
 
 def lanes(s: Component, name: str, given: list[Word], why: str = "") -> Word:
-    """Return the words `given`, joined under one name. The Verilog shows them as one loop."""
+    """Add a named Verilog vector that is the words `given`, joined, and return its bits."""
     return add(s, name, Lanes(len(given[0]), len(given)), "lanes", why, given=joined(given))
 
 
 def masked(s: Component, name: str, given: list[Word], keeps: Word, why: str = "") -> Word:
-    """Return the words `given`, joined. A word is zero if its bit of `keeps` is clear."""
+    """Add logic that zeroes each of the words `given` unless its bit of `keeps` is set. Return them
+    joined.
+    """
     unit = Masks(len(given[0]), len(given))
     return add(s, name, unit, "lanes", why, given=joined(given), keeps=keeps)
 

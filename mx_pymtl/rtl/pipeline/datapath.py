@@ -17,7 +17,7 @@ Tap = tuple[Net, int]
 
 
 class Datapath(Component):
-    """The steps of a block diagram, with their registers.
+    """A pipelined block diagram: its logic, and the registers between its stages.
 
     The registers move when `advance` is high.
     """
@@ -45,7 +45,7 @@ class Datapath(Component):
 
 
 class StepModule(Component):
-    """The module that holds the phases of one step, or of one lane of a step."""
+    """The Verilog module for one box of a block diagram, or for one lane of that box."""
 
     def construct(s, schedule: Schedule, name: str) -> None:
         step = next(node.step for node in schedule.stages if node.step and node.step.name == name)
@@ -64,9 +64,9 @@ class StepModule(Component):
 
 
 class _Wires:
-    """The sources and sinks in one module.
+    """The connections inside one module of a pipeline.
 
-    A register goes between them at each cut that they span.
+    It puts a register in a connection at each stage boundary that the connection crosses.
     """
 
     def __init__(self, host: Component, schedule: Schedule) -> None:
@@ -122,7 +122,7 @@ class _Wires:
             self.source(net, _ports_of(units, port))
 
     def pass_on(self, node: Node) -> None:
-        """Pass a shared net into a lane.
+        """Connect a signal that all lanes share to the logic inside one lane.
 
         Copies that arrive in the same stage share their registers.
         """
@@ -140,7 +140,9 @@ class _Wires:
             connect_all(signals, self.signals[net, stage])
 
     def _carry(self, net: Net, cut: int) -> list[Signal]:
-        """Add a register for `net` at `cut`, and return its outputs."""
+        """Add a pipeline register for the signal `net` at the end of stage `cut`, and return its
+        outputs.
+        """
         given = self.signals[net, cut]
         unit, advance = self._register_for(net, len(given), cut)
         name = f"{net.name}_s{cut + 1}"
@@ -153,9 +155,11 @@ class _Wires:
         return listed(unit.q)
 
     def _register_for(self, net: Net, count: int, cut: int) -> tuple[Component, Any]:
-        """Return a register for `net` at `cut`, and its enable.
+        """Return the pipeline register for the signal `net` at the end of stage `cut`, and its
+        enable.
 
-        At the gatherer, a signal that differs from beat to beat waits in a queue.
+        Where a block's beats are collected, a signal that differs from beat to beat waits in a
+        queue.
         """
         if cut != self.schedule.gather_cut:
             advance = self._advance_of(count, cut)
@@ -185,9 +189,9 @@ class _Wires:
 
 
 def _border(schedule: Schedule, step: Step) -> tuple[dict[str, Tap], dict[str, Tap]]:
-    """Return a step's inputs and outputs, by port.
+    """Return the inputs and the outputs of one box of the block diagram, by port name.
 
-    A net has a port for each stage that reads it.
+    An input has a port for each pipeline stage that reads it.
     """
     members, taken, given = schedule.members(step), dict[str, Tap](), dict[str, Tap]()
     for node in sorted(members, key=schedule.stages.__getitem__):

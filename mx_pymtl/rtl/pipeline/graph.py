@@ -12,7 +12,7 @@ _FAN_OUT_DELAY = 0.4
 
 
 class Terminal(NamedTuple):
-    """An input or an output of the whole pipeline, which the phases know as `signal`.
+    """An input or an output of a whole pipeline. The logic inside knows it by the name `signal`.
 
     One that is `per_block` is the same on all the beats of a block. Reset clears one that `resets`.
     """
@@ -27,7 +27,7 @@ class Terminal(NamedTuple):
 
 @dataclass(eq=False)
 class Net:
-    """A signal between phases, or a list of `length` signals.
+    """A signal between two pieces of logic in a block diagram, or a list of `length` signals.
 
     It is ready `lead` nanoseconds before the phase that makes it is done.
     """
@@ -44,8 +44,8 @@ class Net:
 
 @dataclass(eq=False)
 class Node:
-    """A phase in the graph, with the net on each of its ports, and the name that each port asked
-    for.
+    """One piece of logic (a phase) in a block diagram's graph, with the signal on each of its
+    ports.
 
     A node with no phase is the entry or the exit. Inside a step, it is the wire that takes a shared
     net to every lane.
@@ -79,7 +79,8 @@ def join(
     exit_delay: float,
     entry_delay: float = 0,
 ) -> list[Node]:
-    """Return the nodes of the graph in order: the entry, every phase, and the exit.
+    """Connect a block diagram's pieces of logic by their signals' names, and return the graph's
+    nodes.
 
     Each node reads only the nodes before it. The two delays are those of any outside logic in the
     last stage and in the first.
@@ -108,7 +109,9 @@ class _Graph:
         self.latest = {net.name: net for net in entry.makes.values()}
 
     def let(self, let: Let, step: Step) -> None:
-        """Add the names of a `Let`. A second name for a whole signal refers to the same net."""
+        """Add a `Let`'s new signal names to the graph. A second name for a whole signal adds no
+        wire.
+        """
         renamed = {n: self.find(x, step.name) for n, x in let.signals.items() if isinstance(x, str)}
         if rest := {name: given for name, given in let.signals.items() if name not in renamed}:
             wiring = splice(rest, lambda name: self.find(name, step.name).bits)
@@ -151,7 +154,10 @@ class _Graph:
         return net
 
     def _read(self, node: Node, port: Port, given: object, step: Step) -> None:
-        """Connect one input of `node`. A lane reads a shared net through a wire to every lane."""
+        """Connect one input port of `node` to the signal that has the name `given`.
+
+        A lane reads a shared signal through a wire to every lane.
+        """
         assert node.phase
         name = given if isinstance(given, str) else f"{node.phase.label}_{port.name}"
         if not isinstance(given, str):
@@ -166,9 +172,9 @@ class _Graph:
         node.read(port.name, name, net)
 
     def _bind(self, name: str, net: Net) -> None:
-        """Give `name` to `net`.
+        """Make `name` refer to the signal `net` from now on.
 
-        The net that had this name before takes any other name that it has.
+        The signal that had this name before takes any other name that it has.
         """
         old, self.latest[name] = self.latest.get(name), net
         if old and old is not net and old.name == name:

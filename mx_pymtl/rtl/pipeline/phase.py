@@ -72,14 +72,16 @@ class Phase:
         return self
 
     def saying(self, comment: str) -> "Phase":
-        """Set the phase's comment in the Verilog. The default is its component's docstring."""
+        """Set the comment above this logic in the Verilog. The default is its component's
+        docstring.
+        """
         self.comment = comment
         return self
 
     def or_finer(self, phases: "Phases") -> "Phase":
-        """Record shorter `phases` that do the same in more LUTs.
+        """Record a version of this logic in shorter pieces, which takes more LUTs.
 
-        Only the deepest pipelines use them.
+        Only the deepest pipelines use it.
         """
         self.finer = phases
         return self

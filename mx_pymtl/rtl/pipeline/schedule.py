@@ -22,6 +22,8 @@ Gaps = dict[tuple[Node, Node], int]
 class Shape:
     """The depth and the width of a pipeline.
 
+    A block that takes several `beats` waits in the *gatherer* until all of them have come.
+
     A block takes `beats` cycles to enter the gatherer, if there is one. A pipeline that `is_fast`
     spends registers on speed. One that `stalls` has an enable on its registers.
     """
@@ -34,13 +36,15 @@ class Shape:
 
     @property
     def cuts(self) -> int:
-        """The number of cuts: one for each stage, and one more for any gatherer."""
+        """The number of register boundaries: one for each stage, and one more if a block takes
+        several beats.
+        """
         return self.stages + (self.beats > 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """A pipeline's shape, and the stage that each of its nodes is in."""
+    """The result of pipelining: the stage that each piece of logic is in."""
 
     shape: Shape
     stages: Stages = field(repr=False)
@@ -52,7 +56,7 @@ class Schedule:
         return self.stages[net.maker] + net.maker.gathers
 
     def is_copied(self, net: Net, cut: int) -> bool:
-        """Return whether every lane has its own register for `net` at `cut`.
+        """Return whether every lane has its own register for the signal `net` after stage `cut`.
 
         Synthesis must then keep the shared register too. Otherwise one lane's register would take
         its place, and the placer would draw it away from that lane.
@@ -66,14 +70,15 @@ class Schedule:
 
     @property
     def gather_cut(self) -> int | None:
-        """The number of the stage that ends at the gatherer, if there is a gatherer."""
+        """The stage after which the beats of a block wait for each other, or None if they never do."""
         return next((stage for node, stage in self.stages.items() if node.gathers), None)
 
     @property
     def front(self) -> int:
-        """The number of registers before the lanes are gathered or meet.
+        """The number of pipeline registers before the point at which all of a block's lanes are
+        needed.
 
-        It is 0 if they never do.
+        In a converter, that is where the scale is made. If the lanes stay apart, the number is 0.
         """
         if self.gather_cut is not None:
             return self.gather_cut
@@ -86,7 +91,10 @@ class Schedule:
 
     @property
     def lane_stalls(self) -> int:
-        """The copies of the stall in each lane. Its front and back are often placed far apart."""
+        """The number of copies of the stall signal that each lane gets, from 0 to 2.
+
+        A lane's early and late stages are often placed far apart, so each may have its own.
+        """
         if self.shape.is_fast and self.shape.stalls and self.shape.lanes > 1:
             return bool(self.front) + bool(self.back)
         return 0
@@ -107,7 +115,7 @@ class Schedule:
 
 
 def schedule(shape: Shape, nodes: list[Node]) -> Schedule:
-    """Return the best schedule of `nodes`, which run in order from the entry to the exit."""
+    """Assign each piece of logic in `nodes` to a pipeline stage, for the shortest clock period."""
     cuts = shape.cuts
     if not cuts:
         return Schedule(shape, dict.fromkeys(nodes, 0))
@@ -138,7 +146,10 @@ def _longest_paths(nodes: list[Node]) -> Paths:
 
 
 def _gaps(nodes: list[Node], paths: Paths, period: float, glued: set[Node]) -> Gaps:
-    """Return the cuts that are needed between nodes at this period, ordered by the later node."""
+    """Return the pairs of logic that need a register between them to meet this clock period.
+
+    A pair with a gap of 0 only has to stay in order. The pairs are sorted by their later node.
+    """
     gaps, gatherer = Gaps(), None
     for i, last in enumerate(nodes):
         if last.gathers:
@@ -158,7 +169,9 @@ def _gaps(nodes: list[Node], paths: Paths, period: float, glued: set[Node]) -> G
 
 
 def _push(stages: Stages, gaps: Gaps, direction: int) -> Stages:
-    """Move nodes later (1) or earlier (-1), by the least that keeps every gap."""
+    """Move logic to later (1) or earlier (-1) stages, by the least that puts every needed register
+    in.
+    """
     if direction > 0:
         for (first, last), gap in gaps.items():
             if stages[last] < stages[first] + gap:
@@ -179,7 +192,8 @@ def _fewest_registers(shape: Shape, nodes: list[Node], gaps: Gaps) -> Schedule:
 
 
 def _shed_registers(best: Schedule, gaps: Gaps) -> Schedule:
-    """Return a schedule with fewer registers, by moving one phase at a time to the next stage.
+    """Return a schedule with fewer flip-flops, by moving one piece of logic at a time to another
+    stage.
 
     A phase that moves pushes along all the phases that depend on it.
     """

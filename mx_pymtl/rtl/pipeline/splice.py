@@ -17,7 +17,7 @@ def splice(signals: dict[str, Expression], width_of: Callable[[str], int]) -> Ph
 
 
 def _pieces(given: Expression, width_of: Callable[[str], int]) -> list[Piece]:
-    """Return the pieces of an expression, lowest first."""
+    """Return the slices and constants that a wiring expression is made of, lowest first."""
     if isinstance(given, tuple):
         return [piece for member in reversed(given) for piece in _pieces(member, width_of)]
     if isinstance(given, str):

@@ -17,7 +17,7 @@ from mx_pymtl.spec.numerics import Numerics
 
 
 class _Arranger(Component):
-    """The base of the chunker and the dechunker.
+    """The base of the two components that convert between a beat's lanes and its bits in memory.
 
     It counts a block's beats, and chooses by format.
     """
@@ -53,7 +53,7 @@ class _Arranger(Component):
         return chosen
 
     def size(s, bits: int, unit: int, place: Word, beats: list[int], blocks: Word) -> Word:
-        """Return the chunk's size, in units of `unit` bits.
+        """Return the logic for how many bits this beat takes in memory, in units of `unit` bits.
 
         `place` is an index into `beats`, which has a beat of the block for each case. `blocks`
         counts the blocks that make bytes. If it has no bits, all of them do.
@@ -94,7 +94,7 @@ class _Arranger(Component):
 
 
 class Chunker(_Arranger):
-    """The chunker lays a beat's elements out as they lie in the stream, with any scale."""
+    """The chunker arranges a beat's elements and any scale as they lie in memory. That is a chunk."""
 
     _printed = Printed(module="chunker", names={n: n for n in ("moves", "is_first", "is_final")})
 
@@ -230,7 +230,9 @@ class Dechunker(_Arranger):
         return lanes(s, f"of_{width}", own, f"The elements, if they have {width} bits.")
 
     def _whole_blocks(s, chunk: Word, width: int) -> Word:
-        """Return the scales of a chunk of whole blocks, and above them its lanes."""
+        """Split the bits of whole blocks in memory, and return their scales with their elements
+        above.
+        """
         gearing = s._gearing
         blocks = fields_of(chunk, gearing.block(width))[: gearing.blocks]
         scales, elements = [b[:SCALE_BITS] for b in blocks], [b[SCALE_BITS:] for b in blocks]

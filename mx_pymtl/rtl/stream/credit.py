@@ -13,7 +13,7 @@ from mx_pymtl.rtl.stream.unit import rtl_of
 
 
 def build_credit(s: Component, inner: Pipelining, credits: int) -> None:
-    """Build this in `s`: recv -> pipeline -> FIFO -> send.
+    """Build flow control by credit in the component `s`: recv -> pipeline -> FIFO -> send.
 
     A beat holds a credit from its entry until the cycle after it has left.
     """

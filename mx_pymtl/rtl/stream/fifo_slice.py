@@ -13,8 +13,8 @@ _RESTS = "An entry rests for a cycle, so that the RAM may lie far from the logic
 
 
 class Flags(Component):
-    """The slice writes an entry, fetches it, and then offers it. has_more says that another entry
-    is held.
+    """The control of one slice of the FIFO. It writes an entry, fetches it, and then offers it.
+    has_more says that another entry is held.
 
     The slice's reset comes a cycle late. Nothing is pushed in that cycle, because the writer was
     reset on time.
@@ -88,7 +88,7 @@ class Turns(Component):
 
 
 class Slice(Component):
-    """A slice holds some bits of every slot.
+    """A slice of the FIFO, which holds some bits of every slot.
 
     It has its own pointers and flags, so that its wires are short.
     """

@@ -12,7 +12,8 @@ from mx_pymtl.spec.layouts import Gearing
 
 
 class Framer(Component):
-    """The framer hands the core whole blocks, and says how many blocks of a beat make bytes.
+    """The framer pads a packet to whole blocks for the converter's core, and counts the blocks that
+    hold data.
 
     After a tlast in mid-block it feeds in fillers: beats with no kept lane, which also have tlast.
     A block makes no bytes if it begins on a packet's last beat, and no lane is kept from there on.

@@ -16,8 +16,8 @@ def gather_steps(beats: int, key_bits: int) -> list[Step]:
 
 
 class Gather(Component):
-    """The gatherer counts a block's beats in. It then lets one out in each cycle, beside the
-    block's largest key.
+    """The gatherer holds the beats of a block until all are in. It then lets one out in each cycle,
+    beside the block's largest key (exponent).
 
     The beats wait in queues that have no multiplexer. `moves` enables them slot by slot. The slots
     that hold a `complete` block move in every cycle, and the next block's beats move in behind

@@ -17,7 +17,9 @@ Signals = dict[str, Any]
 
 
 def build_pipeline(s: Component, pipelining: Pipelining) -> None:
-    """Build this in `s`: recv -> any padder -> datapath -> any skid buffer -> send."""
+    """Build a stream pipeline in the component `s`: recv -> any padder -> datapath -> any skid ->
+    send.
+    """
     inputs, outputs = pipelining.arithmetic.inputs, pipelining.arithmetic.outputs
     s.datapath, s._planned = datapath_of(pipelining, True), plan(pipelining, True)
     given = {field.name: getattr(s.recv, field.name) for field in inputs} | {"valid": s.recv.val}
@@ -71,7 +73,7 @@ def _add_skid_buffer(s: Component, fields: Fields, made: Signals) -> Signals:
 
 
 def _add_padder(s: Component, pipelining: Pipelining) -> Signals:
-    """Put a padder after `recv`, and return the datapath's inputs that it drives."""
+    """Add the logic that pads a short block, and return the datapath's inputs that it drives."""
     repeated = [field for field in pipelining.arithmetic.inputs if field.per_block]
     s.padder = printed(Padder(pipelining.gathered, len(s.recv.keep), repeated), stage=-1)
     connect_all([s.padder.advance, s.padder.offered], [s.moves, s.recv.val])

@@ -24,7 +24,10 @@ _QUIET = "Nothing moves during reset."
 def build_packing(
     s: Component, core: Component, taken: Fields, gearing: Gearing, numerics: Numerics
 ) -> None:
-    """Build a converter in `s`, around a `core` whose inputs are `taken`."""
+    """Build a converter that packs its output into bytes, in the component `s`.
+
+    `core` does the arithmetic, and `taken` has the fields of its input.
+    """
     s.framer = Framer(s.recv._shapes, taken, gearing, numerics.side)
     s.core = printed(core, **_CORE)
     s.to_chunks = _ToChunks(s.core.send._shapes, gearing, numerics)
@@ -50,7 +53,10 @@ def build_packing(
 def build_unpacking(
     s: Component, core: Component, taken: Fields, gearing: Gearing, numerics: Numerics
 ) -> None:
-    """Build a decoder in `s`, around a `core` whose inputs are `taken`."""
+    """Build a decoder that unpacks its input from bytes, in the component `s`.
+
+    `core` does the arithmetic, and `taken` has the fields of its input.
+    """
     side = named(taken, numerics.side)
     s.inlet = _Inlet(s.recv._shapes, gearing.bus_fields(), side)
     s.unpacker = unpacker.Unpacker(gearing)
@@ -84,7 +90,10 @@ def build_unpacking(
 
 
 class _ToChunks(Component):
-    """The chunker with its handshake. In `planes`, the scales fork to a stream of their own."""
+    """A stream part that turns a beat of elements into its bits in memory.
+
+    In the layout `planes`, the scales fork to a stream of their own.
+    """
 
     _printed = Printed(
         is_transparent=True,
@@ -121,7 +130,10 @@ class _ToChunks(Component):
 
 
 class _FromChunks(Component):
-    """The dechunker with its handshake. In `planes`, the scales join from a stream of their own."""
+    """A stream part that turns a beat's bits in memory into its elements.
+
+    In the layout `planes`, the scales join from a stream of their own.
+    """
 
     _printed = Printed(
         is_transparent=True,
@@ -175,7 +187,9 @@ class _FromChunks(Component):
 
 
 class _Outlet(Component):
-    """An output stream that is quiet during reset. Its fields regroup the bits that it is given."""
+    """An output stream whose valid is held low during reset. Its fields regroup the bits it is
+    given.
+    """
 
     _printed = Printed(is_transparent=True, comment=_QUIET)
 
@@ -190,7 +204,10 @@ class _Outlet(Component):
 
 
 class _Inlet(Component):
-    """An input stream that is quiet during reset. It keeps the `side` of a packet's first beat."""
+    """An input stream whose ready is held low during reset.
+
+    It also holds the format code or the tensor scale of a packet's first beat.
+    """
 
     _printed = Printed(is_transparent=True, comment=_QUIET)
 

@@ -17,7 +17,7 @@ from mx_pymtl.spec.layouts import Gearing
 
 
 def count_bits(gearing: Gearing) -> int:
-    """Return the width of a count of cells, up to the buffer's capacity."""
+    """Return the width of the counter that says how full the packer's buffer is."""
     return (gearing.capacity // gearing.cell).bit_length()
 
 
@@ -27,7 +27,8 @@ def chunk_fields(gearing: Gearing) -> Fields:
 
 
 class Packer(Component):
-    """The packer joins chunks with no gap, and gives them out as whole words of the bus.
+    """The packer joins chunks, the bits of each beat, with no gap. It gives them out as whole words
+    of the bus.
 
     A chunk is zero above its size. After a packet's last chunk, what is left goes out in a word
     that is filled with zeros. If nothing is left, that word keeps no byte.
@@ -104,7 +105,7 @@ class Packer(Component):
 
 
 class _Cells(Component):
-    """The buffer's cells.
+    """The registers of the packer's buffer, in equal cells.
 
     When a word leaves, the cells above it move down. Every other free cell takes its part of the
     chunk, or zeros.

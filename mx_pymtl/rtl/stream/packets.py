@@ -32,7 +32,7 @@ def _is_byte_a_lane(data: Field) -> bool:
 
 
 def _gather(s: Component, flags: list[Signal], spans: list[range]) -> int:
-    """Give `s` a wire in `rows` for each span, which has that span's `flags`. Return a row of ones.
+    """Group some flags into equal rows, in the new wires `s.rows`, and return a row of all ones.
 
     A span that is shorter than the others repeats some of its flags.
     """
@@ -45,7 +45,9 @@ def _gather(s: Component, flags: list[Signal], spans: list[range]) -> int:
 
 
 class KeptLanes(Component):
-    """A lane is kept if every byte that holds one of its bits is kept."""
+    """Turns tkeep into a flag for each lane. A lane is kept if every byte that holds one of its
+    bits is.
+    """
 
     def construct(s, lanes: int, bits: int) -> None:
         s.keep = [InPort() for _ in range(-(-lanes * bits // 8))]
@@ -59,7 +61,7 @@ class KeptLanes(Component):
 
 
 class KeptBytes(Component):
-    """A byte is kept if it holds a bit of a kept lane."""
+    """Turns the lanes' flags into tkeep. A byte is kept if it holds a bit of a kept lane."""
 
     def construct(s, lanes: int, bits: int) -> None:
         count = -(-lanes * bits // 8)
@@ -140,7 +142,9 @@ class Filler(Component):
 
 
 class OpenPacket(Component):
-    """A packet is open from its first beat until its last, so `is_open` is low on a first beat."""
+    """Tracks whether a packet has begun and not yet ended. So `is_open` is low on a packet's first
+    beat.
+    """
 
     def construct(s) -> None:
         s.val = InPort()
@@ -158,13 +162,15 @@ class OpenPacket(Component):
 
 
 def add_open_packet(s: Component) -> None:
-    """Give `s` the child `packet`, which follows the packets on its `recv`."""
+    """Add a flag, `s.packet.is_open`, that is high between the first and last beats of an input
+    packet.
+    """
     s.packet = OpenPacket()
     connect_all([s.packet.val, s.packet.rdy, s.packet.last], [s.recv.val, s.recv.rdy, s.recv.last])
 
 
 class Repeat(Component):
-    """While it holds, a beat has the same value as the beat before it."""
+    """A register and a multiplexer that repeat the previous beat's value while `holds` is high."""
 
     def construct(s, width: int, probe: str) -> None:
         s.advance = InPort()

@@ -63,7 +63,9 @@ class Pipelining:
 
 @lru_cache(maxsize=64)
 def plan(pipelining: Pipelining, has_handshake: bool) -> Schedule:
-    """Return the schedule of one block's logic. Without a handshake, it carries no valid bit."""
+    """Return the pipeline schedule of one block's logic. Without a handshake, it carries no valid
+    bit.
+    """
     whole = pipelining.arithmetic
     own = whole.one_block() if whole.blocks > 1 else whole
     stalls = has_handshake and pipelining.stalls
@@ -123,7 +125,9 @@ class Blocks(Component):
             s._carry(pipelining, passed, given)
 
     def _share_stalls(s, copies: int, lanes: int) -> None:
-        """Deal out the copies of the stall. Every lane's first copy comes before any second one."""
+        """Connect the copies of the stall signal to the blocks' lanes. All first copies come before
+        any second.
+        """
         s.lane_advance = ports(InPort, 1, copies * lanes)
         size = lanes // len(s.block)
         for n, block in enumerate(s.block):

@@ -23,7 +23,11 @@ def wide_field(name: str, width: int) -> Field:
 
 @cache
 def _interface(fields: Fields, sends: bool) -> type[Interface]:
-    """Return a class for each shape, since PyMTL3 cannot import an interface that takes fields."""
+    """Return a valid/ready interface class with these fields.
+
+    Each shape needs a class, since PyMTL3 cannot import an interface that takes its fields as
+    arguments.
+    """
     name = f"{'Send' if sends else 'Recv'}_{signature(fields)}"
     members = {"_shapes": fields, "_fields": [field.name for field in fields], "_sends": sends}
     return type(name, (_BeatIfc,), members)

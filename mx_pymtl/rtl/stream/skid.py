@@ -67,7 +67,8 @@ class SkidBuffer(Component):
 
 
 class StallCopy(Component):
-    """Copies of `full`, because one register could not drive all the others in time.
+    """Copies of the skid buffer's flag `full`, because one register could not drive all the others
+    in time.
 
     Bit 0 serves the shared registers. The other bits serve the lanes in order: first their early
     stages, and then their late ones.

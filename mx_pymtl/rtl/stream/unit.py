@@ -13,7 +13,9 @@ from mx_pymtl.support.tracing import trace_line
 
 
 class UnitRTL(Component):
-    """A component with an interface for each of a unit's streams. The unit builds its logic."""
+    """The RTL component of any hardware unit. It has an interface for each stream, and the unit
+    adds the logic.
+    """
 
     _printed = Printed(is_transparent=True, comment="The handshake. Nothing moves during reset.")
     # A pipeline sets these, so that a line trace can show its stages.
@@ -41,7 +43,7 @@ def rtl_of(unit: Any) -> Component:
 
 @cache
 def _class_for(kind: str, module: str) -> type[UnitRTL]:
-    """Return a class for this kind of unit alone.
+    """Return a separate PyMTL3 component class for each kind of hardware unit.
 
     PyMTL3 caches update blocks by their class and name, and cannot nest a class in itself.
     """

@@ -12,7 +12,7 @@ from mx_pymtl.spec.layouts import Gearing
 
 
 def count_bits(gearing: Gearing) -> int:
-    """Return the width of a count of strides, up to the buffer's capacity."""
+    """Return the width of the counter that says how full the unpacker's buffer is."""
     return (gearing.capacity // gearing.stride).bit_length()
 
 

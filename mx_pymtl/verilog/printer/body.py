@@ -61,7 +61,7 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Naming:
-    """The name that a variable has in Python, and the name of the component that owns it.
+    """The name that a Verilog variable has in the Python source, and the component that owns it.
 
     Of two names for one variable, the one with the lower `rank` is better. A variable that is
     `worth_keeping` is printed even if it is only a slice or a concatenation.
@@ -74,7 +74,8 @@ class Naming:
 
 
 class Body:
-    """The variables of one module, and the paragraphs that drive them.
+    """The contents of one Verilog module: its variables, and the commented groups of statements
+    that drive them.
 
     `parts` has the drivers of each variable that is not a register. Each is a low bit and a tree.
     """

@@ -34,7 +34,7 @@ class Const:
 
 @dataclass(frozen=True)
 class Slice:
-    """Some bits of a variable. Inside a loop, the `low` bit moves up by `stride` in each turn."""
+    """Some bits of a Verilog variable. In a generate loop, `low` moves up by `stride` in each turn."""
 
     var: Var
     low: int
@@ -44,7 +44,7 @@ class Slice:
 
 @dataclass(frozen=True)
 class Op:
-    """An operation on trees.
+    """A node of a Verilog expression or statement.
 
     `symbol` is a Verilog operator, one of the words below, or a Lookup.
     """
@@ -118,7 +118,7 @@ def join(parts: Iterable[Tree]) -> Tree:
 
 
 def select(tree: Tree, low: int, width: int) -> Tree | None:
-    """Return some bits of `tree`, or None if they would cut through an operator."""
+    """Return some bits of a Verilog expression, or None if they would cut through an operator."""
     chosen, start = list[Tree](), 0
     for piece in reversed(pieces(tree)):
         first, last = max(low - start, 0), min(low + width - start, piece.width)

@@ -11,7 +11,7 @@ _LONGEST_JOIN = 4
 
 
 def rolled(turns: Sequence[Tree]) -> Tree | None:
-    """Return one tree whose slices move through all of `turns`, or None if there is none."""
+    """Roll like statements into the body of one generate loop. Return None if they are not alike."""
     first = turns[0]
     if isinstance(first, Slice) and isinstance(second := turns[min(1, len(turns) - 1)], Slice):
         stride = second.low - first.low
@@ -27,7 +27,9 @@ def rolled(turns: Sequence[Tree]) -> Tree | None:
 
 
 def runs(statements: Sequence[Tree]) -> Iterator[tuple[Tree, int]]:
-    """Yield each statement, or each run of like statements as one, with its number of turns."""
+    """Group Verilog statements into generate loops. Yield each loop's body, and its number of
+    turns.
+    """
     start = 0
     while start < len(statements):
         rest = statements[start:]
@@ -39,7 +41,7 @@ def runs(statements: Sequence[Tree]) -> Iterator[tuple[Tree, int]]:
 
 
 def by_lane(var: Var, tree: Tree) -> list[Tree]:
-    """Return the assignments of `tree` to `var`.
+    """Return the Verilog assignments of the expression `tree` to the vector `var`.
 
     There is one for each lane, if they make a loop.
     """

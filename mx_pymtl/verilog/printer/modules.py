@@ -135,7 +135,10 @@ class _Text:
         return [f"module {self.module.name} (", *ports, ");", *text.indent(body[1:]), "endmodule"]
 
     def _banner(self, stage: int | None) -> list[str]:
-        """Return the heading of a stage. It points to any earlier instance that has logic in it."""
+        """Return the comment that heads a pipeline stage in the Verilog.
+
+        It points to any earlier instance that has logic in that stage.
+        """
         earlier = [
             each.name
             for paragraph in self.wires.body.paragraphs
@@ -163,7 +166,7 @@ class _Text:
             yield (line.ljust(max(map(len, lines))) + remark).rstrip()
 
     def _comment(self, paragraph: Paragraph) -> list[str]:
-        """Return the comment above a paragraph.
+        """Return the comment above a group of Verilog statements.
 
         A comment that recurs is given in full only once.
         """
@@ -194,7 +197,7 @@ class _Text:
         return lines
 
     def _in_order(self, paragraph: Paragraph) -> list[Var | Instances]:
-        """Return the paragraph's drivers, each after the drivers that it reads."""
+        """Return a group's assignments and instances, each after those that it reads."""
         wires, ordered, seen = self.wires, [], set()
         own: dict[Var, Var | Instances] = {}
         for driver in paragraph.drivers:
@@ -243,7 +246,7 @@ class _Text:
         return list(constant_lines(lookups)) if lookups else []
 
     def _pins(self, instances: Instances) -> list[Tree]:
-        """Return, for each instance, a block of the trees that its ports are connected to."""
+        """Return, for each instance of a module, the expressions that its ports are connected to."""
         copies, ports = len(instances.units), self.printer.module_of(instances).ports
         vectors = [instances.ports[name] for name in ports]
         shares = [(var, var.width // copies) for var in vectors]
@@ -315,7 +318,9 @@ def _all_or_each(stores: list[Tree]) -> list[tuple[Tree, int]]:
 
 
 def _hoisted(entries: list[tuple[list[str], int]]) -> list[tuple[list[str], int]]:
-    """Return `entries` with each declaration moved above any loops. A declaration has no turns."""
+    """Return groups of Verilog lines, with each declaration moved above any generate loops before
+    it.
+    """
     result: list[tuple[list[str], int]] = []
     for lines, turns in (entry for entry in entries if entry[0]):
         place = len(result)

@@ -15,7 +15,9 @@ _LONGEST_LISTING = 64
 
 @dataclass(eq=False)
 class Lookup:
-    """The operator that picks bit `place` of an entry. `name` is that of its constant."""
+    """The operator that looks up bit `place` of a truth table's entry. `name` is its Verilog
+    constant.
+    """
 
     entries: Sequence[int]
     rule: str
@@ -24,7 +26,7 @@ class Lookup:
 
 
 def looked_up(entries: Sequence[int], rule: str, index: ex.Tree, width: int) -> ex.Tree:
-    """Return the tree that looks up an entry. Bits that agree in every entry share one constant."""
+    """Return the Verilog expression that looks up a truth table. Equal columns share one constant."""
     bits: dict[int, ex.Tree] = {0: ex.Const(0, 1), (1 << len(entries)) - 1: ex.Const(1, 1)}
     columns = [_column(entries, place) for place in range(width)]
     for place, column in enumerate(columns):

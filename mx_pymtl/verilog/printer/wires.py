@@ -79,7 +79,9 @@ class Wires:
             self._inlined[var] = only
 
     def _settling(self, var: Var) -> Iterator[Var]:
-        """Yield the variables that must be settled before `var`, and then settle it."""
+        """Yield the variables that `var` reads, so that they are resolved first, and then resolve
+        `var`.
+        """
         if var in self._stores and var.is_register and not var.direction:
             yield from self._settling_register(var)
         if var in self.definitions or var in self._inlined or var not in self.body.parts:
