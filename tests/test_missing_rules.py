@@ -6,6 +6,7 @@ from designs import small
 
 from mx_pymtl import MxError, Numerics, quantize, to_verilog
 from mx_pymtl.export.c_model import c_model_files
+from mx_pymtl.files.converted import _oldest_version
 from mx_pymtl.fl.blocks import encode_blocks
 from mx_pymtl.formal.claims.judge import Judge
 from mx_pymtl.spec.options import OPTIONS
@@ -40,3 +41,8 @@ def test_the_rtl_refuses_it(novel, name):
 def test_the_proof_refuses_it(novel):
     with pytest.raises(MxError, match="novel is not built in the proof"):
         Judge(small("e4m3", **novel))
+
+
+def test_the_file_format_refuses_it(novel):
+    with pytest.raises(MxError, match="novel is not built in the file format"):
+        _oldest_version(Numerics("e4m3", **novel))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pymtl3 import Component, InPort, OutPort, Wire, update, update_ff, zext
 
-from mx_pymtl import to_verilog
+from mx_pymtl import MxError, to_verilog
 from mx_pymtl.cl.timeline import Timeline
 from mx_pymtl.export import testbench
 from mx_pymtl.formal.prove import prove
@@ -188,3 +188,8 @@ def test_the_stream_rules_are_proved(case):
     verdicts = list(prove(CASES[case][0]))
     assert all(verdict.holds for verdict in verdicts)
     assert any("each beat comes out once" in verdict.claim for verdict in verdicts)
+
+
+def test_credit_refuses_a_unit_that_is_no_pipeline():
+    with pytest.raises(MxError, match="credit is built for a Pipeline; got PacketDot"):
+        Credit(PacketDot())

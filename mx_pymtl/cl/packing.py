@@ -133,7 +133,7 @@ class UnpackingTimeline(_Buffered):
 
     def clear(self) -> None:
         super().clear()
-        # `seen` has the `length` bits of this block that have left the buffer.
+        # `seen` holds the bits of this block that have left the buffer, and `length` counts them.
         self.gap, self.seen, self.length = 0, 0, 0
 
     def is_ready(self, stream: str = "recv") -> bool:

@@ -89,7 +89,7 @@ def run(args: Namespace) -> int:
 
 
 class _Job:
-    """One run of the `convert` command. It converts the chosen tensors, and records their errors."""
+    """One run of the `convert` command. It converts tensors, and records their errors."""
 
     def __init__(self, args: Namespace, tensors: list[InputTensor]) -> None:
         self.args, self.tensors = args, tensors

@@ -3,12 +3,11 @@
 from functools import partial
 from typing import Any
 
-from pymtl3 import CalleeIfcCL, CallerIfcCL, Component, M, U, connect, update_once
+from pymtl3 import CalleeIfcCL, CallerIfcCL, Component, M, U, update_once
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.spec.beats import Beats
 from mx_pymtl.spec.design import Design
-from mx_pymtl.spec.fields import Stream
 from mx_pymtl.spec.transactions import beats_of, transaction_of
 from mx_pymtl.support.tracing import STALL, beat_text, trace_line
 from mx_pymtl.units.assembly import unit_of
@@ -28,34 +27,51 @@ class UnitCL(Component):
         s._received, s._taken, s._texts = dict[str, Beats](), set[str](), dict[str, str]()
         s._trace = ""
 
+        s.send = CallerIfcCL()
+
         @update_once
         def end_cycle() -> None:
+            if (beat := s.offer("send", lambda: s.send.rdy())) is not None:
+                s.send(beat)
             s.finish_cycle(s.reset)
 
         for stream in unit.streams:
             if stream.is_input:
-                port = CalleeIfcCL(method=partial(s.take, stream), rdy=partial(s.is_ready, stream))
-                setattr(s, stream.name, port)
+                port = s.method_for(stream.name)
                 s.add_constraints(M(port) < U(end_cycle), M(port.rdy) < U(end_cycle))
-                continue
-            setattr(s, stream.name, port := CallerIfcCL())
-            if unit.latency:
-                setattr(s, f"{stream.name}_driver", driver := _Driver(partial(s.offer, stream)))
-                connect(driver.send, port)
-                s.add_constraints(U(driver.get_update_block("deliver")) < U(end_cycle))
+            elif stream.name == "send_scale":
+                # An update block must name the method that it calls, so each output has its own.
+                s.send_scale = CallerIfcCL()
+
+                @update_once
+                def deliver_scale() -> None:
+                    if (beat := s.offer("send_scale", lambda: s.send_scale.rdy())) is not None:
+                        s.send_scale(beat)
+
+                s.add_constraints(U(deliver_scale) < U(end_cycle))
+            elif stream.name != "send":
+                raise UsageError(f"the output stream {stream.name} is not built in the cycle level")
         if not unit.latency:
             s.add_constraints(M(s.recv) == M(s.send), M(s.recv.rdy) == M(s.send.rdy))
 
-    def is_ready(s, stream: Stream) -> bool:
+    def method_for(s, name: str) -> CalleeIfcCL:
+        """Return the method that takes the beats of an input stream. A subclass may define it."""
+        if not hasattr(s, name):
+            take, is_ready = partial(s.take, name=name), partial(s.is_ready, name)
+            setattr(s, name, CalleeIfcCL(method=take, rdy=is_ready))
+        return getattr(s, name)
+
+    def is_ready(s, name: str = "recv") -> bool:
         if s._unit.latency:
-            ready = s._timeline.is_ready(stream.name) and not s.reset
+            ready = s._timeline.is_ready(name) and not s.reset
         elif not (ready := s.send.rdy()):
             s._texts.setdefault("send", STALL)
         if not ready:
-            s._texts.setdefault(stream.name, STALL)
+            s._texts.setdefault(name, STALL)
         return bool(ready)
 
-    def take(s, stream: Stream, given: Any) -> None:
+    def take(s, given: Any, name: str = "recv") -> None:
+        stream = s._unit.stream(name)
         data = stream.fields[0]
         if data.count and (count := len(getattr(given, data.name))) != data.count:
             kind = "bytes" if data.name == "data" else "values"
@@ -68,15 +84,15 @@ class UnitCL(Component):
             s.send(result := transaction_of(made, s._unit.stream("send").fields))
             s._texts["send"] = beat_text(result)
 
-    def offer(s, stream: Stream, is_ready: Any) -> Any:
-        """Return the beat that leaves on an output `stream` in this cycle, or None if none does."""
-        if (beat := s._timeline.due(stream.name)) is None:
+    def offer(s, name: str, is_ready: Any) -> Any:
+        """Return the beat that leaves on an output stream in this cycle, or None if none does."""
+        if s.reset or not s._unit.latency or (beat := s._timeline.due(name)) is None:
             return None
         if not is_ready():
-            s._texts[stream.name] = STALL
+            s._texts[name] = STALL
             return None
-        s._taken.add(stream.name)
-        s._texts[stream.name] = beat_text(made := transaction_of(beat, stream.fields))
+        s._taken.add(name)
+        s._texts[name] = beat_text(made := transaction_of(beat, s._unit.stream(name).fields))
         return made
 
     def finish_cycle(s, is_reset: bool) -> None:
@@ -90,21 +106,6 @@ class UnitCL(Component):
 
     def line_trace(s) -> str:
         return str(s._trace)
-
-
-class _Driver(Component):
-    """The caller of one output stream's method.
-
-    An update block must name the method that it calls, so each output needs its own component.
-    """
-
-    def construct(s, offer: Any) -> None:
-        s.send = CallerIfcCL()
-
-        @update_once
-        def deliver() -> None:
-            if not s.reset and (beat := offer(lambda: s.send.rdy())) is not None:
-                s.send(beat)
 
 
 class ConverterCL(UnitCL):
@@ -131,3 +132,6 @@ class DecoderCL(UnitCL):
 
     def construct(s, design: Design) -> None:
         super().construct(design.as_decoder())
+        if not hasattr(s, "recv_scale"):
+            # Every decoder has this method. Without a stream of scales it is never ready.
+            s.recv_scale = CalleeIfcCL(method=lambda _: None, rdy=lambda: False)

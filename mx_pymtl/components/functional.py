@@ -95,7 +95,12 @@ class DecoderFL(_Functional):
 
     @blocking
     def decode(s, block: Any) -> Any:
-        if not s.design.packs:
-            return s.answer(block, s.in_lanes(block, len(block.codes)))
+        design = s.design
+        if not design.packs:
+            count = len(block.codes)
+            is_short_beat = design.packets and count < design.lanes
+            if design.blocks > 1 and count != design.lanes and not is_short_beat:
+                raise UsageError(f"a beat has {design.lanes} codes; got {count}")
+            return s.answer(block, s.in_lanes(block, count))
         values = s.unit.values_for(block, s.unit.in_lanes.compute)
         return s.answer(block, transaction_of(values, s.outputs))

@@ -18,11 +18,17 @@ from mx_pymtl.fl.floats import FP32
 from mx_pymtl.fl.nvfp4 import checked_tensor_scale
 from mx_pymtl.fl.packing import pack, packed_bytes, unpack
 from mx_pymtl.spec.numerics import Numerics
+from mx_pymtl.spec.options import built
 from mx_pymtl.tensors.blocking import Blocking
 from mx_pymtl.tensors.tensor import MxTensor, check_extras
 
 FORMAT_VERSION = 3
 _FORMATS_OF_VERSION_1 = ("e5m2", "e4m3", "e3m2", "e2m3", "e2m1", "int8")
+# The first format version that holds each scale rule and each rounding.
+_FIRST_VERSION = {
+    "floor": 1, "rceil": 1, "even": 1, "ceil": 1, "fit": 2,
+    "nearest-even": 1, "nearest-away": 1, "toward-zero": 1, "stochastic": 2,
+}  # fmt: skip
 RECORD = "mx_pymtl"
 _BYTE = np.dtype(np.uint8)
 
@@ -71,7 +77,7 @@ def to_contents(converted: Converted, path: Path) -> Contents:
 
 
 def from_contents(contents: Contents, path: Path) -> Converted:
-    """Return the MX tensors in a file that `convert` wrote. This is the inverse of `to_contents`."""
+    """Return the MX tensors in a file that `convert` wrote. `to_contents` is the inverse."""
     packed, arrays, metadata = not is_npz(path), dict(contents.arrays), dict(contents.metadata)
     try:
         record = json.loads(metadata.pop(RECORD) if packed else str(arrays.pop(RECORD).load()))
@@ -94,7 +100,9 @@ def _oldest_version(numerics: Numerics) -> int:
     """Return the oldest format version that holds `numerics`. A reader refuses unknown options."""
     if numerics.element.name not in _FORMATS_OF_VERSION_1:
         return 3
-    return 2 if numerics.is_nvfp4 or numerics.random_bits or numerics.scale_rule == "fit" else 1
+    choices = numerics.scale_rule, numerics.rounding
+    versions = [built(_FIRST_VERSION, choice, "the file format") for choice in choices if choice]
+    return max([2 if numerics.is_nvfp4 else 1, *versions])
 
 
 def _described(entry: Entry) -> dict[str, object]:
@@ -146,7 +154,7 @@ def _entry(
     axis: int | None,
     options: Mapping[str, Any],
 ) -> Entry:
-    """Return one saved MX tensor, from its recorded options. Its arrays are taken out of `arrays`."""
+    """Return one saved MX tensor from its recorded options, and take it out of `arrays`."""
     numerics, packed = Numerics(**options), not is_npz(path)
     check_extras(numerics)
     if not all(type(size) is int and size >= 0 for size in shape):

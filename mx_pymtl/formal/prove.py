@@ -107,7 +107,7 @@ class _Proof:
     def of(
         self, unit: Unit, modules: Json, top: str, probes: Probes | None, is_inner: bool = False
     ) -> Iterator[Verdict]:
-        """Turn a unit's Verilog into gates at once, and return an iterator that proves its claims."""
+        """Turn a unit's Verilog into gates now, and return an iterator over its proofs."""
         pins = set[str]()
         if unit.inner:
             cut = apart(modules, top, unit.inner_name, probes or {})
@@ -221,7 +221,7 @@ def _bare_passage(unit: Unit, circuit: Circuit, gates: Gates) -> Passage:
 
 
 def _check_ports(circuit: Circuit, unit: Unit, cut: set[str]) -> None:
-    """Refuse a Verilog module whose ports are not those of `unit`. The ports in `cut` are ignored."""
+    """Refuse a Verilog module whose ports are not those of `unit`. Ignore those in `cut`."""
     if circuit.next_state and not unit.latency:
         raise UsageError("the top module has registers, so it is not a 0-stage design")
     ports = top_ports(unit)

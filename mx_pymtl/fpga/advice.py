@@ -13,7 +13,7 @@ _COSTS, _GAINS = ("luts", "flip_flops", "latency"), ("ecp5_mhz", "elements_per_s
 
 
 def mark_pareto(rows: list[Row]) -> None:
-    """Mark the designs on the Pareto front: those that no design for the same job beats outright."""
+    """Mark the designs on the Pareto front, which no design for the same job beats."""
     for alternatives in _alternatives(rows):
         points = [(*(r[k] for k in _COSTS), *(-r[k] for k in _GAINS)) for r in alternatives]
         for row, point in zip(alternatives, points, strict=True):
@@ -43,7 +43,7 @@ def figures_of(row: Row) -> str:
 
 
 def advice_lines(rows: list[Row], mhz: float) -> list[str]:
-    """Return advice to print for each group of designs: the cheapest at `mhz`, or else the fastest."""
+    """Return advice for each group of designs: the cheapest at `mhz`, or else the fastest."""
     lines = []
     for alternatives in _alternatives(rows):
         found = cheapest(alternatives, mhz)

@@ -109,7 +109,7 @@ def _row(design: Design, source: VerilogSource, seeds: int, by_step: bool) -> Ro
             row.update({f"ecp5_{name}": figure for name, figure in timing.items()})
             rate = design.rate * row["ecp5_mhz"] * 1e6
             row.update(
-                # From the register before the design to the one after it.
+                # The latency is timed from the register before the design to the one after it.
                 latency_ns=round((design.latency + 1) * 1000 / row["ecp5_mhz"], 1),
                 elements_per_second=round(rate),
                 elements_per_second_per_lut=round(rate / row["luts"]),

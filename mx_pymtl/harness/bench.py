@@ -16,6 +16,7 @@ from pymtl3 import (
     update_once,
 )
 
+from mx_pymtl.components.functional import UnitFL
 from mx_pymtl.errors import UsageError
 from mx_pymtl.harness.calls import next_group, next_public_call
 from mx_pymtl.harness.endpoints import Endpoints, read_ports
@@ -34,7 +35,8 @@ class Bench(Component):
 
     def construct(s, factory: Factory, subject: Subject, ends: Endpoints) -> None:
         s.dut = factory(subject)
-        s.is_timed = not any(hasattr(s.dut, name) for name in ("convert", "decode", "compute"))
+        has_blocking_method = hasattr(s.dut, "convert") or hasattr(s.dut, "decode")
+        s.is_timed = not (has_blocking_method or isinstance(s.dut, UnitFL))
         if not s.is_timed:
             s._call_blocking(subject, ends)
         elif isinstance(getattr(s.dut, "recv", None), CalleeIfcCL) and hasattr(s.dut, "send"):
@@ -47,7 +49,7 @@ class Bench(Component):
 
         PyMTL3 schedules such a method only if an update block names it.
         """
-        if hasattr(s.dut, "compute"):
+        if isinstance(s.dut, UnitFL):
 
             @update_once
             def call_compute() -> None:

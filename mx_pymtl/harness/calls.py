@@ -53,6 +53,6 @@ def next_public_call(ends: Endpoints, design: Design) -> Call:
         fields["kept"] = None
     if design.packs:
         return transaction(**fields), lambda packet: deliver(unit.flow_of(packet, "send"))
-    # One tuple has no place for a value of each beat, such as tlast.
+    # The call returns one tuple for a whole block, so per-beat fields like tlast are copied.
     by_beat = {f.name: given["recv"][f.name] for f in outputs if f.comes_out and not f.per_block}
     return transaction(**fields), lambda made: deliver({"send": beats_of(made, outputs) | by_beat})

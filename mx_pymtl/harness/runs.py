@@ -23,7 +23,7 @@ class Run:
 
 
 def plan_runs(unit: Unit, stimulus: Stimulus, traffic: Traffic) -> list[Run]:
-    """Plan the runs of a simulation: one that sends the stimulus, after any that a reset cuts off."""
+    """Plan a simulation's runs. One sends the stimulus, after any that a reset cuts off."""
     for each in (stimulus.source_delays, stimulus.sink_delays, stimulus.scale_delays):
         if min(each, default=-1) < 0:
             raise UsageError(f"delays must be one or more counts of cycles; got {each}")

@@ -63,6 +63,6 @@ def stimuli(draw: st.DrawFn, design: Design, bulk: int = 4) -> Stimulus:
 
 
 def _runs(longest: int, mark: bool) -> st.SearchStrategy[tuple[bool, ...]]:
-    """Return a Hypothesis strategy for a list of flags: runs of `not mark`, each ended by `mark`."""
+    """Return a Hypothesis strategy for flags: runs of `not mark`, each ended by `mark`."""
     lengths = st.lists(st.integers(0, longest), min_size=1, max_size=5)
     return lengths.map(lambda ns: tuple(x for n in ns for x in (*[not mark] * n, mark)))

@@ -30,7 +30,7 @@ class Diagram(ABC):
 
     @abstractmethod
     def steps(self, shape: Shape) -> list[Step]:
-        """Return the boxes of the block diagram, in order, for a pipeline of this depth and width."""
+        """Return the boxes of the block diagram in order, for a pipeline of this `shape`."""
 
     @property
     def block_size(self) -> int:

@@ -156,8 +156,9 @@ class Pairs(Component):
 class Larger(Component):
     """Finds the larger of two unsigned numbers, called keys.
 
-    The keys are searched from the top bit down. A key stands until the other has a bit that it
-    lacks. So the high bits of the result are ready first, and the next level can start on them.
+    The keys are searched from the top bit down. A key drops out at the first bit where it has a
+    zero and the other has a one. So the high bits of the result are ready first, and the next level
+    can start on them.
     """
 
     _printed = Printed(module="larger")

@@ -33,8 +33,9 @@ class Design:
 
     numerics: Numerics
     _: KW_ONLY
+    # These two also take "max" and None, and are integers once the design is constructed.
     stages: Any = 0
-    lanes: int = None  # type: ignore[assignment]  # An int once constructed.
+    lanes: Any = None
     interface: str = "axis"
     optimize: str = "area"
     packets: bool = False
@@ -118,6 +119,26 @@ class Design:
         return self.layout != TUSER
 
     @property
+    def gathers(self) -> bool:
+        """Whether a converter's beats must wait for the rest of their block."""
+        return self.beats > 1 and not self.decoder
+
+    @property
+    def pads(self) -> bool:
+        """Whether a converter fills up a block that tlast has cut short."""
+        return self.packets and self.gathers
+
+    @property
+    def can_stall(self) -> bool:
+        """Whether the design can wait for a receiver that is not ready."""
+        return bool(self._unit().can_stall)
+
+    @property
+    def credits(self) -> int:
+        """The most beats that may be inside a design that has credit and no layout."""
+        return self.latency + 2
+
+    @property
     def has_credit(self) -> bool:
         return self.flow_control == "credit"
 
@@ -148,7 +169,7 @@ class Design:
         return " ".join(
             OPTIONS[name].flag if value is True else f"{OPTIONS[name].flag} {value}"
             for name, value in self.options().items()
-            if value and value != defaults[name]
+            if value is not None and value is not False and value != defaults[name]
         )
 
     def _unit(self) -> Any:

@@ -24,7 +24,7 @@ class Numerics:
         scale_rule: How a block's largest value sets its scale. The default is `floor`.
         rounding: How an element is rounded. The default is `nearest-even`.
         flush_subnormals: Whether subnormal inputs, or a decoder's subnormal outputs, are zero.
-        nonfinite: Whether NaN and infinity `propagate`, or the `paper` profile is to `skip` them.
+        nonfinite: What NaN and infinity do in the `paper` profile: `propagate` or `skip`.
         block_size: The elements that share a scale. The default is 32, or 16 in `nvfp4`.
         input_type: The floats' type: `fp32`, `bf16` or `fp16`.
         random_bits: The random bits of each element in stochastic rounding. The default is 8.

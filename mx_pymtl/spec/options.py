@@ -68,7 +68,7 @@ class Option:
 
     @property
     def is_switch(self) -> bool:
-        return self.values == _SWITCH
+        return self.values is _SWITCH
 
     @property
     def listing(self) -> str:
@@ -95,15 +95,18 @@ class Option:
             return self.parse(value, chosen)
         if self.is_switch:
             value = bool(value)
-        elif value is not None:
-            value = require(self.name.replace("_", " "), value, self.values)
+        elif isinstance(value, str) and (not value or value.lower() in self.values):
+            value = value.lower() or None
+        # A limit is checked first, so that no error lists values that would be refused too.
         for limit in (limit for limit in self.limits if limit.applies(chosen)):
             if value not in (None, limit.only):
                 raise UsageError(limit.refusal.format(name=self.name, value=value))
             return limit.only
-        if value is not None:
+        if value is None:
+            return self.default(chosen) if callable(self.default) else self.default
+        if self.is_switch:
             return value
-        return self.default(chosen) if callable(self.default) else self.default
+        return require(self.name.replace("_", " "), value, self.values)
 
 
 def require(name: str, value: Any, legal: Collection[object], hint: str = "") -> Any:
@@ -175,16 +178,16 @@ _TABLE = (
     Option("decoder", "go from MX back to floats", _SWITCH, False, label="decoder"),
     Option("profile", "the standard's rule or the paper's", PROFILES, "ocp"),
     Option(
-        "scale_rule", "how a block's largest value sets its scale", SCALE_RULES, "floor",
-        is_converters=True,
+        "scale_rule", "how a block's largest value sets its scale, in profile ocp", SCALE_RULES,
+        "floor", is_converters=True,
         limits=(
             Limit(_PAPER, None, _NEEDS_OCP),
             Limit(_NVFP4, None, "nvfp4 takes the nearest scale, and no scale rule {value}"),
         ),
     ),
     Option(
-        "rounding", "how an element is rounded", (*ROUNDINGS, STOCHASTIC), "nearest-even",
-        is_converters=True,
+        "rounding", "how an element is rounded, in profile ocp", (*ROUNDINGS, STOCHASTIC),
+        "nearest-even", is_converters=True,
         limits=(
             Limit(_PAPER, None, _NEEDS_OCP),
             Limit(_NVFP4, "nearest-even",
@@ -197,7 +200,8 @@ _TABLE = (
         limits=(Limit(_is_not_stochastic, None, "random_bits needs rounding stochastic"),),
     ),
     Option(
-        "flush_subnormals", "take subnormal inputs, or a decoder's subnormal outputs, as zero",
+        "flush_subnormals",
+        "take subnormal inputs, or a decoder's subnormal outputs, as zero (not in profile paper)",
         _SWITCH, False, label="flushed", limits=(Limit(_PAPER, False, _NEEDS_OCP),),
     ),
     Option(

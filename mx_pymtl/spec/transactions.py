@@ -13,6 +13,7 @@ import numpy as np
 from mx_pymtl.errors import UsageError
 from mx_pymtl.spec.beats import Beats, filled, kept_lanes, kept_marks
 from mx_pymtl.spec.fields import Field, Fields, named
+from mx_pymtl.support.tracing import integers_in
 
 
 class Values(NamedTuple):
@@ -165,8 +166,11 @@ def beats_of(given: Any, fields: Fields) -> Beats:
     data = fields[0]
     lanes = _array(given, data).size
     count = max(-(-lanes // (data.count or 1)), 1)
-    kept = filled(np.array(getattr(given, "kept", None) or [1] * lanes, bool), (count, *data.shape))
-    beats = {"last": filled([given.last], (count,))[::-1]}
+    flags = [1] * lanes if getattr(given, "kept", None) is None else integers_in(given.kept)
+    if len(flags) != lanes:
+        raise UsageError(f"kept needs a flag for each of the {lanes} lanes; got {len(flags)}")
+    kept = filled(np.array(flags, bool), (count, *data.shape))
+    beats = {"last": filled([bool(given.last)], (count,))[::-1]}
     for field in fields[:-1]:
         if field.name == "keep":
             beats |= kept_marks(kept, data)
@@ -187,8 +191,7 @@ def _array(given: Any, field: Field) -> np.ndarray:
     value = getattr(given, field.name, None)
     if value is None or isinstance(value, float | np.floating):
         raise UsageError(f"this design needs a tagged transaction with the bits of {field.name}")
-    is_list = isinstance(value, tuple | list | bytes | np.ndarray)
-    return np.array(list(map(int, value if is_list else [value])), field.dtype)
+    return np.array(integers_in(value), field.dtype)
 
 
 @cache

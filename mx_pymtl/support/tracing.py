@@ -1,6 +1,6 @@
 """One line of a line trace, the same at every level: `3f800000 (**.|.) 7f:38`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from typing import Any
 
 STALL = "#"
@@ -25,7 +25,12 @@ def beat_text(beat: Any, is_valid: object = True, is_ready: object = True) -> st
     if hasattr(beat, "data"):
         return "".join(f"{int(byte):02x}" for byte in beat.data[:4])
     if hasattr(beat, "scale") and hasattr(beat, "codes"):
-        scale = beat.scale[0] if isinstance(beat.scale, tuple | list) else beat.scale
-        return f"{int(scale):02x}:{int(beat.codes[0]):02x}"
-    data = getattr(beat, beat._fields[0])
-    return f"{int(data[0] if isinstance(data, tuple | list) else data):08x}"
+        return f"{integers_in(beat.scale)[0]:02x}:{integers_in(beat.codes)[0]:02x}"
+    lanes = beat.values if hasattr(beat, "values") else beat[0]
+    return f"{integers_in(lanes)[0]:08x}"
+
+
+def integers_in(value: Any) -> list[int]:
+    """Return a number, or any sequence of numbers, as a list of integers. None counts as zero."""
+    is_sequence = isinstance(value, Sized) and getattr(value, "ndim", 1) > 0
+    return [0 if item is None else int(item) for item in (value if is_sequence else [value])]

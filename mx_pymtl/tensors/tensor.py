@@ -165,7 +165,7 @@ def quantize(
         scale_rule: How a block's largest value sets its scale. The default is `floor`.
         rounding: How an element is rounded. The default is `nearest-even`.
         flush_subnormals: Whether subnormal inputs count as zero.
-        nonfinite: Whether NaN and infinity `propagate`, or the `paper` profile is to `skip` them.
+        nonfinite: What NaN and infinity do in the `paper` profile: `propagate` or `skip`.
         block_size: The elements that share a scale. The default is 32, or 16 in `nvfp4`.
         axis: The axis that the blocks run along, or None to flatten the array.
         tensor_scale: The tensor scale of `nvfp4`. By default it is worked out from `x`.

@@ -1,4 +1,4 @@
-"""Turning a `Design` into a unit. This is the one place that reads the hardware options."""
+"""Turning a `Design` into a unit. This is where the options choose the hardware."""
 
 from functools import lru_cache
 
@@ -14,14 +14,14 @@ Subject = Design | Unit
 
 
 def arithmetic_of(design: Design) -> MxArithmetic:
-    """Return the converter's or decoder's arithmetic of a design, without its pipeline or layout."""
+    """Return the arithmetic of a converter or a decoder, without its pipeline or layout."""
     kind = Decoder if design.decoder else Converter
     return kind(design.numerics, design.float_type, design.lanes, packets=design.packets)
 
 
 @lru_cache(maxsize=1024)
 def unit_of(design: Subject) -> Unit:
-    """Turn a design's options into the description of its hardware. A `Unit` is returned as it is."""
+    """Turn a design's options into a description of hardware. A `Unit` is left as it is."""
     if isinstance(design, Unit):
         return design
     pipeline = Pipeline(

@@ -38,7 +38,7 @@ from mx_pymtl.units.unit import Traffic, Unit
 
 # Two levels of a shifter share one LUT, so each takes this many nanoseconds.
 _SHIFT_DELAY = 0.6
-# An arithmetic's `compute`, or its `expected`.
+# A function from input beats to output beats: `Arithmetic.compute` or `Arithmetic.expected`.
 Model = Callable[[Beats], Beats]
 
 
@@ -204,8 +204,8 @@ class Packing(MemoryLayout):
     def packet_for(self, given: Beats, certain: int, model: Model) -> Packet:
         """Return the bytes of one packet.
 
-        Each block that has one of the first `certain` lanes makes bytes. Later blocks do so only
-        up to the last lane that is kept.
+        A block that begins within the first `certain` lanes is always written. A later block is
+        written only if a lane is kept in it or after it.
         """
         own, side = self.in_lanes, side_of(given, self.in_lanes.numerics.side)
         kept = kept_lanes(given, own.inputs[0])
@@ -277,7 +277,8 @@ class Unpacking(MemoryLayout):
         scales, codes = from_packet(gearing.layout, bits, own.block_size, packet)
         count = -(-codes.size // own.lanes)
         in_whole_beats = len(scales) // own.blocks * own.blocks * gearing.block(bits)
-        # A last beat with no byte can end the packet only by itself, if the beats before are whole.
+        # If the data fills whole beats and an empty beat ends the packet, the decoder sends an
+        # empty beat too, to carry tlast.
         if 8 * len(packet.data) == in_whole_beats and (packet.trails or not in_whole_beats):
             count += 1
         given = {

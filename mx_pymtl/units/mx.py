@@ -90,7 +90,7 @@ class MxArithmetic(Arithmetic):
         return f"blocks of {self.block_size} {self.float_type.name.upper()} values", elements
 
     def _side(self, given: Beats, rows: Any = slice(None)) -> NDArray | None:
-        """Return each block's format code or tensor scale, from these rows of the beats, or None."""
+        """Return each block's format code or tensor scale from these beats, or else None."""
         name = self.numerics.side
         return given[name][rows].astype(np.uint32).repeat(self.blocks) if name else None
 

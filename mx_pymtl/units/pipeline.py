@@ -52,8 +52,11 @@ class Pipeline(Pipelining, Unit):
     @property
     def notes(self) -> dict[str, list[str]]:
         own = self.arithmetic
-        shape = f"{own.blocks} blocks" if own.blocks > 1 else f"a block takes {own.beats}"
-        return {"Ports": [f"{own.lanes} lanes a beat; {shape}."]}
+        shape = f", which hold {own.blocks} blocks" if own.blocks > 1 else ""
+        if own.beats > 1:
+            shape = f", and a block takes {own.beats} beats"
+        lanes = f"{own.lanes} lanes" if own.lanes > 1 else "one lane"
+        return {"Ports": [f"A beat has {lanes}{shape}."]}
 
     def ends_group(self, count: int, beat: Beats) -> bool:
         return count == self.gathered or (self.pads and bool(beat["last"][0]))
@@ -110,6 +113,10 @@ class Credit(Wrapper):
     """
 
     inner_name = "pipeline"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.wrapped, Pipeline):
+            raise UsageError(f"credit is built for a Pipeline; got {type(self.wrapped).__name__}")
 
     @cached_property
     def inner(self) -> Pipeline:

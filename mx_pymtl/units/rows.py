@@ -13,7 +13,7 @@ _OPTIONAL = (*PLURALS.values(), "random_bits", "keep")
 
 
 def whole_blocks(arithmetic: Arithmetic, stimulus: Stimulus) -> Beats:
-    """Turn a stimulus into input beats, even those that a tlast cuts off. Zeros fill a last beat."""
+    """Turn a stimulus into input beats, even those after a tlast. Zeros fill a last beat."""
     data, *others = arithmetic.inputs
     blocks = np.asarray(stimulus.blocks)
     size, floats = arithmetic.block_size, arithmetic.input_floats

@@ -32,7 +32,7 @@ class Traffic(NamedTuple):
 class Unit(ABC):
     """The description of one piece of hardware: its streams, its latency, its models and its RTL.
 
-    A unit may have several input and output streams, and any number of beats may come out for those
+    A unit may have several input streams, and any number of beats may come out for those
     that go in. A subclass must be a frozen dataclass, because builds are cached by its value.
     """
 

@@ -11,7 +11,14 @@ import numpy as np
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.checkpoints.config import MALFORMED, Config, Doubt, Findings, findings_of
-from mx_pymtl.files.checkpoints.schemes import ACTIVATION_RANGE, CAUSES, SCHEMES, Arrays, Scheme
+from mx_pymtl.files.checkpoints.schemes import (
+    ACTIVATION_RANGE,
+    CAUSES,
+    FP8_METHODS,
+    SCHEMES,
+    Arrays,
+    Scheme,
+)
 from mx_pymtl.files.converted import Entry
 from mx_pymtl.files.safetensors_files import type_name
 from mx_pymtl.files.stored import Packed, Stored
@@ -168,7 +175,7 @@ class Weights:
         choices = self._as_configured(name, scheme, self._in_form(name, scheme, fitting), found)
         numerics = self._choose(name, choices, is_stated, bool(side))
         config = self._config(scheme)
-        names_format = config.method in ("mxfp4", "fp8", "mxfp8") or config.values.get("quant_algo")
+        names_format = config.method in ("mxfp4", *FP8_METHODS) or config.values.get("quant_algo")
         has_evidence = names_format or found.groups or _type(elements) == "F4"
         if numerics.format == "e2m1" and not (has_evidence or self.format == "e2m1"):
             self.assumed.append(name)

@@ -91,7 +91,7 @@ def output_beat(unit: Unit, cycle: Cycle) -> Beat:
 
 
 def blocks_of(own: MxArithmetic, gates: Gates, passage: Passage) -> list[Block]:
-    """Pair the symbolic inputs and outputs in `passage` lane by lane, and group them into blocks."""
+    """Pair the symbolic inputs and outputs in `passage` lane by lane, grouped into blocks."""
     pairs = zip(passage.given, passage.made, strict=True)
     lanes = [lane for given, made in pairs for lane in _lanes_of(own, gates, given, made)]
     size, keys = len(lanes) // own.blocks, passage.cycles[0].circuit.probes["largest"]
@@ -137,7 +137,7 @@ def _lanes_of(own: MxArithmetic, gates: Gates, given: Beat, made: Beat) -> list[
 
 
 def is_carried(unit: Unit, gates: Gates, given: Beat, made: Beat) -> int:
-    """Return a gate that is true if tlast, tkeep, tuser and the padding of a beat came out right."""
+    """Return a gate that is true if a beat's tlast, tkeep, tuser and padding are right."""
     inputs, outputs = (stream.fields for stream in unit.streams)
     claims = [gates.equal(given[f.name], made[f.name]) for f in outputs if f.comes_out]
     kept = [gates.all(keeps) for keeps in _keep_bits(inputs[0], given)]

@@ -132,7 +132,7 @@ class Journey:
         return [Passage(beats, made, cycles, running, shows_x)]
 
     def _own_registers(self, arrived: int) -> Word:
-        """Return the registers that hold a half-received block, of which `arrived` beats have come."""
+        """Return the registers that hold the first `arrived` beats of an unfinished block."""
         stream = self.stream
         queues = [*self.circuit.probes["whole"], *self.circuit.probes["queues"]]
         slots = join(bits[: arrived * len(bits) // stream.beats] for bits in queues)

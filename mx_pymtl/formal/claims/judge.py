@@ -18,8 +18,8 @@ from mx_pymtl.spec.options import built
 from mx_pymtl.verilog.emit import VerilogSource
 
 _READING_SECONDS = 600
-# The parameter of mx.sv that selects each scale rule and each rounding. A choice that needs none is
-# what the property does otherwise. A choice that is not listed is refused.
+# The parameter of mx.sv that selects each scale rule and each rounding. None marks a choice that
+# the property follows without a parameter. A choice that is not listed is refused.
 _SELECTORS = {
     "floor": None, "rceil": "RULE_RCEIL", "even": "RULE_EVEN", "ceil": "RULE_CEIL",
     "fit": "RULE_FIT", "nearest-even": "TIES_TO_EVEN", "nearest-away": None,

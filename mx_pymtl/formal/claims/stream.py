@@ -149,7 +149,7 @@ class Stream:
         return claims
 
     def _padder_counts(self, cycle: Cycle, enters: int, last: int) -> int:
-        """Return the claim that a short block is padded rightly, from its tlast to the block's end."""
+        """Return the claim that a short block is padded correctly after its tlast."""
         gates, count, (padding,) = self.gates, cycle.word(self.pad_count), cycle.word(self.padding)
         goes_on = gates.all((enters, gates.either(padding, last), invert(gates.all(count))))
         expected = [*increment(gates, count, enters), goes_on]

@@ -33,7 +33,7 @@ class Circuit:
 
     @cached_property
     def selects_first(self) -> list[tuple[int, int] | None]:
-        """The two inputs of each gate, ordered so that the one with the larger fan-out comes first."""
+        """The two inputs of each gate. The one with the larger fan-out comes first."""
         operands = self.logic.operands
         reads = Counter(x >> 1 for pair in operands if pair for x in pair)
         return [p and (p if reads[p[0] >> 1] >= reads[p[1] >> 1] else p[::-1]) for p in operands]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from mx_pymtl.formal.reading.syntax import Node, OutsideSubsetError
 
-# For each signal, a mask of some of its bits.
+# A set of bits, held as a mask for each signal.
 Bits = dict[Node, int]
 NAMES = ("NamedValue", "HierarchicalValue")
 SELECTS = ("ElementSelect", "RangeSelect", "MemberAccess")

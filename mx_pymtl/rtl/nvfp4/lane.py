@@ -62,7 +62,7 @@ def element(numerics: Numerics) -> Phases:
     return [
         place.starts_early("wrapped", 1.8).saying(
             "The input's binade in a window of eight around s * g. The window's ends are past "
-            "every midpoint, so an input outside it counts as at one."
+            "every midpoint, so an input outside the window is moved to the nearer end."
         ),
         *zero_unless("binade", 3, "finite", 0.7, "In a NaN block every element is zero."),
         Phase(ChooseThresholds(), 0.7, binade="wrapped"),

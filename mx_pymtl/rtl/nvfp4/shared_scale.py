@@ -106,7 +106,7 @@ class NormaliseQuotient(Component):
             "4 normal, 5 the top binade, 6 too large."
         )
         s.ways = table(6, 3, lambda index: _way(_level(index)), rule)
-        rule = "From the same index to the order: s is 1.fraction * 2^(order - 9)."
+        rule = "This table gives the order for the same index: s is 1.fraction * 2^(order - 9)."
         s.orders = table(6, ORDER_BITS, lambda i: min(max(_level(i) - 1, 0), LARGEST_ORDER), rule)
         for by_level, port in ((s.ways, s.way), (s.orders, s.unrounded_order)):
             by_level.index[0] //= s.quotient[top]

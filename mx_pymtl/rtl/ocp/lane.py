@@ -209,7 +209,7 @@ class KeyWithRule(Component):
 
 
 class Exceeds(Component):
-    """Finds whether an input's significand is large enough for the scale rule to raise the scale."""
+    """Finds whether an input's significand is so large that the rule raises the scale."""
 
     def construct(s, width: int, limit: int) -> None:
         lead = width - 1

@@ -44,14 +44,14 @@ def _code(numerics: Numerics, significand: int, distance: int) -> int:
 
 
 def _ranks(numerics: Numerics) -> list[int]:
-    """Sort the significands into classes that always round alike in E2M1. Return each one's class."""
+    """Group the significands that always round alike in E2M1, and return each one's group."""
     codes = [[_code(numerics, n, d) for d in _SUBNORMAL_DISTANCES] for n in _SIGNIFICANDS]
     distinct = [row for i, row in enumerate(codes) if row not in codes[:i]]
     return [distinct.index(row) for row in codes]
 
 
 def rank_table(numerics: Numerics) -> Table:
-    """Return the truth table from a significand to its rank: the class of those that round alike."""
+    """Return the truth table from a significand to its rank. Equal ranks round alike."""
     ranks, spare = _ranks(numerics), LanePlan(numerics).normalise_by
 
     def rank(raw: int) -> int:

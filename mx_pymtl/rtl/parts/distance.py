@@ -103,7 +103,7 @@ class SubtractLow(Component):
 
 
 class InvertDistance(Component):
-    """Inverts the distance below the top exponent, which gives the scaled input's biased exponent."""
+    """Inverts the distance below the top exponent, to get the scaled input's exponent."""
 
     def construct(s, low: int) -> None:
         s.distance = InPort(low + 1)

@@ -25,7 +25,7 @@ def shift_right(name: str, width: int, amount: str, bits: int, sticky: bool) -> 
 
 
 class Shifter(Component):
-    """Shifts right by one or two bits of an inverted amount: a set bit means stay."""
+    """One or two levels of a right shifter. A level shifts when its bit of `stay` is low."""
 
     def construct(s, width: int, bits: int, sticky: int, first: int, last: int) -> None:
         s.given = InPort(width)

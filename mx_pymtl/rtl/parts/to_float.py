@@ -142,9 +142,9 @@ class Pages(Component):
             return page << _FLAGS | sum(flag << i for i, flag in enumerate(marks))
 
         rule = (
-            "A page is the index, and below it four flags: whether the index is past the largest "
-            "exponent, holds that exponent, is -1, and is negative. An index that cannot occur "
-            "has the page of the nearest one that can."
+            "Each entry of this table is called a page. Its high bits repeat the index. Its four "
+            "low bits say whether the index is past the largest exponent, holds that exponent, is "
+            "-1, or is negative. An index that cannot occur has the page of the nearest that can."
         )
         s.pages = table(high, plan.page_bits, lambda bits: word(bits, 0), rule)
         rule = "The page of the index plus one."

@@ -70,7 +70,7 @@ class Schedule:
 
     @property
     def gather_cut(self) -> int | None:
-        """The stage after which the beats of a block wait for each other, or None if they never do."""
+        """The stage after which a block's beats wait for each other. None if they never do."""
         return next((stage for node, stage in self.stages.items() if node.gathers), None)
 
     @property
@@ -158,7 +158,7 @@ def _gaps(nodes: list[Node], paths: Paths, period: float, glued: set[Node]) -> G
         too_far = {first for first, delay in paths[last].items() if first.delay and delay > period}
         too_far -= glued.intersection(net.maker for net in last.reads.values())
         for first in too_far if last.delay else ():
-            # A gap from a reader of `first` implies this one.
+            # If a reader of `first` is too far as well, its register already separates the two.
             if too_far.isdisjoint(n for net in first.makes.values() for n in net.readers):
                 gaps[first, last] = 1
         gaps |= {(last, net.maker): 0 for net in last.reads.values() if net.maker in glued}

@@ -94,7 +94,7 @@ class _Arranger(Component):
 
 
 class Chunker(_Arranger):
-    """The chunker arranges a beat's elements and any scale as they lie in memory. That is a chunk."""
+    """The chunker arranges a beat's elements and any scale as they lie in memory."""
 
     _printed = Printed(module="chunker", names={n: n for n in ("moves", "is_first", "is_final")})
 

@@ -21,7 +21,7 @@ def build_credit(s: Component, inner: Pipelining, credits: int) -> None:
     s.takes = Wire()
     s.has_left = Wire()
     s.has_credit = Wire()
-    why = f"This has a one for each beat that is inside. The FIFO has {credits} slots for them."
+    why = f"The tally has a set bit for each beat in flight. The FIFO has {credits} slots."
     s.used = printed(Tally(credits), names={"count": "used"}, comment=why)
     connect_all([s.used.up, s.used.down], [s.takes, s.has_left])
     s._probes = {"used": s.used.count, "has_left": s.has_left}
@@ -40,7 +40,7 @@ def build_credit(s: Component, inner: Pipelining, credits: int) -> None:
     for field in outputs:
         own, rest = rest[: field.width], rest[field.width :]
         if field.port == "tuser":
-            why = "It is zero between beats, as AXI4-Stream checkers want it known."
+            why = "Each field of tuser is zero between beats, as AXI4-Stream checkers reject X."
             given = {"given": own, "keeps": word(s.results.send.val)}
             own = add(s, f"sent_{field.name}", ZeroUnless(field.width), "result", why, **given)
         drive(getattr(s.send, field.name), own)

@@ -130,6 +130,7 @@ class Slice(Component):
             slots.append(ram.slots)
             oldest.append(register(f"{side}_oldest", ram.q, ""))
         even, odd = oldest
-        drive(s.q, choose(s, "oldest", word(s.at.head)[:1], odd, even, "The older of the two."))
+        why = "The output comes from the RAM that holds the oldest entry."
+        drive(s.q, choose(s, "oldest", word(s.at.head)[:1], odd, even, why))
         in_order = [slot for pair in zip(*slots, strict=True) for slot in pair]
         s._probes = {"entry": s.entry_.q, "slots": in_order}

@@ -16,7 +16,8 @@ class Framer(Component):
     hold data.
 
     After a tlast in mid-block it feeds in fillers: beats with no kept lane, which also have tlast.
-    A block makes no bytes if it begins on a packet's last beat, and no lane is kept from there on.
+    A block that begins on a packet's last beat is dropped, unless it or a later block has a kept
+    lane.
     """
 
     _printed = Printed(module="framer", closing="The handshake.")

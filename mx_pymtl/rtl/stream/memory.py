@@ -97,7 +97,7 @@ class _ToChunks(Component):
 
     _printed = Printed(
         is_transparent=True,
-        comment="A beat moves if all that it makes has room.",
+        comment="A beat moves only when every output that it feeds has room.",
         names={"recv_rdy": "has_room", "send_val": "has_chunk", "send_last": "ends_packet"},
     )
 

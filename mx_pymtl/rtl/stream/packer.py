@@ -38,8 +38,9 @@ class Packer(Component):
         cell, bits = gearing.cell, count_bits(gearing)
         cells, in_word, limit = (n // cell for n in (gearing.capacity, gearing.bus, gearing.limit))
         logic = (
-            f"Sizes count cells of {cell} bits, {in_word} to a word. The buffer holds `fill` "
-            "cells, and `level` once a word has left. It is `closing` if they end a packet."
+            f"Sizes are in cells of {cell} bits, and a word has {in_word} cells. `fill` counts the "
+            "cells in the buffer. `level` is that count after a word has left. `closing` is high "
+            "if the buffer holds the end of a packet."
         )
         s._printed = Printed(module="packer", opening=logic)
         add_streams(s, recv=chunk_fields(gearing), send=gearing.bus_fields())

@@ -25,17 +25,18 @@ class Unpacker(Component):
     """The unpacker shows the oldest bits that it holds, and drops as many as its reader asks.
 
     `kept` has a flag for each cell of the chunk, and for the one after it. Past the end of a
-    packet, flags and bits are zeros, until the reader says that it has `finished`. Where a packet
-    `goes_on`, the flag after the chunk may not be known yet.
+    packet, flags and bits are zeros, until the reader says that it has `finished`. The output
+    `goes_on` is high if more of the packet is to come. The flag after the chunk is then not yet
+    reliable.
     """
 
     def construct(s, gearing: Gearing) -> None:
         cell, stride, capacity = gearing.cell, gearing.stride, gearing.capacity
         bits, in_word, limit = count_bits(gearing), gearing.bus // stride, gearing.limit // stride
         logic = (
-            f"Sizes count strides of {stride} bits, {in_word} to a word. The top `fill` of the "
-            "buffer are unread, and `level` once this chunk has left. It is `closing` if they "
-            "end a packet."
+            f"Sizes are in strides of {stride} bits, and a word has {in_word} strides. `fill` "
+            "counts the unread strides, which are at the top of the buffer. `level` is that count "
+            "after this chunk has left. `closing` is high if the buffer holds the end of a packet."
         )
         s._printed = Printed(module="unpacker", opening=logic)
         add_streams(s, recv=gearing.bus_fields(), send=chunk_fields(gearing))
@@ -96,7 +97,7 @@ class Unpacker(Component):
             setattr(s, name, parts)
             drive(parts, word(register.q))
             drive(register.d, word(parts)[len(given) :] + given)
-            why, wanted = f"What is unread of the {name}.", range(size, size + len(word(port)))
+            why, wanted = f"The unread part of the {name}.", range(size, size + len(word(port)))
             label, stored, amount = f"unread_{name}", word(register.q), word(s.fill)
             drive(port, words.shifted_left(s, label, stored, amount, stride // unit, wanted, why))
             s._probes[name] = register.q

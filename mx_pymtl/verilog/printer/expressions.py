@@ -34,7 +34,7 @@ class Const:
 
 @dataclass(frozen=True)
 class Slice:
-    """Some bits of a Verilog variable. In a generate loop, `low` moves up by `stride` in each turn."""
+    """Some bits of a Verilog variable. Each turn of a generate loop adds `stride` to `low`."""
 
     var: Var
     low: int

@@ -11,7 +11,7 @@ _LONGEST_JOIN = 4
 
 
 def rolled(turns: Sequence[Tree]) -> Tree | None:
-    """Roll like statements into the body of one generate loop. Return None if they are not alike."""
+    """Roll similar statements into the body of one generate loop, or else return None."""
     first = turns[0]
     if isinstance(first, Slice) and isinstance(second := turns[min(1, len(turns) - 1)], Slice):
         stride = second.low - first.low

@@ -129,7 +129,7 @@ class _Text:
         has_loops = any("generate for" in line for lines in paragraphs for line in lines)
         head = ["genvar i;"] if has_loops else []
         if self.early:
-            head += ["// These are set further down.", *self.early]
+            head += ["// These signals are used before the lines that drive them.", *self.early]
         body = [line for lines in (head, *paragraphs) if lines for line in ("", *lines)]
         ports = text.indent(self._ports(remarks, attributes))
         return [f"module {self.module.name} (", *ports, ");", *text.indent(body[1:]), "endmodule"]
@@ -246,7 +246,7 @@ class _Text:
         return list(constant_lines(lookups)) if lookups else []
 
     def _pins(self, instances: Instances) -> list[Tree]:
-        """Return, for each instance of a module, the expressions that its ports are connected to."""
+        """Return the expressions on the ports of each instance of a module."""
         copies, ports = len(instances.units), self.printer.module_of(instances).ports
         vectors = [instances.ports[name] for name in ports]
         shares = [(var, var.width // copies) for var in vectors]

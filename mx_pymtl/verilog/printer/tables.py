@@ -26,7 +26,7 @@ class Lookup:
 
 
 def looked_up(entries: Sequence[int], rule: str, index: ex.Tree, width: int) -> ex.Tree:
-    """Return the Verilog expression that looks up a truth table. Equal columns share one constant."""
+    """Return the Verilog expression that reads a truth table. Equal columns share a constant."""
     bits: dict[int, ex.Tree] = {0: ex.Const(0, 1), (1 << len(entries)) - 1: ex.Const(1, 1)}
     columns = [_column(entries, place) for place in range(width)]
     for place, column in enumerate(columns):
