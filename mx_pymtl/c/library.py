@@ -47,8 +47,8 @@ class _Job(ctypes.Structure):
 class Library:
     """The compiled C library, which converts floats to MX and back.
 
-    Each call takes one format, and in `g` the FP32 bits of one tensor scale. Each row of an array
-    is one block. `widest` is the widest kind of vector instruction that may be used.
+    Each call works in one format. Its argument `g` is NVFP4's tensor scale, as FP32 bits. Each row
+    of an array is one block. `widest` is the widest kind of vector instruction that may be used.
     """
 
     code: ctypes.CDLL

@@ -192,7 +192,7 @@ def _write_tensors(output: Path, source: Source, entries: list[Entry], keep_rest
 
 
 def _write_packet(output: Path, design: Design, entry: Entry) -> None:
-    """Write one tensor's bytes. They record no options, so a notice says how to decode them."""
+    """Write one tensor as raw bytes. The file cannot name its format, so print how to decode it."""
     tensor = entry.load()
     write_raw(output, design.layout, tensor.to_packet(design.layout))
     numerics, axis = tensor.numerics, "flat" if tensor.axis is None else tensor.axis

@@ -78,7 +78,7 @@ class Format:
 
     @property
     def paper_emax(self) -> int:
-        """The largest exponent in the paper, which reserves every all-ones exponent field."""
+        """The format's largest exponent in profile `paper`, which reserves the all-ones field."""
         return (1 << (self.exponent_bits - 1)) - 1
 
 

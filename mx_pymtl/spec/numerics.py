@@ -102,9 +102,9 @@ class Numerics:
         return not self.has_paper_floats
 
     def bits_of(self, side: int | None) -> int:
-        """Return the width of the elements of a block that has this format code.
+        """Return the width of the elements of a block whose format code is `side`.
 
-        A code that is not built gives the width of the widest format.
+        A code for a format that the design lacks gives the width of the widest format.
         """
         chosen = [f for f in self.formats if self.has_format_code and f.code == side]
         return (chosen[0] if chosen else self.element).bits

@@ -137,8 +137,8 @@ class Packet(NamedTuple):
 
 
 def transaction(**fields: Any) -> Any:
-    """Return a beat as the simplest public named tuple that holds `fields`. Any that are None are
-    left out.
+    """Return a beat as `Values`, `Elements` or another named tuple, without the fields that are
+    None.
     """
     fields = {name: value for name, value in fields.items() if value is not None}
     return _kind_with(tuple(fields))(**fields)

@@ -49,7 +49,7 @@ def _any(names: str) -> Section:
 
 
 def _is_folded_in(transforms: Any) -> bool:
-    """Return whether every rotation lies in the weights alone, and so needs nothing at run time."""
+    """Return whether each rotation (such as a Hadamard matrix) is folded into the weights."""
     places = (a["location"] for g in transforms["config_groups"].values() for a in g["apply"])
     return all(place in ("weight_input", "weight_output") for place in places)
 

@@ -75,7 +75,9 @@ class Around:
         return all_hold(gates, self.deadline, [gates.equal(one, other)])
 
     def keeps_its_property(self) -> bool:
-        """Prove the induction step: each cycle moves its data rightly, and keeps the invariant."""
+        """Prove the induction step: in any cycle, the data moves as specified and the invariant
+        holds.
+        """
         gates, cycle = self.gates, self._cycle(TRUE, {})
         now, then = self._ruling(cycle), self._ruling(Cycle(self.circuit, gates, {}, before=cycle))
         given = gates.all(now["sound"] + now["assumed"])

@@ -42,7 +42,9 @@ class NumericsProof:
         self._lane_lemma = cache(self._prove_lane_lemma)
 
     def refute(self, block: Block) -> Counterexample | None:
-        """Return inputs for which `block` is wrong, or None if it is right for all inputs."""
+        """Return floats that the hardware converts against the specification, or None if there are
+        none.
+        """
         gates, lanes = self.gates, block.lanes
         shared = gates.all(gates.equal(lane.scale, lanes[0].scale) for lane in lanes)
         if found := self._search(block, gates.both(shared, invert(block.shows_x))):
@@ -63,7 +65,7 @@ class NumericsProof:
     def _keys(self, block: Block) -> list[Word]:
         """Return the logic of each lane's key, the exponent from which the block's scale is chosen.
 
-        It is found as the block's maximum when the block holds only that lane's input.
+        To find it, the block's maximum is evaluated with that lane's input in every lane.
         """
         lanes, first = block.lanes, block.lanes[0].own
         every_input = join(lane.own for lane in lanes)

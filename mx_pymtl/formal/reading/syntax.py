@@ -53,9 +53,9 @@ class Parsed:
         return UsageError(f"line {line}: {error.cause}" if line else error.cause)
 
     def undefined_macros(self) -> Iterator[str]:
-        """Yield the macros that the file tests and does not define.
+        """Yield the macros that a Verilog file tests and does not define.
 
-        A macro that guards only its own default, or only a time scale, is left out.
+        One is left out if its `ifdef` holds only its own default definition, or only a `timescale`.
         """
         defined = set()
         for directive, following in zip(self._directives, self._directives[1:], strict=False):

@@ -83,7 +83,7 @@ class Saturates(Component):
 
 
 class HasBits(Component):
-    """Finds whether the significand has every bit that the largest element's significand has."""
+    """Finds whether the input's significand has a one wherever the format's largest value does."""
 
     def construct(s, width: int) -> None:
         s.significand = InPort(width)

@@ -163,9 +163,9 @@ class Chunker(_Arranger):
 
 
 class Dechunker(_Arranger):
-    """The dechunker takes a beat's elements, and any scale, from the head of the stream.
+    """The dechunker takes a beat's elements from a byte stream, with the scale if one lies there.
 
-    A block is `present` if its first byte is kept.
+    A block is `present` if tkeep marks its first byte.
     """
 
     _printed = Printed(module="dechunker", names={n: n for n in ("moves", "is_final", "has_more")})

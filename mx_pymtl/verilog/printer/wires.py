@@ -59,7 +59,7 @@ class Wires:
         return found if found and (bits.var in self._inlined or isinstance(found, Const)) else bits
 
     def _settle(self, var: Var) -> None:
-        """Work out what `var` is set to, after doing so for each variable that it reads.
+        """Find the expression that drives `var`, after doing so for each variable that it reads.
 
         A chain of wires can be deeper than Python's stack, so this keeps a stack of its own.
         """
@@ -79,8 +79,9 @@ class Wires:
             self._inlined[var] = only
 
     def _settling(self, var: Var) -> Iterator[Var]:
-        """Yield the variables that `var` reads, so that they are resolved first, and then resolve
-        `var`.
+        """Find the Verilog expression that drives `var`, and inline it if it is only wiring.
+
+        The variables that `var` reads are yielded first, for the caller to treat in the same way.
         """
         if var in self._stores and var.is_register and not var.direction:
             yield from self._settling_register(var)
