@@ -297,7 +297,7 @@ import numpy as np
 from mx_pymtl import Numerics
 from mx_pymtl.c.library import Library, Sums, installed
 from mx_pymtl.spec.formats import ELEMENTS, FORMATS
-from mx_pymtl.spec.design import every_numerics
+from mx_pymtl.spec.numerics import every_numerics
 
 checked, random = Library(ctypes.CDLL("./checked.so"), 0), np.random.default_rng(0)
 stochastic = {"rounding": "stochastic", "random_bits": 16}

@@ -117,7 +117,7 @@ def last_verdict(design, changes):
         (NARROW, "if (completes)", "if (advance & valid_in)", "numerics"),
         (PACKETS, "advance & ~padding", "advance", "after reset"),
         (PACKETS, "offered | padding", "offered", "after reset"),
-        (PACKETS, "(padding | last)", "last", "after reset"),
+        (PACKETS, "last | padding", "last", "after reset"),
         (PACKETS, "valid_s3 & ~filler_s3", "valid_s3", "once"),
         (PACKETS, "padding ? held_format_code : ", "", "once"),
         (PACKETS, "keep_in[i] & ~padding", "keep_in[i]", "numerics"),
