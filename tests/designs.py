@@ -21,6 +21,11 @@ def in_flow(cases):
     return [pytest.param(*row, marks=pytest.mark.flow) for row in rows]
 
 
+def sampled(cases, every):
+    """Return `cases`, of which the quick tests run one in `every`. CI runs the rest too."""
+    return [case if n % every == 0 else in_flow([case])[0] for n, case in enumerate(cases)]
+
+
 WITH_CREDIT = [
     small("e4m3+e2m1", lanes=2, stages=2, packets=True, flow_control="credit"),
     small("e2m1", 2, decoder=True, output_type="bf16", flow_control="credit"),

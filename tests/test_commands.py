@@ -88,6 +88,7 @@ def test_a_missing_compiler_is_one_line(tmp_path):
     assert re.fullmatch(r"mx-pymtl: error: .*install g\+\+.*\n", done.stderr)
 
 
+@pytest.mark.flow
 def test_two_runs_share_a_new_cache_and_leave_the_folder_empty(tmp_path):
     folder, env = tmp_path / "work", {**os.environ, "MX_PYMTL_CACHE": str(tmp_path / "a b's cache")}
     folder.mkdir()

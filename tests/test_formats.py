@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from designs import name_of, small
+from designs import name_of, sampled, small
 from reference import GFLOAT, nearest
 
 from mx_pymtl import ConverterRTL, DecoderRTL, Design, MxError, MxTensor, Numerics, quantize
@@ -81,7 +81,7 @@ DESIGNS += [
 ]
 
 
-@pytest.mark.parametrize("design", DESIGNS, ids=name_of)
+@pytest.mark.parametrize("design", sampled(DESIGNS, 2), ids=name_of)
 def test_the_rtl_has_the_bits_and_the_cycles(design):
     blocks = 20 if design.packets else 80
     check(design, with_stalls(design, corner_stimulus(design, blocks)), ["cl", "rtl"])

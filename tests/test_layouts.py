@@ -7,7 +7,7 @@ from pathlib import Path
 import gguf
 import numpy as np
 import pytest
-from designs import IN_MEMORY, in_flow, name_of, small
+from designs import IN_MEMORY, in_flow, name_of, sampled, small
 from hypothesis import given, settings
 from pymtl3 import Component, DefaultPassGroup, connect
 from pymtl3.stdlib.stream.ifcs import RecvIfcRTL, SendIfcRTL
@@ -39,7 +39,7 @@ def packets(data, keep, last):
     return text.split(" ")[:-1]
 
 
-@pytest.mark.parametrize("design", IN_MEMORY, ids=name_of)
+@pytest.mark.parametrize("design", sampled(IN_MEMORY, 3), ids=name_of)
 def test_bits_and_cycles_for_any_packets_and_stalls(design):
     @settings(max_examples=round(settings().max_examples * 0.4))
     @given(stimuli(design, 64 // max(design.lanes, design.numerics.block_size)))

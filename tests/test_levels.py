@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from designs import FAMILIES, PAIRWISE, WITH_PORTS, in_flow, name_of, small
+from designs import FAMILIES, PAIRWISE, WITH_PORTS, in_flow, name_of, sampled, small
 from hypothesis import given, settings
 from pymtl3 import DefaultPassGroup
 from reference import reference_blocks, reference_nvfp4, reference_values, reference_words
@@ -63,8 +63,16 @@ def decode_by_reference(scales, codes, numerics, output_type, tensor_scales):
     return reference_words(exact, output_type, numerics.flush_subnormals)
 
 
-@pytest.mark.parametrize("level", ALL_LEVELS)
-@pytest.mark.parametrize("design", DESIGNS, ids=name_of)
+def at_every_level(designs):
+    """Pair each design with each level. The quick tests run the hardware of every third design."""
+    for index, design in enumerate(designs):
+        for level in ALL_LEVELS:
+            is_quick = index % 3 == 0 or level in ("fl", "cl")
+            marks = () if is_quick else pytest.mark.flow
+            yield pytest.param(design, level, marks=marks, id=f"{name_of(design)}-{level}")
+
+
+@pytest.mark.parametrize(("design", "level"), list(at_every_level(DESIGNS)))
 def test_bits_and_cycles_under_any_stalls(design, level, request, monkeypatch):
     """The two models must have the bits of tests/reference.py, and the others those of `quantize`.
 
@@ -112,7 +120,7 @@ OPTIONS = [
 ]
 
 
-@pytest.mark.parametrize("design", [*OPTIONS[::2], *in_flow(OPTIONS[1::2])], ids=name_of)
+@pytest.mark.parametrize("design", sampled(OPTIONS, 3), ids=name_of)
 def test_numerical_options_in_the_rtl(design):
     """A Verilator build for each would take minutes, and the proofs cover their Verilog."""
     blocks = 4 * settings().max_examples

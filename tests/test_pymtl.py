@@ -117,6 +117,7 @@ def test_a_users_test_verilog_run_needs_no_set_up(tmp_path):
     assert run_pytest(tmp_path, "--test-verilog").startswith("1 passed")
 
 
+@pytest.mark.flow
 def test_that_run_takes_our_verilog_level_and_dumps_a_waveform(tmp_path):
     text = THEIR_TEST.replace("MessageUnit(design)", 'MessageUnit(design, "verilog")')
     text = text.replace("stages=1", "stages=0").replace("sim_tick", "sim_eval_combinational")

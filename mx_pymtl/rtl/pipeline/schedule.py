@@ -78,7 +78,7 @@ class Schedule:
         """The number of pipeline registers before the point at which all of a block's lanes are
         needed.
 
-        In a converter, that is where the scale is made. If the lanes stay apart, the number is 0.
+        If the lanes never meet, the number is 0.
         """
         if self.gather_cut is not None:
             return self.gather_cut
