@@ -94,19 +94,40 @@ class PipelineTimeline(Timeline):
             self.padding_until, self.group = whole_at + 1, []
 
 
+class Grouper:
+    """Collects the beats of some input streams into groups that a functional model can compute."""
+
+    def __init__(self, inputs: list[str], ends_group: EndsGroup) -> None:
+        self.ends_group = ends_group
+        # For each input stream, its complete groups and then the one that is coming in.
+        self.groups = {name: deque[list[Beats]]([[]]) for name in inputs}
+
+    def add(self, stream: str, beat: Beats) -> None:
+        (group := self.groups[stream][-1]).append(beat)
+        if self.ends_group(len(group), beat):
+            self.groups[stream].append([])
+
+    def awaited(self) -> str | None:
+        """Return a stream that must give more beats before the next group is complete, if any."""
+        return next((name for name, groups in self.groups.items() if len(groups) == 1), None)
+
+    def pop(self) -> Flow:
+        """Remove the oldest group, which must be complete, and return it."""
+        return {name: joined(groups.popleft()) for name, groups in self.groups.items()}
+
+
 class Untimed(Timeline):
     """A functional model behind the interface of a cycle model.
 
     It takes every beat at once, and offers the results in the next cycle.
     """
 
-    def __init__(self, inputs: list[str], ends_group: EndsGroup, compute: Compute) -> None:
-        self.inputs, self.ends_group, self.compute = inputs, ends_group, compute
+    def __init__(self, new_grouper: Callable[[], Grouper], compute: Compute) -> None:
+        self.new_grouper, self.compute = new_grouper, compute
         self.clear()
 
     def clear(self) -> None:
-        # For each input stream, its complete groups and then the one that is coming in.
-        self.groups = {name: deque[list[Beats]]([[]]) for name in self.inputs}
+        self.grouper = self.new_grouper()
         self.results: dict[str, deque[Beats]] = {}
 
     def is_ready(self, stream: str = "recv") -> bool:
@@ -120,10 +141,7 @@ class Untimed(Timeline):
             if name in taken:
                 beats.popleft()
         for name, beat in given.items():
-            (group := self.groups[name][-1]).append(beat)
-            if self.ends_group(len(group), beat):
-                self.groups[name].append([])
-        if all(len(groups) > 1 for groups in self.groups.values()):
-            flow = {name: joined(groups.popleft()) for name, groups in self.groups.items()}
-            for name, made in self.compute(flow).items():
+            self.grouper.add(name, beat)
+        while not self.grouper.awaited():
+            for name, made in self.compute(self.grouper.pop()).items():
                 self.results.setdefault(name, deque()).extend(one_by_one(made))

@@ -9,7 +9,7 @@ from mx_pymtl.spec.beats import Flow
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.transactions import beats_of, transaction, transaction_of
 from mx_pymtl.support.tracing import beat_text, trace_line
-from mx_pymtl.units.assembly import unit_of
+from mx_pymtl.units.assembly import unregistered_unit_of
 from mx_pymtl.units.unit import Unit
 
 
@@ -63,7 +63,7 @@ class ConverterFL(_Functional):
 
     def construct(s, design: Design) -> None:
         s.design, s.numerics = design.as_converter(), design.numerics
-        s.build(unit_of(design))
+        s.build(unregistered_unit_of(design))
 
     @blocking
     def convert(s, block: Any) -> Any:
@@ -91,7 +91,7 @@ class DecoderFL(_Functional):
     def construct(s, design: Design) -> None:
         s.design = design.as_decoder()
         s.numerics = s.design.numerics
-        s.build(unit_of(s.design))
+        s.build(unregistered_unit_of(s.design))
 
     @blocking
     def decode(s, block: Any) -> Any:

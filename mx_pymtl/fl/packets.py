@@ -1,10 +1,15 @@
 """Turning blocks into the bytes of a layout for memory, and back."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mx_pymtl.fl.floats import Bytes
 from mx_pymtl.fl.packing import pack, unpack
+from mx_pymtl.spec.beats import Beats
+from mx_pymtl.spec.fields import MALFORMED, NAN_SCALE
+from mx_pymtl.spec.formats import NVFP4_SCALE_NAN, SCALE_NAN
 from mx_pymtl.spec.layouts import GGUF, PLANES, block_bits
+from mx_pymtl.spec.numerics import Numerics
 from mx_pymtl.spec.transactions import Packet
 
 
@@ -37,6 +42,34 @@ def split_rows(layout: str, bits: int, rows: Bytes) -> tuple[Bytes, Bytes]:
     if layout == GGUF:
         codes = codes.reshape(-1, 16, 2).swapaxes(1, 2).reshape(-1, 32)
     return rows[:, 0].copy(), codes
+
+
+def kept_bytes(beats: Beats) -> bytes:
+    """Return the bytes of some beats that tkeep marks."""
+    return beats["data"][beats["keep"] != 0].tobytes()
+
+
+def packet_bytes(beats: Beats) -> bytes:
+    """Return the bytes of a decoder's packet. A byte that is missing inside it counts as zero."""
+    missing = int(np.sum(beats["keep"][-1] == 0))
+    data = np.where(beats["keep"], beats["data"], 0).astype(np.uint8).tobytes()
+    return data[: len(data) - missing]
+
+
+def has_bad_keep(keep: NDArray, unit: int = 1) -> bool:
+    """Return whether the tkeep of a packet, a beat to a row, breaks the rules of a layout.
+
+    The kept bytes must come first, reach the last beat, and be a whole number of `unit` bytes.
+    """
+    length = np.count_nonzero(keep)
+    is_early = length < keep[:-1].size
+    return bool(is_early or length % unit or not keep.ravel()[:length].all())
+
+
+def status_of(scales: Bytes, numerics: Numerics, is_malformed: bool) -> int:
+    """Return the value of the output `status` for a packet that has these scales."""
+    is_nan = scales & 0x7F == NVFP4_SCALE_NAN if numerics.is_nvfp4 else scales == SCALE_NAN
+    return (NAN_SCALE if is_nan.any() else 0) | (MALFORMED if is_malformed else 0)
 
 
 def _filled(data: bytes, length: int) -> Bytes:

@@ -14,21 +14,25 @@ from mx_pymtl.formal.claims.journey import Journey
 from mx_pymtl.formal.claims.judge import Judge
 from mx_pymtl.formal.claims.lemmas import Lemmas
 from mx_pymtl.formal.claims.numerics import Counterexample, NumericsProof
+from mx_pymtl.formal.claims.rate import rate_fault
+from mx_pymtl.formal.claims.shifting import is_shifted
 from mx_pymtl.formal.claims.stream import Stream
 from mx_pymtl.formal.reading.apart import apart
 from mx_pymtl.formal.reading.circuit import Circuit, Cycle
 from mx_pymtl.formal.reading.drivers import Json
-from mx_pymtl.formal.reading.netlist import flatten
+from mx_pymtl.formal.reading.netlist import MissingSignalError, flatten
 from mx_pymtl.formal.reading.views import SYNTHESIS, Warn, read_views
 from mx_pymtl.formal.simulation import first_mismatch
 from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates
 from mx_pymtl.formal.solvers.sat import Solver
 from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.layouts import Gearing
 from mx_pymtl.support.tools import OutOfTimeError
 from mx_pymtl.support.yowasp import YOSYS, require_extra
 from mx_pymtl.units.assembly import Subject, unit_of
 from mx_pymtl.units.memory import MemoryLayout
-from mx_pymtl.units.pipeline import Bare, Pipeline
+from mx_pymtl.units.pipeline import Bare, Credit, Pipeline
+from mx_pymtl.units.registered import Registered
 from mx_pymtl.units.unit import Unit
 from mx_pymtl.verilog.emit import Probes, VerilogSource, probe_places, to_verilog
 from mx_pymtl.verilog.header import DEFAULT_NAME
@@ -67,7 +71,9 @@ def prove(
     probes = probe_places(unit) if is_generated or unit.latency else None
     views = read_views(source, deadline, warn, keeps_modules=unit.inner is not None)
     proof = _Proof(Judge(subject) if isinstance(subject, Design) else None, Lemmas(), deadline)
-    runs = {view: proof.of(unit, modules, source.top, probes) for view, modules in views.items()}
+    runs = {
+        view: proof.whole(subject, modules, source.top, probes) for view, modules in views.items()
+    }
     for verdict in runs.pop(SYNTHESIS):
         for view, run in runs.items():
             if verdict.holds and not (other := next(run)).holds:
@@ -103,47 +109,81 @@ class _Proof:
     judge: Judge | None
     lemmas: Lemmas
     deadline: float
+    # The layout whose shifter is being proved, if one is.
+    shifts_for: Gearing | None = None
 
-    def of(
-        self, unit: Unit, modules: Json, top: str, probes: Probes | None, is_inner: bool = False
+    def whole(
+        self, subject: Subject, modules: Json, top: str, probes: Probes | None
     ) -> Iterator[Verdict]:
-        """Turn a unit's Verilog into gates now, and return an iterator over its proofs."""
-        pins = set[str]()
-        if unit.inner:
-            cut = apart(modules, top, unit.inner_name, probes or {})
-            circuit, pins = flatten(cut.modules, top, cut.outside), cut.pins
-        else:
-            circuit = flatten(modules, top, probes)
-        if is_inner:
-            circuit = as_stream(circuit, unit)
-        else:
-            _check_ports(circuit, unit, pins)
-        if not isinstance(unit, Pipeline | Bare) and not unit.inner:
+        """Turn a whole design's Verilog into gates now, and return an iterator over its proofs."""
+        unit = unit_of(subject)
+        try:
+            verdicts = self._of(unit, modules, top, probes, is_top=True)
+        except MissingSignalError as error:
+            if not unit.parts:
+                raise
+            return iter([Verdict(f"registers: {error.claim}", False)])
+        if isinstance(subject, Design) and subject.packs:
+            return chain(verdicts, self._rate(subject, modules, top))
+        return verdicts
+
+    def _of(
+        self, unit: Unit, modules: Json, top: str, probes: Probes | None, is_top: bool = False
+    ) -> Iterator[Verdict]:
+        if not isinstance(unit, Pipeline | Bare | Credit | Registered | MemoryLayout):
             raise UsageError(f"there is no proof for a unit of the kind {type(unit).__name__}")
-        if not unit.inner:
-            return _claims(unit, circuit, self)
-        inner = self.of(unit.inner, modules, cut.module, cut.inside, is_inner=True)
-        return chain(
-            (replace(verdict, claim=f"{unit.inner_name} {verdict.claim}") for verdict in inner),
-            self._around(unit, circuit),
-        )
+        outside, pins, parts = modules, set[str](), []
+        for name, part in unit.parts.items():
+            cut = apart(outside, top, name, probes or {})
+            outside, probes, pins = cut.modules, cut.outside, pins | cut.pins
+            proof = self
+            if isinstance(unit, MemoryLayout) and part is unit.shifter:
+                proof = replace(self, judge=None, shifts_for=unit.gearing)
+            parts.append(_prefixed(name, proof._of(part, modules, cut.module, cut.inside)))
+        circuit = flatten(outside, top, probes)
+        if is_top:
+            _check_ports(circuit, unit, pins)
+        else:
+            circuit = as_stream(circuit, unit)
+        if parts:
+            return chain(*parts, self._around(unit, circuit))
+        return _claims(unit, circuit, self, is_top)
 
     def _around(self, unit: Unit, circuit: Circuit) -> Iterator[Verdict]:
         around = Around(unit, circuit, self.deadline)
         title, claim = "credit", "the FIFO never overflows, and each beat passes once"
+        if isinstance(unit, Registered):
+            title, claim = "outputs", "each beat passes its output register once"
         if isinstance(unit, MemoryLayout):
             title = "layout"
             claim = f"the core has whole blocks, and each byte of {unit.gearing.layout} passes once"
-        for text, decide in (
-            ("from any state, no register or output is given an x", around.gives_no_x),
-            ("quiet during reset, and empty after it and at power-up", around.starts_sound),
-            ("no input but reset reaches an output", around.has_no_path_through),
-            (f"{claim}, in order, across any stalls", around.keeps_its_property),
-        ):
-            yield Verdict(f"{title}: {text}", decide())
+
+        def verdict(proved: str, fault: str | None) -> Verdict:
+            return Verdict(f"{title}: {fault or proved}", fault is None)
+
+        no_x = "from any state, no register or output is given an x"
+        yield Verdict(f"{title}: {no_x}", around.gives_no_x())
+        starts = "quiet during reset, and empty after it and at power-up"
+        yield verdict(starts, around.fault_at_start())
+        no_path = "no input but reset reaches an output"
+        yield Verdict(f"{title}: {no_path}", around.has_no_path_through())
+        yield verdict(f"{claim}, in order, across any stalls", around.fault_in_a_cycle())
+
+    def _rate(self, design: Design, modules: Json, top: str) -> Iterator[Verdict]:
+        claim = "rate: in a long packet with no stall, the slower side moves a beat in every cycle"
+        fault = rate_fault(design, modules, top, self.deadline)
+        yield Verdict(f"{claim}\n  {fault}" if fault else claim, fault is None)
 
 
-def _claims(unit: Any, circuit: Circuit, shared: _Proof) -> Iterator[Verdict]:
+def _prefixed(name: str, verdicts: Iterator[Verdict]) -> Iterator[Verdict]:
+    """Return the verdicts of an inner unit under its name. The unit behind the output registers is
+    the design itself.
+    """
+    prefix = "" if name == Registered.inner_name else f"{name} "
+    return (replace(verdict, claim=prefix + verdict.claim) for verdict in verdicts)
+
+
+def _claims(unit: Any, circuit: Circuit, shared: _Proof, is_top: bool) -> Iterator[Verdict]:
     gates, deadline = Gates(), shared.deadline
     if unit.latency:
         stores_x = Solver(circuit.logic, deadline).can_be(circuit.stores_x)
@@ -160,13 +200,20 @@ def _claims(unit: Any, circuit: Circuit, shared: _Proof) -> Iterator[Verdict]:
         claim = f"stream: each beat comes out once, in order, with its {carried}, across any gaps"
         yield Verdict(claim, stream.holds(*journey.claims))
         taken, given = stream.full_rate_trace()
+        traffic = "full-rate traffic" if is_top else "traffic through this part alone"
         yield Verdict(
-            f"cover: full-rate traffic, cycle by cycle from reset\n  in   {taken}\n  out  {given}",
+            f"cover: {traffic}, cycle by cycle from reset\n  in   {taken}\n  out  {given}",
             "." not in taken and given == ("." * unit.latency).ljust(len(taken), "1"),
         )
         passages = journey.passages[::-1]
     else:
         passages, unit = [_bare_passage(unit, circuit, gates)], unit.wrapped
+    if shared.shifts_for:
+        (given_beat,), (made_beat,) = passages[0].given, passages[0].made
+        claim = "data: every chunk is shifted by its amount"
+        yield Verdict(
+            claim, stream.holds(is_shifted(shared.shifts_for, gates, given_beat, made_beat))
+        )
     if shared.judge:
         proof = NumericsProof(gates, shared.judge, shared.lemmas, deadline)
         blocks = (block for each in passages for block in blocks_of(unit.arithmetic, gates, each))
@@ -178,11 +225,11 @@ def _handshake_claims(stream: Stream) -> Iterator[Verdict]:
     if not stream.unit.latency:
         yield Verdict("stream: tvalid and tready pass straight through", stream.is_wires())
         return
-    if not stream.unit.stalls:
-        yield Verdict("stream: no input reaches an output", stream.reset_is_quiet())
-    else:
+    claim = "no input reaches an output"
+    if stream.is_quiet_in_reset:
         claim = "tvalid and tready are low during reset, and no other input reaches an output"
-        yield Verdict(f"stream: {claim}", stream.reset_is_quiet())
+    yield Verdict(f"stream: {claim}", stream.reset_is_quiet())
+    if stream.unit.stalls:
         claim = "a stalled output holds still, and no beat moves behind it"
         yield Verdict(f"stream: {claim}", stream.stalls_are_harmless())
     claim = "idle after reset and at power-up; then beats come out only when due"

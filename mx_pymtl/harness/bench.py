@@ -54,7 +54,7 @@ class Bench(Component):
             @update_once
             def call_compute() -> None:
                 if not s.reset and ends.sources["recv"].remaining:
-                    given, deliver = next_group(ends, unit_of(subject).ends_group)
+                    given, deliver = next_group(ends, ends.grouper)
                     deliver(s.dut.compute(given))
 
         elif subject.decoder:

@@ -12,6 +12,7 @@ from mx_pymtl.harness.corners import corner_block
 from mx_pymtl.harness.nvfp4_corners import corner_tensor_scale, nvfp4_block
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.formats import FORMAT_CODE_BITS, SCALE_BIAS
+from mx_pymtl.spec.layouts import PLANES
 from mx_pymtl.spec.stimulus import Stimulus
 from mx_pymtl.units.assembly import arithmetic_of, gearing_of
 
@@ -78,16 +79,24 @@ def with_stalls(design: Design, given: Stimulus | Words, seed: int = 0) -> Stimu
         row = row_length(design)
         lengths = [random.choice((row, 1)) * random.randint(0, 4) for _ in range(11)]
         lengths += [random.randrange(6 * row) for _ in range(17)] + [24 * row]
+        flaws = design.status and not design.decoder
         return replace(
             stalled,
             lengths=tuple(random.sample(lengths, len(lengths))),
             trails=tuple(map(bool, last)),
             scale_delays=(*last, 3 * design.latency),
+            scale_lengths=(3, 1, 8 * design.blocks + 1, 2) if shares_scale_beats(design) else None,
+            keep=[random.randrange(12 * row) > 0 for _ in range(4001)] if flaws else stalled.keep,
         )
     if not design.packets:
         return replace(stalled, last=tuple(map(bool, last)))
     ends = tuple(random.randrange(2 * design.beats) == 0 for _ in range(67))
     return replace(stalled, last=ends, keep=[random.randrange(16) > 0 for _ in range(251)])
+
+
+def shares_scale_beats(design: Design) -> bool:
+    """Return whether one beat of a design's input scales can serve two packets of elements."""
+    return design.decoder and design.layout == PLANES and design.blocks > 1
 
 
 def row_length(design: Design) -> int:

@@ -86,6 +86,7 @@ class Endpoints:
     def start(self, unit: Unit, run: Run) -> None:
         self.sources = {s.name: Source(s, run) for s in unit.streams if s.is_input}
         self.sinks = {s.name: Sink(s, run) for s in unit.streams if not s.is_input}
+        self.grouper = unit.grouper()
         self.every: dict[str, _Endpoint] = {**self.sources, **self.sinks}
 
     @property

@@ -69,8 +69,7 @@ class _Model(Component):
 
     def construct(s, unit: Unit, level: str) -> None:
         add_streams(s, **{stream.name: stream.fields for stream in unit.streams})
-        inputs = [stream.name for stream in unit.streams if stream.is_input]
-        model = Untimed(inputs, unit.ends_group, unit.compute) if level == "fl" else unit.timeline()
+        model = Untimed(unit.grouper, unit.compute) if level == "fl" else unit.timeline()
         s._model = model
 
         if level == "cl" and not unit.latency:

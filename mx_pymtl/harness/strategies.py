@@ -4,7 +4,13 @@ from dataclasses import replace
 
 from hypothesis import strategies as st
 
-from mx_pymtl.harness.cases import corner_case, corner_cases, row_length, stimulus_of
+from mx_pymtl.harness.cases import (
+    corner_case,
+    corner_cases,
+    row_length,
+    shares_scale_beats,
+    stimulus_of,
+)
 from mx_pymtl.harness.corners import corner_block
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.numerics import Numerics
@@ -48,12 +54,14 @@ def stimuli(draw: st.DrawFn, design: Design, bulk: int = 4) -> Stimulus:
     if design.packs:
         row = row_length(design)
         length = st.integers(0, 3 * row) | st.integers(1, 8).map(lambda rows: rows * row)
+        scale_lengths = st.lists(st.integers(1, 3 * design.blocks), min_size=1).map(tuple)
         return replace(
             stimulus,
             last=(False,),
             lengths=tuple(draw(st.lists(length, min_size=1, max_size=5))),
             trails=stimulus.last,
             scale_delays=draw(delays),
+            scale_lengths=draw(st.none() | scale_lengths) if shares_scale_beats(design) else None,
             keep=None if design.decoder else draw(st.none() | _runs(40, False)),
         )
     if not design.packets:

@@ -34,6 +34,7 @@ class Trace:
         scale_keep: The tkeep of that stream.
         scale_last: The tlast of that stream.
         scale_cycles: The cycle of each transfer on that stream.
+        status: The output `status`, in a design that has it.
     """
 
     scales: Any
@@ -51,6 +52,7 @@ class Trace:
     scale_keep: Any = None
     scale_last: Any = None
     scale_cycles: Any = None
+    status: Any = None
     _others: Beats = dataclasses.field(default_factory=dict)
 
     @classmethod

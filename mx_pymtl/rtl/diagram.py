@@ -32,6 +32,10 @@ class Diagram(ABC):
     def steps(self, shape: Shape) -> list[Step]:
         """Return the boxes of the block diagram in order, for a pipeline of this `shape`."""
 
+    def beat_steps(self) -> list[Step]:
+        """Return any boxes that are built once for a whole beat, however many blocks it has."""
+        return []
+
     @property
     def block_size(self) -> int:
         """The number of values that are computed together."""

@@ -56,6 +56,11 @@ def filled(array: ArrayLike, shape: tuple[int, ...]) -> NDArray:
     return result
 
 
+def on_last_beat(value: ArrayLike, count: int) -> NDArray:
+    """Return a field of `count` beats that has `value` on the last, and zero on the others."""
+    return filled(value, (count,))[::-1]
+
+
 def kept_lanes(beats: Beats, data: Field) -> NDArray[np.bool_]:
     """Return a flag for each lane of `data`. A lane is kept if tkeep marks all of its bits."""
     if "kept" in beats:

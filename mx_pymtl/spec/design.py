@@ -29,6 +29,8 @@ class Design:
         bus_bits: The width of a layout's bus. The default is the least that keeps up.
         enable: Whether a bare pipeline has an input that holds every register.
         flow_control: `stall`, or `credit` for a pipeline that never stalls, with a FIFO after it.
+        status: Whether a layout has an output that reports NaN scales and malformed packets.
+        register_outputs: Whether the output streams come straight from flip-flops.
     """
 
     numerics: Numerics
@@ -45,6 +47,8 @@ class Design:
     bus_bits: int | None = None
     enable: bool = False
     flow_control: str = "stall"
+    status: bool = False
+    register_outputs: bool = False
 
     def __post_init__(self) -> None:
         numerics, own = self.numerics, vars(self)
@@ -136,7 +140,7 @@ class Design:
     @property
     def credits(self) -> int:
         """The most beats that may be inside a design that has credit and no layout."""
-        return self.latency + 2
+        return replace(self, register_outputs=False).latency + 2
 
     @property
     def has_credit(self) -> bool:

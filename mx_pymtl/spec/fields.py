@@ -16,6 +16,7 @@ class Field:
 
     A field that is `per_block` has one value for all the beats of a block. If it `comes_late`, only
     the block's last beat has that value. An input that `comes_out` leaves again with its beat.
+    A tkeep that is read `by_byte` matters even where it marks only a part of a lane.
     """
 
     name: str
@@ -28,6 +29,7 @@ class Field:
     per_block: bool = False
     comes_out: bool = False
     comes_late: bool = False
+    by_byte: bool = False
 
     @property
     def signal(self) -> str:
@@ -52,6 +54,16 @@ Fields = tuple[Field, ...]
 
 LAST = Field("last", "tlast", 1, comes_out=True, meaning="carried with its beat")
 PACKET_LAST = Field("last", "tlast", 1, comes_out=True, meaning="high on a packet's last beat")
+
+# The bits of the output `status`.
+NAN_SCALE, MALFORMED = 1, 2
+STATUS = Field(
+    "status",
+    "",
+    2,
+    meaning="zero except on the m_axis beat that has tlast. There, bit 0 is set if a block of the "
+    "packet has a NaN scale, and bit 1 if the input packet was malformed",
+)
 
 
 @dataclass(frozen=True)

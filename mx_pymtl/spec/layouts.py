@@ -60,12 +60,28 @@ def least_bus(layout: str, element_bits: int, block_size: int, lanes: int) -> in
     return next((bits for bits in BUS_BITS if bits * len(sizes) >= sum(sizes)), BUS_BITS[-1])
 
 
+def slower_streams(
+    layout: str, element_bits: int, block_size: int, lanes: int, bus: int, unpacks: bool
+) -> list[str]:
+    """Return the streams that must move a beat in every cycle of a long packet: one, or both.
+
+    This follows from the widths alone, and not from the size of any buffer.
+    """
+    floats, bytes_ = ("send", "recv") if unpacks else ("recv", "send")
+    # Both are the bits that a side could move in as many cycles as a block has elements.
+    by_lanes, by_bus = lanes * block_bits(layout, element_bits, block_size), bus * block_size
+    if by_lanes == by_bus:
+        return [floats, bytes_]
+    return [floats] if by_lanes < by_bus else [bytes_]
+
+
 @dataclass(frozen=True)
 class Gearing:
     """The sizes of the buffer and the shifter that pack a design's beats into bus words, or unpack
     them.
 
-    `widths` has the widths of the design's elements, widest first. A decoder `unpacks`.
+    `widths` has the widths of the design's elements, widest first. A decoder `unpacks`. A
+    shifter that `is_pipelined` has a pipeline of its own, outside the buffer's control loop.
     """
 
     layout: str
@@ -74,6 +90,7 @@ class Gearing:
     lanes: int
     bus: int
     unpacks: bool
+    is_pipelined: bool = False
 
     @property
     def beats(self) -> int:
@@ -136,6 +153,11 @@ class Gearing:
         return (offsets // self.stride).bit_length()
 
     @property
+    def offset_bits(self) -> int:
+        """The width of a chunk's offset in its word of the bus, which counts strides."""
+        return (self.bus // self.stride - 1).bit_length()
+
+    @property
     def capacity(self) -> int:
         return self.limit + (self.bus if self.unpacks else self.chunk)
 
@@ -143,10 +165,13 @@ class Gearing:
     def scale_slots(self) -> int:
         """The depth of the FIFO of scales.
 
-        In a converter it holds those of a word, and one beat more.
+        In a converter it holds those of a word, and one beat more. In a decoder it holds those
+        whose elements are still in a shifter, its own or that of a converter before it.
         """
+        if self.unpacks:
+            return 16 if self.is_pipelined else 2
         least = sum(self.sizes(self.widths[-1]))
-        return 2 if self.unpacks else 1 << (-(-self.bus // least)).bit_length()
+        return 1 << (-(-self.bus // least)).bit_length()
 
     def _reach(self, sizes: list[int]) -> int:
         excesses = [size - self.bus for size in sizes]

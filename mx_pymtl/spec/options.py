@@ -252,12 +252,22 @@ _TABLE = (
         ),
     ),
     Option(
+        "status", "report a NaN scale or a malformed packet, on the output status", _SWITCH, False,
+        label="status",
+        limits=(Limit(_is("layout", TUSER), False, "status needs layout planes, inline or gguf"),),
+    ),
+    Option(
         "flow_control", "whether back-pressure stalls the pipeline, or a FIFO absorbs it",
         FLOW_CONTROLS, "stall", is_tradeoff=True,
         limits=(
             Limit(_BARE, "stall",
                   "flow control credit needs interface axis; bare has no handshake"),
         ),
+    ),
+    Option(
+        "register_outputs", "drive the output streams straight from flip-flops, a cycle later",
+        _SWITCH, False, label="registered", is_tradeoff=True,
+        limits=(Limit(_BARE, False, "register outputs needs interface axis; bare has no stream"),),
     ),
     Option("optimize", "what to build for", ("area", "speed"), "area", is_tradeoff=True),
     Option(

@@ -33,6 +33,8 @@ class Stimulus:
         trails: With a layout, whether a packet that fills its last beat has its tlast on one more,
             empty beat.
         scale_delays: The delays of the second stream of `planes`.
+        scale_lengths: For a decoder of `planes`, the bytes in each packet of the second stream. By
+            default the scales of each packet of elements are one packet.
     """
 
     blocks: NDArray
@@ -49,6 +51,7 @@ class Stimulus:
     lengths: tuple[int, ...] | None = None
     trails: tuple[bool, ...] = (False,)
     scale_delays: tuple[int, ...] = (0,)
+    scale_lengths: tuple[int, ...] | None = None
     _others: Mapping[str, ArrayLike] = dataclasses.field(default_factory=dict)
 
     @classmethod

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.spec.beats import Beats, filled, kept_lanes, kept_marks
-from mx_pymtl.spec.fields import Field, Fields, named
+from mx_pymtl.spec.beats import Beats, filled, kept_lanes, kept_marks, on_last_beat
+from mx_pymtl.spec.fields import STATUS, Field, Fields, named
 from mx_pymtl.support.tracing import integers_in
 
 
@@ -136,6 +136,17 @@ class Packet(NamedTuple):
     trails: bool = False
 
 
+class PacketWithStatus(NamedTuple):
+    """The fields of a `Packet`, and the output `status` of the converter that made it."""
+
+    data: bytes
+    scales: bytes
+    format_code: int | None
+    tensor_scale: int | None
+    trails: bool
+    status: int
+
+
 def transaction(**fields: Any) -> Any:
     """Return a beat as `Values`, `Elements` or another named tuple, without the fields that are
     None.
@@ -151,6 +162,10 @@ def transaction_of(beats: Beats, fields: Fields) -> Any:
         rows = beats[field.name]
         if field.name == "keep":
             values["kept"] = tuple(kept_lanes(beats, fields[0]).ravel().tolist())
+            if field.by_byte:
+                values["keep"] = tuple(rows.ravel().tolist())
+        elif field == STATUS:
+            values[field.name] = rows[-1].item()
         elif field.count:
             values[field.name] = tuple((rows[-1] if field.per_block else rows).ravel().tolist())
         else:
@@ -170,10 +185,14 @@ def beats_of(given: Any, fields: Fields) -> Beats:
     if len(flags) != lanes:
         raise UsageError(f"kept needs a flag for each of the {lanes} lanes; got {len(flags)}")
     kept = filled(np.array(flags, bool), (count, *data.shape))
-    beats = {"last": filled([bool(given.last)], (count,))[::-1]}
+    beats = {"last": on_last_beat(bool(given.last), count)}
     for field in fields[:-1]:
         if field.name == "keep":
             beats |= kept_marks(kept, data)
+            if field.by_byte and hasattr(given, "keep"):
+                beats["keep"] = filled(_array(given, field), (count, *field.shape))
+        elif field == STATUS:
+            beats[field.name] = on_last_beat(_array(given, field), count)
         elif field.per_block and not field.port and getattr(given, field.name, None) is None:
             continue  # Only a packet's first beat needs this input.
         elif field.count and not field.per_block:

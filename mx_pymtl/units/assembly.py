@@ -1,13 +1,16 @@
 """Turning a `Design` into a unit. This is where the options choose the hardware."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.layouts import Gearing
-from mx_pymtl.units.memory import Packing, Unpacking
 from mx_pymtl.units.mx import Converter, Decoder, MxArithmetic
+from mx_pymtl.units.packing import Packing
 from mx_pymtl.units.pipeline import Bare, Credit, Pipeline
+from mx_pymtl.units.registered import Registered
 from mx_pymtl.units.unit import Unit
+from mx_pymtl.units.unpacking import Unpacking
 
 # What the harness and the printer take from their callers.
 Subject = Design | Unit
@@ -24,6 +27,13 @@ def unit_of(design: Subject) -> Unit:
     """Turn a design's options into a description of hardware. A `Unit` is left as it is."""
     if isinstance(design, Unit):
         return design
+    unit = unregistered_unit_of(design)
+    return Registered(unit) if design.register_outputs else unit
+
+
+@lru_cache(maxsize=1024)
+def unregistered_unit_of(design: Design) -> Unit:
+    """Return a design's hardware without any registers on its outputs."""
     pipeline = Pipeline(
         arithmetic_of(design), stages=design.stages, is_fast=design.optimize == "speed"
     )
@@ -32,7 +42,7 @@ def unit_of(design: Subject) -> Unit:
     if not design.packs:
         return Credit(pipeline) if design.has_credit else pipeline
     gearing, layout = gearing_of(design), Unpacking if design.decoder else Packing
-    core = layout.core_of(pipeline, gearing, design.has_credit)
+    core = layout.core_of(pipeline, gearing, design.has_credit, design.status)
     return layout(Credit(core) if design.has_credit else core, gearing)
 
 
@@ -40,4 +50,7 @@ def gearing_of(design: Design) -> Gearing:
     """Return the sizes of the buffer and the shifter of a design that has a layout."""
     size, bus = design.numerics.block_size, int(design.bus_bits or 0)
     widths = sorted({element.bits for element in design.numerics.formats}, reverse=True)
-    return Gearing(design.layout, tuple(widths), size, design.lanes, bus, design.decoder)
+    gearing = Gearing(design.layout, tuple(widths), size, design.lanes, bus, design.decoder)
+    # Even a shifter with no level helps with credit: it keeps tready away from the wide FIFO.
+    is_pipelined = design.optimize == "speed" and (gearing.levels > 0 or design.has_credit)
+    return replace(gearing, is_pipelined=is_pipelined)

@@ -1,4 +1,4 @@
-"""The wrappers that give a converter or a decoder a layout for memory."""
+"""The base of the wrappers that give a converter or a decoder a layout for memory."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
@@ -8,32 +8,25 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
-from pymtl3 import Component
 
-from mx_pymtl.cl.packing import PackingTimeline, UnpackingTimeline
-from mx_pymtl.cl.timeline import Timeline
 from mx_pymtl.errors import UsageError
-from mx_pymtl.fl.packets import from_packet, to_packet
-from mx_pymtl.rtl.stream.memory import build_packing, build_unpacking
-from mx_pymtl.rtl.stream.unit import rtl_of
 from mx_pymtl.spec.beats import (
     Beats,
     Flow,
     byte_beats,
     count_of,
-    filled,
-    kept_lanes,
+    on_last_beat,
     on_ports,
     selected,
-    side_of,
 )
-from mx_pymtl.spec.fields import Field, Fields, Stream, named
+from mx_pymtl.spec.fields import STATUS, Fields, Stream, named
 from mx_pymtl.spec.layouts import MEANINGS, PLANES, Gearing
 from mx_pymtl.spec.stimulus import Stimulus
-from mx_pymtl.spec.transactions import Packet
+from mx_pymtl.spec.transactions import Packet, PacketWithStatus
 from mx_pymtl.units.mx import MxArithmetic
-from mx_pymtl.units.pipeline import Pipeline, with_a_register
+from mx_pymtl.units.pipeline import Pipeline
 from mx_pymtl.units.rows import whole_blocks
+from mx_pymtl.units.shifter import Shifter, pipelined
 from mx_pymtl.units.unit import Traffic, Unit
 
 # Two levels of a shifter share one LUT, so each takes this many nanoseconds.
@@ -69,6 +62,21 @@ class MemoryLayout(Unit):
         """
         return replace(self.core.arithmetic, packets=True, marks=())
 
+    @cached_property
+    def shifter(self) -> Pipeline | None:
+        """The shifter's own pipeline, if it has one."""
+        if not self.gearing.is_pipelined:
+            return None
+        return pipelined(self._shifter_logic(), self.core.schedule.period)
+
+    @property
+    def has_status(self) -> bool:
+        return STATUS in self.stream("send").fields
+
+    @property
+    def parts(self) -> dict[str, Unit]:
+        return {"core": self.core} | ({"shifter": self.shifter} if self.shifter else {})
+
     @property
     def inner(self) -> Unit:
         return self.core
@@ -79,7 +87,7 @@ class MemoryLayout(Unit):
 
     @property
     def latency(self) -> int:
-        return self.inner.latency + 1
+        return sum(part.latency for part in self.parts.values()) + 1
 
     @property
     def gathered(self) -> int:
@@ -87,7 +95,13 @@ class MemoryLayout(Unit):
 
     @property
     def notes(self) -> dict[str, list[str]]:
-        return {"Layout": [MEANINGS[self.gearing.layout]], **self.inner.notes}
+        gearing = self.gearing
+        where = " of the first stream" if gearing.layout == PLANES else ""
+        sizes = [
+            f"A block of {element.name} takes {gearing.block(element.bits) // 8} bytes{where}."
+            for element in self.in_lanes.numerics.formats
+        ]
+        return {"Layout": [MEANINGS[gearing.layout], *sizes], **self.inner.notes}
 
     @property
     def rate(self) -> float:
@@ -106,6 +120,8 @@ class MemoryLayout(Unit):
             )
         if min(stimulus.lengths or [0]) < 0 or not stimulus.trails:
             raise UsageError("lengths and trails must be one or more whole numbers, 0 or more")
+        if stimulus.scale_lengths and "recv_scale" not in (x.name for x in self.streams):
+            raise UsageError("scale_lengths needs a decoder with layout planes")
         flows, rows = [], []
         for row, packet in self._packets(stimulus):
             flows.append(packet | self._result(packet, self.in_lanes.expected))
@@ -115,12 +131,18 @@ class MemoryLayout(Unit):
         counts = {name: count_of(beats) for name, beats in made.items()}
         return Traffic(given, lambda: made, counts, np.array(rows, np.intp))
 
-    def flow_of(self, packet: Packet, end: str) -> Flow:
+    def flow_of(self, packet: Packet | PacketWithStatus, end: str) -> Flow:
         """Return a packet's bytes as beats on the stream `end`, and on its stream of scales."""
         flow = {end: byte_beats(packet.data, self.gearing.bus // 8, packet.trails)}
         if self.gearing.layout == PLANES:
             flow[f"{end}_scale"] = byte_beats(packet.scales, self.gearing.blocks, packet.trails)
+        if isinstance(packet, PacketWithStatus):
+            flow[end]["status"] = on_last_beat(packet.status, count_of(flow[end]))
         return flow
+
+    @abstractmethod
+    def _shifter_logic(self) -> Shifter:
+        """Return what the shifter computes, if it is pipelined."""
 
     @abstractmethod
     def _result(self, given: Flow, model: Model) -> Flow:
@@ -159,154 +181,13 @@ class MemoryLayout(Unit):
                 plain.append(replace(field, port="", comes_out=False, meaning=meaning))
         return tuple(plain)
 
-    def _byte_streams(self, end: str, plain: Fields = ()) -> list[Stream]:
+    def _byte_streams(self, end: str, plain: Fields) -> list[Stream]:
         streams = [Stream(end, self.gearing.bus_fields(plain))]
         if self.gearing.layout == PLANES:
             streams.append(Stream(f"{end}_scale", self.gearing.scale_fields()))
         return streams
 
 
-@dataclass(frozen=True)
-class Packing(MemoryLayout):
-    """A converter with a layout, which gives packets of bytes."""
-
-    @staticmethod
-    def core_of(pipeline: Pipeline, gearing: Gearing, has_credit: bool) -> Pipeline:
-        """Adapt a converter's pipeline to feed a packer.
-
-        It gains the signals that say which blocks and lanes hold data, and a stage for the packer's
-        shifter.
-        """
-        own: Any = pipeline.arithmetic
-        bits = own.blocks.bit_length()
-        count = Field("blocks", "tuser", bits, per_block=True, comes_out=True, comes_late=True)
-        kept = Field("kept", "tuser", 1, own.lanes, comes_out=not own.numerics.keeps_zero)
-        core = replace(pipeline, arithmetic=replace(own, packets=False, marks=(count, kept)))
-        # With credit, the FIFO already stands between the pipeline and the shifter.
-        if gearing.levels and not has_credit:
-            core = replace(core, stages=core.stages + 1, exit_delay=_shifter_delay(gearing))
-        return with_a_register(core)
-
-    @cached_property
-    def streams(self) -> tuple[Stream, ...]:
-        data, *_, keep, last = self.in_lanes.inputs
-        floats = Stream("recv", (data, *self._plain_inputs(), keep, last))
-        return floats, *self._byte_streams("send")
-
-    def timeline(self) -> Timeline:
-        own = self.in_lanes
-        return PackingTimeline(self.inner.timeline(), self.gearing, own.numerics, own.inputs[0])
-
-    def build(self, s: Component) -> None:
-        own = self.core.arithmetic
-        build_packing(s, rtl_of(self.core), own.inputs, self.gearing, own.numerics)
-
-    def packet_for(self, given: Beats, certain: int, model: Model) -> Packet:
-        """Return the bytes of one packet.
-
-        A block that begins within the first `certain` lanes is always written. A later block is
-        written only if a lane is kept in it or after it.
-        """
-        own, side = self.in_lanes, side_of(given, self.in_lanes.numerics.side)
-        kept = kept_lanes(given, own.inputs[0])
-        length = max(certain, int(np.flatnonzero(kept).max(initial=-1)) + 1)
-        blocks = -(-length // own.block_size)
-        made = model(given | {name: np.full(len(kept), value) for name, value in side.items()})
-        scales = made["scale"][:: own.beats].ravel()[:blocks]
-        codes = filled(np.where(kept, made["codes"], 0), (blocks, own.block_size))
-        bits = own.numerics.bits_of(side.get("format_code"))
-        packet = to_packet(self.gearing.layout, bits, scales, codes)
-        return packet._replace(trails=codes.size == certain, **side)
-
-    def _result(self, given: Flow, model: Model) -> Flow:
-        before_last = (count_of(given["recv"]) - 1) * self.gearing.lanes
-        return self.flow_of(self.packet_for(given["recv"], before_last, model), "send")
-
-    def _sent(self, rest: Beats, blocks: int, length: int | None, trails: bool) -> tuple[int, Flow]:
-        size, lanes = self.gearing.block_size, self.gearing.lanes
-        length = blocks * size if length is None else min(length, blocks * size)
-        count = max(-(-length // lanes), 1) + (trails and length > 0 and not length % lanes)
-        taken = {name: rows.take(range(count), 0, mode="wrap") for name, rows in rest.items()}
-        bytes_kept = length * self.in_lanes.float_type.bits // 8
-        taken["keep"] &= np.arange(taken["keep"].size).reshape(count, -1) < bytes_kept
-        taken["last"] = np.arange(count) == count - 1
-        return -(-length // size), {"recv": taken}
-
-
-@dataclass(frozen=True)
-class Unpacking(MemoryLayout):
-    """A decoder with a layout, which takes packets of bytes."""
-
-    @staticmethod
-    def core_of(pipeline: Pipeline, gearing: Gearing, has_credit: bool) -> Pipeline:
-        """Adapt a decoder's pipeline to follow an unpacker.
-
-        It gains the signal that says which blocks are present, and a stage for the unpacker's
-        shifter.
-        """
-        own: Any = pipeline.arithmetic
-        present = Field("present", "tuser", own.blocks, comes_out=True)
-        core = replace(pipeline, arithmetic=replace(own, packets=False, marks=(present,)))
-        if gearing.levels:
-            core = replace(core, stages=core.stages + 1, entry_delay=_shifter_delay(gearing))
-        return with_a_register(core)
-
-    @cached_property
-    def streams(self) -> tuple[Stream, ...]:
-        inputs = self._byte_streams("recv", self._plain_inputs())
-        return *inputs, Stream("send", self.in_lanes.outputs)
-
-    def timeline(self) -> Timeline:
-        return UnpackingTimeline(self.inner.timeline(), self.gearing, self.in_lanes.numerics)
-
-    def build(self, s: Component) -> None:
-        own = self.core.arithmetic
-        build_unpacking(s, rtl_of(self.core), own.inputs, self.gearing, own.numerics)
-
-    def packet_of(self, given: Flow) -> Packet:
-        """Return the bytes that the beats of one packet hold."""
-        data = {name: beats["data"][beats["keep"] != 0].tobytes() for name, beats in given.items()}
-        side = side_of(given["recv"], self.in_lanes.numerics.side)
-        trails = not given["recv"]["keep"][-1].any()
-        return Packet(data["recv"], data.get("recv_scale", b""), trails=trails, **side)
-
-    def values_for(self, packet: Packet, model: Model) -> Beats:
-        """Return the beats of one packet's values. Every lane of a block that has begun is kept."""
-        own, gearing = self.in_lanes, self.gearing
-        bits = own.numerics.bits_of(packet.format_code)
-        scales, codes = from_packet(gearing.layout, bits, own.block_size, packet)
-        count = -(-codes.size // own.lanes)
-        in_whole_beats = len(scales) // own.blocks * own.blocks * gearing.block(bits)
-        # If the data fills whole beats and an empty beat ends the packet, the decoder sends an
-        # empty beat too, to carry tlast.
-        if 8 * len(packet.data) == in_whole_beats and (packet.trails or not in_whole_beats):
-            count += 1
-        given = {
-            "codes": filled(codes, (count, own.lanes)),
-            "scale": filled(scales.repeat(own.beats), (count, own.blocks)),
-            "kept": filled(np.ones(codes.size, bool), (count, own.lanes)),
-        }
-        if name := own.numerics.side:
-            given[name] = np.full(count, side_of(packet._asdict(), name)[name])
-        return model(given) | {"last": np.arange(count) == count - 1}
-
-    def _result(self, given: Flow, model: Model) -> Flow:
-        return {"send": self.values_for(self.packet_of(given), model)}
-
-    def _sent(self, rest: Beats, blocks: int, length: int | None, trails: bool) -> tuple[int, Flow]:
-        own = self.in_lanes
-        bits = own.numerics.bits_of(side_of(rest, own.numerics.side).get("format_code"))
-        if length is not None:
-            blocks = min(-(-8 * length // self.gearing.block(bits)), blocks)
-        scales = rest["scale"][:: own.beats].ravel()[:blocks]
-        codes = rest["codes"].reshape(-1, own.block_size)[:blocks] & 2**bits - 1
-        packet = to_packet(self.gearing.layout, bits, scales, codes)
-        flow = self.flow_of(packet._replace(data=packet.data[:length], trails=trails), "recv")
-        for beats in flow.values():
-            # A decoder must not read the bytes that are not kept.
-            beats["data"][~beats["keep"]] = 0xFF
-        return blocks, flow
-
-
-def _shifter_delay(gearing: Gearing) -> float:
+def shifter_delay(gearing: Gearing) -> float:
+    """Return the nanoseconds that a shifter takes if it is not pipelined."""
     return _SHIFT_DELAY * (gearing.levels + 2)

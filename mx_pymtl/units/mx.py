@@ -12,8 +12,9 @@ from mx_pymtl.rtl.converter import converter_steps
 from mx_pymtl.rtl.decoder import decoder_steps
 from mx_pymtl.rtl.pipeline.phase import Step
 from mx_pymtl.rtl.pipeline.schedule import Shape
+from mx_pymtl.rtl.stream.tallies import count_blocks, find_flaws
 from mx_pymtl.spec.beats import Beats, kept_lanes, kept_marks
-from mx_pymtl.spec.fields import LAST, PACKET_LAST, Field, Fields, keep_field
+from mx_pymtl.spec.fields import LAST, PACKET_LAST, Field, Fields, keep_field, named
 from mx_pymtl.spec.formats import FORMAT_CODE_BITS, SCALE_BITS, TENSOR_SCALE_BITS, InputType
 from mx_pymtl.spec.numerics import Numerics
 from mx_pymtl.tensors import golden
@@ -117,10 +118,23 @@ class Converter(MxArithmetic):
 
     @cached_property
     def outputs(self) -> Fields:
-        return self._elements(*(field for field in self.inputs[:-1] if field.comes_out))
+        beside = [field for field in self.inputs[:-1] if field.comes_out]
+        if named(self.marks, "may_be_empty"):
+            beside.append(Field("blocks", "tuser", self.blocks.bit_length()))
+        if named(self.marks, "flaws"):
+            beside.append(Field("malformed", "tuser", 1))
+        return self._elements(*beside)
 
     def steps(self, shape: Shape) -> list[Step]:
         return converter_steps(self.numerics, shape)
+
+    def beat_steps(self) -> list[Step]:
+        steps = []
+        if named(self.marks, "may_be_empty"):
+            steps.append(count_blocks(self.lanes, self.blocks))
+        if named(self.marks, "flaws"):
+            steps.append(find_flaws(self.lanes))
+        return steps
 
     def expected(self, given: Beats) -> Beats:
         return self.compute(given, golden.encode)
@@ -141,6 +155,12 @@ class Converter(MxArithmetic):
         made = {f.name: given[f.name][final][block] for f in self.inputs if f.comes_late}
         made["codes"] = codes.reshape(-1, self.beats, self.lanes)[block, place]
         made["scale"] = scales.reshape(-1, *self.outputs[1].shape)[block]
+        if "may_be_empty" in given:
+            has_data = kept.reshape(len(kept), self.blocks, -1).any(axis=2)
+            up_to_last = np.where(has_data, np.arange(1, self.blocks + 1), 0).max(axis=1)
+            made["blocks"] = np.where(given["may_be_empty"], up_to_last, self.blocks)
+        if "flaws" in given:
+            made["malformed"] = given["flaws"].any(axis=1)
         return made | kept_marks(kept, self.outputs[0])
 
     def _places(self, last: NDArray) -> tuple[NDArray, NDArray]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 from pymtl3 import Component
 
-from mx_pymtl.cl.timeline import Timeline
+from mx_pymtl.cl.timeline import Grouper, Timeline
 from mx_pymtl.rtl.pipeline.schedule import Schedule
 from mx_pymtl.rtl.stream.unit import rtl_of
 from mx_pymtl.spec.beats import Beats, Flow
@@ -84,6 +84,10 @@ class Unit(ABC):
         """
         return bool(beat["last"][0])
 
+    def grouper(self) -> Grouper:
+        """Return a new collector of the input beats that the functional model computes together."""
+        return Grouper([x.name for x in self.streams if x.is_input], self.ends_group)
+
     def locate(self, stimulus: Stimulus, array: str, index: list[int], difference: str) -> str:
         """Return a report of a `difference` at this index of an array of the trace."""
         return ", place ".join([f"beat {index[0]}", *map(str, index[1:])]) + f": {difference}"
@@ -94,8 +98,13 @@ class Unit(ABC):
 
     @property
     def inner(self) -> "Unit | None":
-        """The unit that is a submodule of this one, if any. The proofs take the two apart."""
+        """The submodule that holds this unit's arithmetic, if that is a unit too."""
         return None
+
+    @property
+    def parts(self) -> "dict[str, Unit]":
+        """Every unit that is a submodule of this one, by the name of its instance."""
+        return {self.inner_name: self.inner} if self.inner else {}
 
     @property
     def schedule(self) -> Schedule | None:
@@ -147,4 +156,4 @@ class Wrapper(Unit):
     compute, timeline, build = map(_of_wrapped, ("compute", "timeline", "build"))
     traffic, ends_group, locate = map(_of_wrapped, ("traffic", "ends_group", "locate"))
     notes, gathered, reads_last = map(_of_wrapped, ("notes", "gathered", "reads_last"))
-    arithmetic, rate = map(_of_wrapped, ("arithmetic", "rate"))
+    arithmetic, rate, grouper = map(_of_wrapped, ("arithmetic", "rate", "grouper"))

@@ -13,7 +13,7 @@ DEFAULT_LANGUAGE = "systemverilog"
 _WIDTH, _MARGIN = 96, 9
 _MASKS = "x & {n{c}} stands for c ? x : 0, from which synthesis would make a slower reset."
 # These options are not listed while they have their defaults.
-_QUIET = ("layout", "enable", "flow_control")
+_QUIET = ("layout", "enable", "flow_control", "status", "register_outputs")
 
 
 def translate_command(

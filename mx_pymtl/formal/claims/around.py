@@ -1,13 +1,13 @@
 """The proof of the stream parts that a wrapper puts around its inner unit, for runs of any length.
 
-The wrapper is a layout or credit. The inner unit is cut out, so its outputs may take any value. A
-file in properties/ says what one cycle must do. The proof is by induction: a reset leaves a sound
-state, and every cycle keeps the state sound.
+The wrapper is a layout, credit or output registers. Its inner units are cut out, so their outputs
+may take any value. The files in properties/ say what one cycle must do. The proof is by induction:
+the invariants hold after a reset, and every cycle keeps them.
 """
 
 from dataclasses import replace
 
-from mx_pymtl.formal.claims.around_properties import RULINGS, known_as, property_source
+from mx_pymtl.formal.claims.around_properties import known_as, property_of
 from mx_pymtl.formal.claims.judge import property_circuit
 from mx_pymtl.formal.reading.circuit import Circuit, Cycle, Signals
 from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, invert, join
@@ -20,10 +20,14 @@ from mx_pymtl.verilog.ports import field_places, handshakes, top_ports
 def as_stream(circuit: Circuit, unit: Unit) -> Circuit:
     """Return the circuit of a submodule, with its ports renamed as AXI4-Stream ports."""
     inputs, outputs = dict(circuit.inputs), dict(circuit.outputs)
-    inputs |= {"aresetn": [invert(*inputs.pop("reset"))], "aclk": inputs.pop("clk")}
-    # A pipeline that never stalls has no such port.
-    inputs.setdefault("send_rdy", [circuit.logic.free()])
     ports = [(place.signal, place.port) for place in field_places(unit)]
+    # A submodule has no port for an input that it ignores.
+    widths = {
+        place.signal: place.field.width for place in field_places(unit) if place.port.is_input
+    }
+    for name, width in (widths | {"clk": 1, "reset": 1, "send_rdy": 1}).items():
+        inputs.setdefault(name, circuit.logic.free_word(width))
+    inputs |= {"aresetn": [invert(*inputs.pop("reset"))], "aclk": inputs.pop("clk")}
     for name, port in (*ports, *handshakes(unit).items()):
         own = inputs if port.is_input else outputs
         own[port.name] = own.get(port.name, []) + own.pop(name)
@@ -31,38 +35,46 @@ def as_stream(circuit: Circuit, unit: Unit) -> Circuit:
 
 
 class Around:
-    """The formal proof of the logic around an inner pipeline: a credit counter and FIFO, or a
-    packer.
+    """The formal proof of the logic that a wrapper puts around its inner units.
 
-    It shows that each beat passes once and in order. The inner pipeline is cut out of `circuit`,
-    and its pins are among that circuit's ports.
+    It shows that each beat passes once and in order. The inner units are cut out of `circuit`, and
+    their pins are among that circuit's ports.
     """
 
     def __init__(self, unit: Unit, circuit: Circuit, deadline: float) -> None:
-        self.unit, self.circuit, self.inner = unit, circuit, unit.inner_name
+        self.unit, self.circuit = unit, circuit
         self.deadline, self.gates = deadline, Gates()
         widths = {name: len(word) for name, word in self._signals(self._cycle(TRUE, {})).items()}
-        self.property = property_circuit(property_source(unit, widths))
+        source, self.messages = property_of(unit, widths)
+        self.property = property_circuit(source)
 
     def gives_no_x(self) -> bool:
         logic = self.circuit.logic
         has_x = logic.either(self.circuit.stores_x, self.circuit.shows_x)
         return not Solver(logic, self.deadline).can_be(has_x)
 
-    def starts_sound(self) -> bool:
-        """Prove that the design is empty and its invariant holds after a reset, and at power-up.
+    def fault_at_start(self) -> str | None:
+        """Prove that a reset and power-up leave the design empty, with its invariants holding.
 
-        The reset must also reach the inner unit, and keep the handshakes low.
+        Return the first claim that is false, or None.
         """
         gates, reset = self.gates, self._cycle(FALSE, {})
-        after = self._ruling(Cycle(self.circuit, gates, {}, before=reset))
-        zeros = self._ruling(self._cycle(TRUE, dict.fromkeys(self.circuit.next_state, FALSE)))
         now = Cycle(self.circuit, gates, {})
         given = now.word(self.circuit.inputs["aclk"] + self.circuit.inputs["aresetn"])
-        wired = gates.equal([*now[f"{self.inner}_clk"], invert(*now[f"{self.inner}_reset"])], given)
-        states = [ruling[name][0] for ruling in (after, zeros) for name in ("idle", "sound")]
-        claims = [wired, *states, *self._ruling(reset)["quiet"]]
-        return not self.circuit.starts_high and all_hold(gates, self.deadline, claims)
+        claims = {"tvalid and tready are low during reset": self._all(self._ruling(reset), "quiet")}
+        for name in (name for name, part in self.unit.parts.items() if part.latency):
+            wired = [*now[f"{name}_clk"], invert(*now[f"{name}_reset"])]
+            claims[f"the clock and the reset reach the {name}"] = gates.equal(wired, given)
+        starts = {
+            "after a reset": Cycle(self.circuit, gates, {}, before=reset),
+            "at power-up": self._cycle(TRUE, dict.fromkeys(self.circuit.next_state, FALSE)),
+        }
+        for when, cycle in starts.items():
+            ruling = self._ruling(cycle)
+            claims[f"the design is empty {when}"] = self._all(ruling, "idle")
+            claims |= {f"{when}, {text}": x for text, x in self._each(ruling, "invariant").items()}
+        claims["no register starts at one"] = FALSE if self.circuit.starts_high else TRUE
+        return self._first_false(claims)
 
     def has_no_path_through(self) -> bool:
         """Prove that no input reaches an output within one cycle."""
@@ -74,15 +86,27 @@ class Around:
         one, other = (self._cycle(TRUE, state).word(outputs) for _ in range(2))
         return all_hold(gates, self.deadline, [gates.equal(one, other)])
 
-    def keeps_its_property(self) -> bool:
-        """Prove the induction step: in any cycle, the data moves as specified and the invariant
-        holds.
+    def fault_in_a_cycle(self) -> str | None:
+        """Prove the induction step: in any cycle, the data moves rightly and the invariants hold.
+
+        Return the first claim that is false, or None.
         """
         gates, cycle = self.gates, self._cycle(TRUE, {})
         now, then = self._ruling(cycle), self._ruling(Cycle(self.circuit, gates, {}, before=cycle))
-        given = gates.all(now["sound"] + now["assumed"])
-        claims = join(now[name] for name in RULINGS) + then["sound"]
-        return all_hold(gates, self.deadline, [gates.implies(given, claim) for claim in claims])
+        given = gates.both(self._all(now, "invariant"), self._all(now, "assumed"))
+        claims = self._each(now, "claim") | self._each(then, "invariant")
+        return self._first_false({text: gates.implies(given, x) for text, x in claims.items()})
+
+    def _first_false(self, claims: dict[str, int]) -> str | None:
+        solver = Solver(self.gates, self.deadline)
+        return next((text for text, claim in claims.items() if not solver.proves(claim)), None)
+
+    def _each(self, ruling: Cycle, kind: str) -> dict[str, int]:
+        """Return the property's outputs of one kind, by their messages."""
+        return {text: ruling[n][0] for n, text in self.messages.items() if n.startswith(kind)}
+
+    def _all(self, ruling: Cycle, kind: str) -> int:
+        return self.gates.all(ruling[name][0] for name in self.messages if name.startswith(kind))
 
     def _cycle(self, running: int, forced: dict[int, int]) -> Cycle:
         return Cycle(self.circuit, self.gates, {"aresetn": [running]}, forced)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from mx_pymtl.formal.reading.circuit import Circuit, Cycle, Signals
-from mx_pymtl.formal.solvers.gates import FALSE, Gates, Word, invert, split
+from mx_pymtl.formal.solvers.gates import FALSE, Gates, Word, constant, invert, split
 from mx_pymtl.spec.fields import Field, bytes_of_lane, lanes_in_byte
 from mx_pymtl.spec.formats import SCALE_BITS
 from mx_pymtl.units.mx import MxArithmetic
@@ -144,7 +144,21 @@ def is_carried(unit: Unit, gates: Gates, given: Beat, made: Beat) -> int:
     for byte, keep in enumerate(made.get("keep", [])):
         lanes = lanes_in_byte(byte, len(kept), outputs[0].bits)
         claims.append(gates.same(keep, gates.any(kept[lane] for lane in lanes)))
+    if "flaws" in given:
+        claims.append(gates.same(made["malformed"][0], gates.any(given["flaws"])))
+    if "may_be_empty" in given:
+        claims.append(_are_blocks_counted(gates, kept, given["may_be_empty"][0], made))
     return gates.all([*claims, *map(invert, made["padding"])])
+
+
+def _are_blocks_counted(gates: Gates, kept: Word, may_be_empty: int, made: Beat) -> int:
+    """Return a gate that is true if `blocks` counts up to the last block that makes bytes."""
+    count, blocks = made["blocks"], len(made["scale"]) // SCALE_BITS
+    wanted = constant(0, len(count))
+    for number, lanes in enumerate(split(kept, len(kept) // blocks), 1):
+        makes_bytes = gates.implies(may_be_empty, gates.any(lanes))
+        wanted = gates.choose_word(makes_bytes, constant(number, len(count)), wanted)
+    return gates.equal(count, wanted)
 
 
 def _keep_bits(data: Field, given: Beat) -> list[Word]:

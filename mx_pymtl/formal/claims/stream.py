@@ -26,6 +26,7 @@ class Stream:
         # A beat reaches the gatherer `front` advances after it enters.
         self.front = unit.schedule.front if self.gathers else 0
         self.back = unit.stages - self.front
+        self.is_quiet_in_reset = unit.stalls and not unit.is_inner
         names = "full", "count", "running", "pad_count", "padding"
         self.full, self.count, self.running, self.pad_count, self.padding = map(
             circuit.probe, names
@@ -45,7 +46,7 @@ class Stream:
         state = {bit: gates.free() for bit in self.circuit.next_state}
         low, high, other = (self._cycle(given, state) for given in (_IN_RESET, _RUNNING, _RUNNING))
         return self.holds(
-            *(invert(low[port][0]) for port in _HANDSHAKE if self.unit.stalls),
+            *(invert(low[port][0]) for port in _HANDSHAKE if self.is_quiet_in_reset),
             *(gates.equal(high[port], other[port]) for port in self.circuit.outputs),
             gates.equal(self._payload(low), self._payload(high)),
         )

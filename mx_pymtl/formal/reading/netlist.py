@@ -19,6 +19,14 @@ from mx_pymtl.verilog.printer.modules import Probe
 _HINT = "shared_scale.largest"
 
 
+class MissingSignalError(UsageError):
+    """The error for a design that lacks an inner signal which its proof looks at."""
+
+    def __init__(self, module: str, kind: str, path: str, meaning: str) -> None:
+        super().__init__(f"the proof needs {meaning}, but {module} has no such {kind} `{path}`")
+        self.claim = f"`{path}` is a {kind} that can change and is read; it is {meaning}"
+
+
 @dataclass
 class _Instance:
     path: str
@@ -112,9 +120,7 @@ class _Flattener:
         if len(word) == probe.width and (name in WIRES or self.states.issuperset(word)):
             return word
         kind = "signal" if name in WIRES else "register"
-        raise UsageError(
-            f"the proof needs {PROBES[name]}, but {self.name} has no such {kind} `{probe.path}`"
-        )
+        raise MissingSignalError(self.name, kind, probe.path, PROBES[name])
 
     def _hint(self) -> dict[str, list[Word]]:
         """Find the inner signal for a block's largest exponent, if a user's file names one.

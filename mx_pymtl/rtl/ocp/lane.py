@@ -123,10 +123,12 @@ class StopAtLargest(Component):
         s.magnitude = InPort(width)
         s.saturates = InPort()
         s.stopped = OutPort(width)
+        above = (1 << width) - 1 - largest
 
+        # From a multiplexer, synthesis would make a reset, which shares a LUT with the stall.
         @update
         def saturate() -> None:
-            s.stopped @= s.magnitude & largest if s.saturates else s.magnitude
+            s.stopped @= s.magnitude & ~(sext(s.saturates, width) & above)
 
 
 class NonzeroHalves(Component):

@@ -3,9 +3,9 @@
 PyMTL3's widest signal has 1023 bits, which is less than a bus or a beat may have.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import count, groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 from pymtl3 import Component, InPort, OutPort, connect, update
 from pymtl3.dsl import Signal
@@ -97,6 +97,37 @@ def masked(s: Component, name: str, given: list[Word], keeps: Word, why: str = "
     return add(s, name, unit, "lanes", why, given=joined(given), keeps=keeps)
 
 
+class ShiftLevel(NamedTuple):
+    """One level of a left shifter. It obeys bit `number` of the amount, and shifts by `places`.
+
+    Of its result, only the bits `start` up to `stop` can still be wanted.
+    """
+
+    number: int
+    places: int
+    start: int
+    stop: int
+
+    def options(self, given: Word, fill: int) -> tuple[Word, Word]:
+        """Return the level's result if it shifts, and if it does not."""
+        moved = constant(-fill, self.places) + given
+        return moved[self.start : self.stop], given[self.start : self.stop]
+
+
+def shift_levels(count: int, unit: int, wanted: range) -> Iterator[ShiftLevel]:
+    """Yield the levels of a shifter that gives the `wanted` bits, and moves in steps of `unit`.
+
+    Each level keeps only the bits that can still be wanted. To keep those few, a shifter that
+    spreads a word starts with its short shifts, and one that picks a window with its long ones.
+    """
+    low, left = 0, unit * ((1 << count) - 1)
+    for number in sorted(range(count), reverse=wanted.start > 0):
+        left -= unit << number
+        start = max(wanted.start - left, low)
+        yield ShiftLevel(number, unit << number, start - low, wanted.stop - low)
+        low = start
+
+
 def shifted_left(
     s: Component,
     name: str,
@@ -107,24 +138,28 @@ def shifted_left(
     why: str,
     fill: int = 0,
 ) -> Word:
-    """Add a shifter to `s`, and return the `wanted` bits of `given` << (`amount` * `unit`). Bits of
-    `fill` come in from below.
+    """Add a shifter to `s`, and return the `wanted` bits of `given` << (`amount` * `unit`).
 
-    Each level keeps only the bits that can still be wanted. To keep those few, a shifter that
-    spreads a word starts with its short shifts, and one that picks a window with its long ones.
+    Bits of `fill` come in from below.
     """
-    order = sorted(range(len(amount)), reverse=wanted.start > 0)
-    low, left = 0, unit * ((1 << len(amount)) - 1)
-    for level in order:
-        places = unit << level
-        left -= places
-        start = max(wanted.start - left, low)
-        own = slice(start - low, wanted.stop - low)
-        moved = (constant(-fill, places) + given)[own]
-        label = name if level == order[-1] else f"{name}_by_{1 << level}"
-        given, low = choose(s, label, [amount[level]], moved, given[own], why), start
+    levels = list(shift_levels(len(amount), unit, wanted))
+    if not levels:
+        given = given[wanted.start :]
+    for level in levels:
+        label = name if level == levels[-1] else f"{name}_by_{1 << level.number}"
+        given = choose(s, label, [amount[level.number]], *level.options(given, fill), why)
         why = ""
-    return zero_filled(given[wanted.start - low :], len(wanted))
+    return zero_filled(given, len(wanted))
+
+
+def highest_set(s: Component, name: str, flags: Word, why: str) -> Word:
+    """Add logic to `s` that counts the `flags` up to the last that is set, and return the count."""
+    width = len(flags).bit_length()
+    found = constant(0, width)
+    for n, flag in enumerate(flags, 1):
+        found = choose(s, f"{name}_{n}", [flag], constant(n, width), found, why)
+        why = ""
+    return found
 
 
 def thermometer(s: Component, name: str, number: Word, length: int, why: str) -> Word:

@@ -50,6 +50,8 @@ class StepModule(Component):
     def construct(s, schedule: Schedule, name: str) -> None:
         step = next(node.step for node in schedule.stages if node.step and node.step.name == name)
         s.advance = InPort()
+        if step.is_sliced and schedule.lane_stalls:
+            s.lane_advance = ports(InPort, 1, schedule.lane_stalls * schedule.shape.lanes)
         wires, (taken, given) = _Wires(s, schedule), _border(schedule, step)
         for port, (net, stage) in taken.items():
             signals = ports(InPort, net.bits, None if step.per_lane else net.length)
@@ -116,6 +118,8 @@ class _Wires:
         )
         _add(self.host, step.name, units if step.per_lane else units[0])
         connect_all([unit.advance for unit in units], self._advance_of(len(units), stages[0]))
+        if hasattr(units[0], "lane_advance"):
+            connect_all(units[0].lane_advance, self.host.lane_advance)
         for port, tap in taken.items():
             self.sink(tap, _ports_of(units, port))
         for port, (net, _) in given.items():

@@ -114,7 +114,8 @@ class Step:
     A step that is `per_lane` is built once for each lane. One that `gathers` is a single clocked
     phase, at which every signal waits for the rest of its block. The lanes meet in the input
     `meeting`. All logic before the first reader of that input is the *front* of the pipeline, and
-    the rest is the *back*.
+    the rest is the *back*. A step that `is_sliced` is built once, but its signals have a slice for
+    each lane, and their registers take that lane's copy of the stall.
     """
 
     name: str
@@ -123,6 +124,7 @@ class Step:
     per_lane: bool = False
     gathers: bool = False
     meeting: str | None = None
+    is_sliced: bool = False
 
     def finer(self) -> "Step":
         parts = (each.finer if isinstance(each, Phase) else [each] for each in self.phases)

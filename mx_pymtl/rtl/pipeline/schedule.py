@@ -1,7 +1,8 @@
 """Choosing where a pipeline is cut: for the shortest period, and then for the fewest registers."""
 
+import math
 from bisect import bisect_left
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 
@@ -44,10 +45,14 @@ class Shape:
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """The result of pipelining: the stage that each piece of logic is in."""
+    """The result of pipelining: the stage that each piece of logic is in.
+
+    `period` is the estimated clock period in nanoseconds.
+    """
 
     shape: Shape
     stages: Stages = field(repr=False)
+    period: float = math.inf
 
     def members(self, step: Step) -> list[Node]:
         return [node for node in self.stages if node.step is step]
@@ -132,7 +137,8 @@ def schedule(shape: Shape, nodes: list[Node]) -> Schedule:
     # wires.
     if not shape.is_fast:
         period = max(period, *(node.delay + 0.01 for node in nodes))
-    return _fewest_registers(shape, nodes, _gaps(nodes, paths, period, glued))
+    found = _fewest_registers(shape, nodes, _gaps(nodes, paths, period, glued))
+    return replace(found, period=period)
 
 
 def _longest_paths(nodes: list[Node]) -> Paths:

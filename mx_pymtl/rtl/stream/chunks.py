@@ -11,18 +11,19 @@ from mx_pymtl.rtl.parts.words import Word, choose, constant, drive, fields_of, j
 from mx_pymtl.rtl.pipeline.registers import Register
 from mx_pymtl.rtl.printing import Printed, printed
 from mx_pymtl.rtl.stream import packer, unpacker
+from mx_pymtl.rtl.stream.status import add_nan_check
 from mx_pymtl.spec.formats import FORMAT_CODE_BITS, SCALE_BITS
 from mx_pymtl.spec.layouts import GGUF, PLANES, Gearing
 from mx_pymtl.spec.numerics import Numerics
 
 
-class _Arranger(Component):
-    """The base of the two components that convert between a beat's lanes and its bits in memory.
+class Arranger(Component):
+    """The base of the components that know which bits of memory belong to a beat.
 
     It counts a block's beats, and chooses by format.
     """
 
-    def build(s, gearing: Gearing, numerics: Numerics) -> None:
+    def build(s, gearing: Gearing, numerics: Numerics, probe: str = "beat") -> None:
         s._gearing, s._probes, s._narrower = gearing, {}, []
         s.moves = InPort()
         s.is_first = OutPort()
@@ -31,7 +32,7 @@ class _Arranger(Component):
             s.position = printed(_Position(gearing.beats), names={"beat": "beat"})
             s.position.moves //= s.moves
             drive([s.is_first, s.is_final], word([s.position.is_first, s.position.is_final]))
-            s._probes["beat"] = s.position.beat
+            s._probes[probe] = s.position.beat
         else:
             s.is_first //= 1
             s.is_final //= 1
@@ -52,36 +53,58 @@ class _Arranger(Component):
             chosen = choose(s, label, [flag], option(width), chosen)
         return chosen
 
-    def size(s, bits: int, unit: int, place: Word, beats: list[int], blocks: Word) -> Word:
+    def by_size(
+        s, name: str, place: Word, beats: list[int], option: Callable[[int], Word], why: str
+    ) -> Word:
+        """Return the logic that chooses an `option` by the bits that this beat takes in memory.
+
+        `place` is an index into `beats`, which has a beat of the block for each case.
+        """
+
+        def by_place(label: str, select: Word, sizes: list[int]) -> Word:
+            if len(set(sizes)) == 1:
+                return option(sizes[0])
+            half = len(sizes) // 2
+            high = by_place(f"{label}_set", select[:-1], sizes[half:])
+            low = by_place(f"{label}_clear", select[:-1], sizes[:half])
+            return choose(s, label, select[-1:], high, low, why)
+
+        def of_width(width: int) -> Word:
+            sizes = [s._gearing.sizes(width)[beat] for beat in beats]
+            return by_place(s._name_at(name, width), place, sizes)
+
+        return s.by_width(name, of_width)
+
+    def chunk_size_in(s, bits: int, unit: int, place: Word, beats: list[int], blocks: Word) -> Word:
         """Return the logic for how many bits this beat takes in memory, in units of `unit` bits.
 
-        `place` is an index into `beats`, which has a beat of the block for each case. `blocks`
-        counts the blocks that make bytes. If it has no bits, all of them do.
+        `blocks` counts the blocks that make bytes. If it has no bits, all of them do.
         """
         gearing, why = s._gearing, f"The chunk's size, in units of {unit} bits."
 
-        def by_place(name: str, select: Word, sizes: list[int]) -> Word:
-            if len(set(sizes)) == 1:
-                return constant(sizes[0], bits)
-            half = len(sizes) // 2
-            high = by_place(f"{name}_set", select[:-1], sizes[half:])
-            low = by_place(f"{name}_clear", select[:-1], sizes[:half])
-            return choose(s, name, select[-1:], high, low, why)
-
-        def of_width(width: int) -> Word:
-            name = f"size_of_{width}_bit_elements" if s._narrower else "size"
-            sizes = [gearing.sizes(width)[beat] // unit for beat in beats]
-            if len(blocks) <= 1:
-                return by_place(name, place, sizes)
+        def by_count(width: int) -> Word:
             each = gearing.block(width) // unit
             rule = f"{why} Each block that makes bytes adds {each}. The index is their number."
             times = table(len(blocks), bits, lambda count: each * min(count, gearing.blocks), rule)
-            return words.add(s, name, times, "entry", rule, index=blocks)
+            return words.add(s, s._name_at("size", width), times, "entry", rule, index=blocks)
 
-        size = s.by_width("size", of_width)
-        if len(blocks) == 1:
+        if len(blocks) > 1:
+            return s.by_width("size", by_count)
+        size = s.by_size("size", place, beats, lambda size: constant(size // unit, bits), why)
+        if blocks:
             return choose(s, "made", blocks, size, [], "A block that makes no bytes has size 0.")
         return size
+
+    def unpacking_cases(s) -> tuple[Word, list[int]]:
+        """Return the `place` and the `beats` that tell apart a decoder's chunks of each size."""
+        if s._gearing.beats == 1 or s._gearing.layout == PLANES:
+            return [], [0]
+        if s._gearing.layout == GGUF:
+            return word([s.position.is_first, s.position.is_late]), [1, 0, -1, -1]
+        return word(s.position.is_first), [1, 0]
+
+    def _name_at(s, name: str, width: int) -> str:
+        return f"{name}_of_{width}_bit_elements" if s._narrower else name
 
     def half_a_block_ago(s, name: str, given: Word, why: str) -> Word:
         width = len(given) * s._gearing.beats // 2
@@ -93,12 +116,12 @@ class _Arranger(Component):
         return word(line.q)[: len(given)]
 
 
-class Chunker(_Arranger):
+class Chunker(Arranger):
     """The chunker arranges a beat's elements and any scale as they lie in memory."""
 
     _printed = Printed(module="chunker", names={n: n for n in ("moves", "is_first", "is_final")})
 
-    def construct(s, gearing: Gearing, numerics: Numerics) -> None:
+    def construct(s, gearing: Gearing, numerics: Numerics, has_status: bool) -> None:
         s.build(gearing, numerics)
         bits, blocks = numerics.element.bits, gearing.blocks
         s.codes = ports(InPort, bits, gearing.lanes)
@@ -112,7 +135,14 @@ class Chunker(_Arranger):
             s.kept = ports(InPort, 1, gearing.lanes)
             why = "A short block is filled with zero codes, which +0 need not give."
             codes = fields_of(words.masked(s, "filled", codes, word(s.kept), why), bits)
-        present = word(s.blocks)
+        count = present = word(s.blocks)
+        if gearing.is_pipelined and gearing.beats > 1:
+            why = "A block's first beat says whether the block makes bytes."
+            s.began_well_ = printed(Register(1, 1, 1), names={"q": "began_well"}, comment=why)
+            first, earlier = word(s.position.is_first), word(s.began_well_.q)
+            count = present = choose(s, "makes_bytes", first, count, earlier)
+            drive([*s.began_well_.advance, *s.began_well_.d], word(s.moves) + count)
+            s._probes["began_well"] = s.began_well_.q
         if blocks > 1:
             why = "Bit i is set if block i makes bytes."
             present = words.thermometer(s, "present", present, blocks, why)
@@ -121,6 +151,9 @@ class Chunker(_Arranger):
         if gearing.layout == PLANES:
             s.plane = OutPort(blocks * (SCALE_BITS + 1))
             drive(s.plane, present + scales)
+        if has_status:
+            s.has_nan = OutPort()
+            drive(s.has_nan, add_nan_check(s, scales, numerics))
 
         def packed(width: int) -> Word:
             why = f"The elements of {width} bits, with no gap."
@@ -145,7 +178,14 @@ class Chunker(_Arranger):
                 chunk = choose(s, "led", place, scales + chunk, chunk, "The scale leads its block.")
         drive(s.chunk, chunk)
         size_bits = packer.count_bits(gearing)
-        drive(s.chunk_size, s.size(size_bits, gearing.cell, place, beats, word(s.blocks)))
+        drive(s.chunk_size, s.chunk_size_in(size_bits, gearing.cell, place, beats, count))
+        if gearing.is_pipelined and (step_bits := gearing.offset_bits):
+            why = f"The strides of {gearing.stride} bits that a chunk takes if all its blocks make bytes."
+            s.step = OutPort(step_bits)
+            step = s.by_size(
+                "step", place, beats, lambda n: constant(n // gearing.stride, step_bits), why
+            )
+            drive(s.step, step)
 
     def _whole_blocks(s, elements: Word, scales: Word) -> Word:
         gearing = s._gearing
@@ -162,7 +202,7 @@ class Chunker(_Arranger):
         return joined(map(list.__add__, fields_of(scales, SCALE_BITS), blocks))
 
 
-class Dechunker(_Arranger):
+class Dechunker(Arranger):
     """The dechunker takes a beat's elements from a byte stream, with the scale if one lies there.
 
     A block is `present` if tkeep marks its first byte.
@@ -170,18 +210,18 @@ class Dechunker(_Arranger):
 
     _printed = Printed(module="dechunker", names={n: n for n in ("moves", "is_final", "has_more")})
 
-    def construct(s, gearing: Gearing, numerics: Numerics) -> None:
+    def construct(s, gearing: Gearing, numerics: Numerics, has_status: bool) -> None:
         s.build(gearing, numerics)
         bits, blocks = numerics.element.bits, gearing.blocks
         s.chunk = words.wide(InPort, gearing.chunk)
         s.kept = words.wide(InPort, gearing.chunk // gearing.cell + 1)
-        s.chunk_size = OutPort(unpacker.count_bits(gearing))
         s.codes = ports(OutPort, bits, gearing.lanes)
         s.scale = ports(OutPort, SCALE_BITS, blocks)
         s.present = OutPort(blocks)
         s.has_more = OutPort()
 
-        chunk, kept, place, beats = word(s.chunk), word(s.kept), [], [0]
+        chunk, kept = word(s.chunk), word(s.kept)
+        place, beats = s.unpacking_cases()
 
         def flags(width: int) -> Word:
             starts = range(0, blocks * gearing.block(width), gearing.block(width))
@@ -202,24 +242,43 @@ class Dechunker(_Arranger):
             both = s.by_width("chosen", lambda width: s._whole_blocks(chunk, width))
             scales, codes = both[: SCALE_BITS * blocks], both[SCALE_BITS * blocks :]
         else:
-            place, beats = word(s.position.is_first), [1, 0]
             register = Register(SCALE_BITS, 1, 1)
             s.held_scale_ = printed(register, names={"q": "held_scale"}, comment="")
             why, held = "The scale leads its block.", word(s.held_scale_.q)
-            scales = choose(s, "led", place, chunk[:SCALE_BITS], held, why)
+            scales = choose(s, "led", place[:1], chunk[:SCALE_BITS], held, why)
             drive([*s.held_scale_.advance, *s.held_scale_.d], constant(1, 1) + scales)
             s._probes["held_scale"] = s.held_scale_.q
-            rest = choose(s, "rest", place, chunk[SCALE_BITS:], chunk[:-SCALE_BITS])
+            rest = choose(s, "rest", place[:1], chunk[SCALE_BITS:], chunk[:-SCALE_BITS])
             if gearing.layout == GGUF:
                 why, halves = "The high halves of the bytes wait half a block.", fields_of(rest, 4)
                 low, high = lanes(s, "low", halves[::2]), lanes(s, "high", halves[1::2])
-                place, beats = place + word(s.position.is_late), [1, 0, -1, -1]
                 waiting = s.half_a_block_ago("waiting", high, why)
                 codes = choose(s, "chosen", place[1:], waiting, low)
             else:
                 codes = s.by_width("chosen", lambda width: s._spread(rest, width))
         drive([*s.scale, *s.codes], scales + codes)
-        drive(s.chunk_size, s.size(unpacker.count_bits(gearing), gearing.stride, place, beats, []))
+        if not gearing.is_pipelined:
+            size_bits = unpacker.count_bits(gearing)
+            s.chunk_size = OutPort(size_bits)
+            drive(s.chunk_size, s.chunk_size_in(size_bits, gearing.stride, place, beats, []))
+        if has_status:
+            s.has_nan = OutPort()
+            drive(s.has_nan, add_nan_check(s, scales, numerics))
+            s._find_whole_blocks(place, beats)
+
+    def _find_whole_blocks(s, place: Word, beats: list[int]) -> None:
+        """Add the output `whole`. Its bit i is set if the last cell of block i's part is kept."""
+        gearing, kept = s._gearing, word(s.kept)
+
+        def last_cells(size: int) -> Word:
+            if not size:
+                return constant(1, 1)
+            part = size // gearing.blocks // gearing.cell
+            return kept[part - 1 :: part][: gearing.blocks]
+
+        why = "Whether each block's last byte in this chunk is kept."
+        s.whole = OutPort(gearing.blocks)
+        drive(s.whole, s.by_size("ends", place, beats, last_cells, why))
 
     def _spread(s, elements: Word, width: int) -> Word:
         """Return the elements of `width` bits, each in the low bits of its lane."""

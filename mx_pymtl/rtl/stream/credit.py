@@ -39,7 +39,7 @@ def build_credit(s: Component, inner: Pipelining, credits: int) -> None:
     rest = word(s.results.send.data)
     for field in outputs:
         own, rest = rest[: field.width], rest[field.width :]
-        if field.port == "tuser":
+        if field.port == "tuser" and not inner.is_inner:
             why = "Each field of tuser is zero between beats, as AXI4-Stream checkers reject X."
             given = {"given": own, "keeps": word(s.results.send.val)}
             own = add(s, f"sent_{field.name}", ZeroUnless(field.width), "result", why, **given)

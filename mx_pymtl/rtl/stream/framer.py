@@ -1,12 +1,14 @@
 """The framer, which stands before the core of a converter with a layout."""
 
-from pymtl3 import Component, InPort, OutPort, Wire, update, update_ff
+from pymtl3 import Component, Wire, update, update_ff
 
-from mx_pymtl.rtl.parts.wiring import connect_all, ports
-from mx_pymtl.rtl.parts.words import Word, add, choose, constant, drive, word
+from mx_pymtl.rtl.parts.wiring import connect_all
+from mx_pymtl.rtl.parts.words import Word, add, choose, constant, drive, highest_set, word
 from mx_pymtl.rtl.printing import Printed, printed
 from mx_pymtl.rtl.stream.packets import Filler, KeptLanes, Repeat, add_open_packet
 from mx_pymtl.rtl.stream.ports import add_streams
+from mx_pymtl.rtl.stream.status import add_keep_check
+from mx_pymtl.rtl.stream.tallies import Groups
 from mx_pymtl.spec.fields import Field, Fields, named
 from mx_pymtl.spec.layouts import Gearing
 
@@ -17,7 +19,7 @@ class Framer(Component):
 
     After a tlast in mid-block it feeds in fillers: beats with no kept lane, which also have tlast.
     A block that begins on a packet's last beat is dropped, unless it or a later block has a kept
-    lane.
+    lane. In a design for speed the core counts the blocks, and is told which beats `may_be_empty`.
     """
 
     _printed = Printed(module="framer", closing="The handshake.")
@@ -30,47 +32,62 @@ class Framer(Component):
         printed(s, bypassed={f"send_{name}": f"recv_{name}" for name in passed})
         s.padding = Wire()
 
-        blocks, width = gearing.blocks, gearing.blocks.bit_length()
         s.lanes = printed(KeptLanes(gearing.lanes, given[0].bits), names={"kept": "kept"})
         connect_all(s.lanes.keep, s.recv.keep)
-        kept, any_of = word(s.lanes.kept), _AnyOf(gearing.lanes // blocks, blocks)
-        why = "Whether each block has a kept lane."
-        has_data = add(s, "has_data", any_of, "any", why, bits=kept)
-        count = constant(0, width)
-        why = "On a packet's last beat, the blocks count only up to the last that has a kept lane."
-        for n, flag in enumerate(has_data, 1):
-            count, why = choose(s, f"among_{n}", [flag], constant(n, width), count, why), ""
-        count = choose(s, "blocks", word(s.recv.last), count, constant(blocks, width))
-
+        kept = word(s.lanes.kept)
+        if gearing.is_pipelined:
+            s.send.may_be_empty //= s.recv.last
+        else:
+            s._count_blocks(gearing, kept)
         if gearing.beats > 1:
-            s._pad(gearing.beats, kept, count)
+            s._pad(gearing, kept)
         else:
             s.padding //= 0
             handshake = [s.recv.val, s.send.rdy, s.recv.last]
             connect_all([s.send.val, s.recv.rdy, s.send.last], handshake)
-            drive([*s.send.kept, s.send.blocks], kept + count)
+            drive(s.send.kept, kept)
         if field := named(given, side):
             s._hold(field)
+        if named(made, "flaws"):
+            flaws = add_keep_check(s, given[0].bits // 8)
+            why = "A filler is not a beat of the input."
+            drive(s.send.flaws, choose(s, "real_flaws", word(s.padding), [], flaws, why))
 
-    def _pad(s, beats: int, kept: Word, count: Word) -> None:
-        s.is_real = Wire()
+    def _count_blocks(s, gearing: Gearing, kept: Word) -> None:
+        blocks, why = gearing.blocks, "Whether each block has a kept lane."
+        has_data = add(s, "has_data", Groups(len(kept) // blocks, blocks), "any", why, bits=kept)
+        why = "On a packet's last beat, the blocks count only up to the last that has a kept lane."
+        count = highest_set(s, "among", has_data, why)
+        count = choose(s, "blocks", word(s.recv.last), count, constant(blocks, len(count)))
+        if gearing.beats == 1:
+            drive(s.send.blocks, count)
+            return
         s.begins_well = Wire()
         s.made_bytes = Wire()
         drive(s.begins_well, count)
+
+    def _pad(s, gearing: Gearing, kept: Word) -> None:
+        s.is_real = Wire()
         why = "A filler has no kept lane."
         drive(s.send.kept, choose(s, "padded", word(s.is_real), kept, [], why))
-        s.filler = filler = printed(Filler(beats), names={"count": "beat"})
+        s.filler = filler = printed(Filler(gearing.beats), names={"count": "beat"})
         given = [s.send.rdy, s.recv.val, s.recv.last]
         connect_all([filler.advance, filler.offered, filler.last], given)
         made = [filler.valid, filler.has_ended, filler.padding]
         connect_all([s.send.val, s.send.last, s.padding], made)
         s._probes = {"frame_beat": filler.count, "frame_padding": s.padding}
-        s._probes["frame_made"] = s.made_bytes
 
         @update
         def fill() -> None:
             s.is_real @= ~s.padding
             s.recv.rdy @= s.send.rdy & s.is_real
+
+        if gearing.is_pipelined:
+            return
+        s._probes["frame_made"] = s.made_bytes
+
+        @update
+        def follow_first_beat() -> None:
             s.send.blocks @= s.made_bytes if s.filler.count != 0 else s.begins_well
 
         @update_ff
@@ -88,14 +105,3 @@ class Framer(Component):
         @update
         def hold_side() -> None:
             s.side.holds @= s.packet.is_open | s.padding
-
-
-class _AnyOf(Component):
-    def construct(s, width: int, count: int) -> None:
-        s.bits = ports(InPort, width, count)
-        s.any = ports(OutPort, 1, count)
-
-        @update
-        def detect() -> None:
-            for i in range(count):
-                s.any[i] @= s.bits[i] != 0

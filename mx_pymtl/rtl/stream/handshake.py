@@ -33,7 +33,7 @@ def build_pipeline(s: Component, pipelining: Pipelining) -> None:
     else:
         s.moves, s.accepts, s.is_real = Wire(), Wire(), Wire()
         if pipelining.stalls:
-            made = _add_skid_buffer(s, outputs, made)
+            made = _add_skid_buffer(s, outputs, made, pipelining.is_inner)
         else:
             printed(s, comment="")
             connect_all([s.moves, s.datapath.advance], 1)
@@ -51,7 +51,7 @@ def build_pipeline(s: Component, pipelining: Pipelining) -> None:
     s._traced["full"] = s._traced["full"][:1]
 
 
-def _add_skid_buffer(s: Component, fields: Fields, made: Signals) -> Signals:
+def _add_skid_buffer(s: Component, fields: Fields, made: Signals, is_inner: bool) -> Signals:
     """Put a skid buffer after the signals that the datapath `made`, and return its outputs."""
     copies = len(getattr(s.datapath, "lane_advance", []))
     names = {"advance": "advance"} | {f"out_{name}": f"sent_{name}" for name in made}
@@ -64,10 +64,16 @@ def _add_skid_buffer(s: Component, fields: Fields, made: Signals) -> Signals:
     for name, signals in made.items():
         connect_all(getattr(s.skid, f"in_{name}"), signals)
 
-    @update
-    def shake_hands() -> None:
-        s.recv.rdy @= s.accepts & ~s.reset
-        s.send.val @= s.skid.offered & ~s.reset
+    if is_inner:
+        printed(s, comment="The handshake.")
+        printed(s.skid, module="inner_skid")
+        connect_all([s.recv.rdy, s.send.val], [s.accepts, s.skid.offered])
+    else:
+
+        @update
+        def shake_hands() -> None:
+            s.recv.rdy @= s.accepts & ~s.reset
+            s.send.val @= s.skid.offered & ~s.reset
 
     return {name: getattr(s.skid, f"out_{name}") for name in made}
 

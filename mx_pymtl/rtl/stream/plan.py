@@ -26,7 +26,8 @@ class Pipelining:
 
     It is cut by `stages` registers. A pipeline that `is_fast` spends area on speed. One that
     `stalls` obeys back-pressure, and any other needs a receiver that is always ready. The delays,
-    in nanoseconds, are those of outside logic that shares the first or the last stage.
+    in nanoseconds, are those of outside logic that shares the first or the last stage. A pipeline
+    that `is_inner` meets only our own parts, so its outputs may be anything in reset or when idle.
     """
 
     arithmetic: Diagram
@@ -34,6 +35,7 @@ class Pipelining:
     stages: int = 0
     is_fast: bool = False
     stalls: bool = True
+    is_inner: bool = False
     entry_delay: float = 0
     exit_delay: float = 0
 
@@ -74,6 +76,8 @@ def plan(pipelining: Pipelining, has_handshake: bool) -> Schedule:
     steps, before = own.steps(shape), pipelining.entry_delay
     if pipelining.masks_lanes:
         steps = [drop_unkept(own.inputs[0]), *steps]
+    if own is whole:
+        steps = [*whole.beat_steps(), *steps]
     if named(own.inputs, "keep"):
         steps = [find_kept(own.inputs[0]), *steps, mark_kept(own.outputs[0])]
     elif pipelining.masks_lanes:
@@ -138,12 +142,18 @@ class Blocks(Component):
         """Send the signals that belong to the whole beat down a pipeline of their own."""
         lanes, data = pipelining.arithmetic.lanes, pipelining.arithmetic.outputs[0]
         kept = Terminal("kept", "kept", 1, lanes)
-        taken = [kept if end.port == "keep" else end for end in passed]
-        nodes = join(taken, [mark_kept(data)] if pipelining.has_tkeep else [], passed, lanes, 0)
-        s.tags = Datapath(schedule(Shape(pipelining.stages, lanes), nodes))
+        taken = [kept if end.port == "keep" else end for end in passed if end.port in given]
+        steps = [mark_kept(data)] if pipelining.has_tkeep else []
+        if more := pipelining.arithmetic.beat_steps():
+            marks = _ends(f for f in pipelining.arithmetic.inputs if f.port == "tuser")
+            taken, steps = list(dict.fromkeys(taken + marks)), more + steps
+        s.tags = Datapath(
+            schedule(Shape(pipelining.stages, lanes), join(taken, steps, passed, lanes, 0))
+        )
         s.tags.advance //= s.advance
-        for source, end in zip(taken, passed, strict=True):
+        for source in taken:
             connect_all(getattr(s.tags, f"in_{source.port}"), given[source.port])
+        for end in passed:
             connect_all(getattr(s, f"out_{end.port}"), getattr(s.tags, f"out_{end.port}"))
 
 

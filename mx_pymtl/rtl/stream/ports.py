@@ -4,7 +4,7 @@ from functools import cache
 
 from pymtl3 import Component, InPort, Interface, OutPort
 
-from mx_pymtl.rtl.parts.wiring import ports
+from mx_pymtl.rtl.parts.wiring import connect_all, ports
 from mx_pymtl.rtl.parts.words import parts_of
 from mx_pymtl.spec.fields import Field, Fields, signature
 from mx_pymtl.support.tracing import beat_text
@@ -14,6 +14,13 @@ def add_streams(s: Component, **streams: Fields) -> None:
     """Give `s` an interface for each stream. Those whose names start with `send` are outputs."""
     for name, fields in streams.items():
         setattr(s, name, _interface(fields, name.startswith("send"))())
+
+
+def join_streams(source: Interface, target: Interface) -> None:
+    """Connect the handshakes of two streams, and each field that they both have."""
+    shared = (name for name in target._fields if name in source._fields)
+    for name in ("val", "rdy", *shared):
+        connect_all(getattr(target, name), getattr(source, name))
 
 
 def wide_field(name: str, width: int) -> Field:

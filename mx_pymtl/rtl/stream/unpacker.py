@@ -2,8 +2,18 @@
 
 from pymtl3 import Component, InPort, OutPort, Wire, update, update_ff
 
-from mx_pymtl.rtl.parts import words
-from mx_pymtl.rtl.parts.words import choose, constant, drive, fields_of, lanes, masked, word
+from mx_pymtl.rtl.parts.words import (
+    Word,
+    choose,
+    constant,
+    drive,
+    fields_of,
+    lanes,
+    masked,
+    shifted_left,
+    wide,
+    word,
+)
 from mx_pymtl.rtl.pipeline.registers import Register
 from mx_pymtl.rtl.printing import Printed, printed
 from mx_pymtl.rtl.stream.ports import add_streams, wide_field
@@ -31,7 +41,7 @@ class Unpacker(Component):
     """
 
     def construct(s, gearing: Gearing) -> None:
-        cell, stride, capacity = gearing.cell, gearing.stride, gearing.capacity
+        cell, stride = gearing.cell, gearing.stride
         bits, in_word, limit = count_bits(gearing), gearing.bus // stride, gearing.limit // stride
         logic = (
             f"Sizes are in strides of {stride} bits, and a word has {in_word} strides. `fill` "
@@ -74,30 +84,41 @@ class Unpacker(Component):
                 s.fill <<= s.level + in_word if s.pushes else s.level
                 s.closing <<= s.recv.last if s.pushes else s.closing & ~(s.pops & s.finished)
 
-        keep, flags = word(s.recv.keep), gearing.bus // cell
-        why = "A byte that is not kept counts as zero."
-        data = masked(s, "data", fields_of(word(s.recv.data), 8), keep, why)
-        why = f"A flag for each cell of {cell} bits. Only a last word may be short."
-        copies, spacing = max(8 // cell, 1), max(cell // 8, 1)
-        by_cell = lanes(s, "by_cell", [[bit] * copies for bit in keep[::spacing]], why)
-        kept = choose(s, "kept", word(s.recv.last), by_cell, constant(-1, flags))
-
         s._probes = {"fill": s.fill, "closing": s.closing}
-        for name, given, port, unit in (
-            ("buffer", data, s.send.chunk, 1),
-            ("flags", kept, s.send.kept, cell),
-        ):
-            size = capacity // unit
-            parts = words.wide(Wire, size)
-            register = Register(size // len(parts), len(parts), 1)
-            why = f"Each word pushes the {name} down."
-            setattr(s, f"{name}_", printed(register, names={"q": name}, comment=why))
-            register.advance[0] //= s.pushes
-            # PyMTL3's translator cannot join two ports of one child, so they meet on a wire.
-            setattr(s, name, parts)
-            drive(parts, word(register.q))
-            drive(register.d, word(parts)[len(given) :] + given)
-            why, wanted = f"The unread part of the {name}.", range(size, size + len(word(port)))
-            label, stored, amount = f"unread_{name}", word(register.q), word(s.fill)
-            drive(port, words.shifted_left(s, label, stored, amount, stride // unit, wanted, why))
-            s._probes[name] = register.q
+        ports = {"buffer": (s.send.chunk, 1), "flags": (s.send.kept, cell)}
+        for name, stored in add_buffer(s, gearing).items():
+            port, unit = ports[name]
+            why, size = f"The unread part of the {name}.", len(stored)
+            wanted, amount = range(size, size + len(word(port))), word(s.fill)
+            drive(
+                port, shifted_left(s, f"unread_{name}", stored, amount, stride // unit, wanted, why)
+            )
+
+
+def add_buffer(s: Component, gearing: Gearing) -> dict[str, Word]:
+    """Add an unpacker's registers to `s`, and return them: the `buffer`, and its `flags`.
+
+    They take the word on `s.recv` when `s.pushes` is high.
+    """
+    cell, keep = gearing.cell, word(s.recv.keep)
+    why = "A byte that is not kept counts as zero."
+    data = masked(s, "data", fields_of(word(s.recv.data), 8), keep, why)
+    why = f"A flag for each cell of {cell} bits. Only a last word may be short."
+    copies, spacing = max(8 // cell, 1), max(cell // 8, 1)
+    by_cell = lanes(s, "by_cell", [[bit] * copies for bit in keep[::spacing]], why)
+    kept = choose(s, "kept", word(s.recv.last), by_cell, constant(-1, gearing.bus // cell))
+
+    stored = {}
+    for name, given, unit in (("buffer", data, 1), ("flags", kept, cell)):
+        size = gearing.capacity // unit
+        parts = wide(Wire, size)
+        register = Register(size // len(parts), len(parts), 1)
+        why = f"Each word pushes the {name} down."
+        setattr(s, f"{name}_", printed(register, names={"q": name}, comment=why))
+        register.advance[0] //= s.pushes
+        # PyMTL3's translator cannot join two ports of one child, so they meet on a wire.
+        setattr(s, name, parts)
+        drive(parts, word(register.q))
+        drive(register.d, word(parts)[len(given) :] + given)
+        s._probes[name], stored[name] = register.q, word(register.q)
+    return stored

@@ -1,6 +1,7 @@
 """Printing the text of a module, and of the modules below it."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import count, groupby
@@ -48,6 +49,7 @@ class Printer:
     def __init__(self, source: Source, prefix: str) -> None:
         self.source, self.prefix = source, prefix
         self._modules: dict[str, Module] = {}
+        self._uses = Counter[str]()
 
     def top(
         self, body: Body, ports: list[Var], clock: Var, attributes: Mapping[str, list[str]]
@@ -66,7 +68,8 @@ class Printer:
             own = (name for name in body.ports if name not in asked.bypassed)
             order = sorted(own, key=lambda name: (*_FIRST_PORTS, name).index(name))
             ports, clock = [body.ports[name] for name in order], body.ports["clk"]
-            module = self._module(f"{self.prefix}{SEPARATOR}{asked.module}", body, ports, clock)
+            name = self._unused_name(f"{self.prefix}{SEPARATOR}{asked.module}")
+            module = self._module(name, body, ports, clock)
             wires = module.wires
             wires.ports = [p for p in wires.ports if p.direction == "output" or p in wires.read]
             lines = _Text(self, module, clock).lines(asked.remarks, {})
@@ -97,6 +100,11 @@ class Printer:
         bits = module.wires.resolve(bits)
         assert isinstance(bits, Slice)
         return Probe(bits.var.name, bits.low, bits.width)
+
+    def _unused_name(self, name: str) -> str:
+        """Return `name`, with a number if a different module already has it."""
+        self._uses[name] += 1
+        return name if self._uses[name] == 1 else f"{name}_{self._uses[name]}"
 
     def _module(self, name: str, body: Body, ports: list[Var], clock: Var) -> Module:
         wires = Wires(body, ports, lambda instances: self.module_of(instances).ports)

@@ -1,38 +1,49 @@
-// What the parts around a converter's core must do in one cycle, from any state that is `sound`.
-//
-// The bits inside are read as one number, `queue`. If each cycle only takes words from its low end
-// and adds chunks at its high end, then every byte comes out once and in order, in any run.
-// around_properties.py puts the design's parameters and signals in front.
+// What the parts around a converter's core must do in one cycle, up to the packer.
+// around_properties.py puts the design's parameters and signals in front, and a packer's file after.
 
   // ---- Before the core: whole blocks, with what belongs to their packet.
   logic [LANES-1:0] lane_kept;
   logic [7:0] blocks_with_data;
+  logic has_dropped, has_bad_keep;
   always @* begin
-    blocks_with_data = 0;
+    {blocks_with_data, has_dropped, has_bad_keep} = 0;
     for (int i = 0; i < LANES; i++) begin
       lane_kept[i] = &s_axis_tkeep[i*FLOAT_BYTES+:FLOAT_BYTES];
       if (lane_kept[i]) blocks_with_data = i / BLOCK_SIZE + 1;
+      if (!lane_kept[i]) has_dropped = 1;
+      if (has_dropped && s_axis_tkeep[i*FLOAT_BYTES+:FLOAT_BYTES] != 0) has_bad_keep = 1;
     end
+    if (has_dropped && !s_axis_tlast) has_bad_keep = 1;
   end
   wire enters = core_recv_val && core_recv_rdy;
   wire takes = s_axis_tvalid && s_axis_tready;
-  assign framed =
-      core_recv_val == (s_axis_tvalid || frame_padding) &&
-      s_axis_tready == (core_recv_rdy && !frame_padding) &&
-      core_recv_values == s_axis_tdata && core_recv_random_bits == random_bits &&
-      core_recv_kept == (frame_padding ? 0 : lane_kept) &&
-      core_recv_last == (s_axis_tlast || frame_padding) &&
-      core_recv_blocks ==
-          (frame_beat != 0 ? frame_made : s_axis_tlast ? blocks_with_data : BLOCKS) &&
-      core_recv_side == (is_open || frame_padding ? side : given_side) &&
-      next_side == core_recv_side &&
-      (!HAS_SIDE || next_is_open == (takes ? !s_axis_tlast : is_open)) &&
+
+  // Each input beat enters the core once, and the input waits while fillers do.
+  assign claim_entry = core_recv_val == (s_axis_tvalid || frame_padding) &&
+      s_axis_tready == (core_recv_rdy && !frame_padding);
+  // The core gets a beat's values, and the lanes that tkeep marks.
+  assign claim_lanes = core_recv_values == s_axis_tdata && core_recv_random_bits == random_bits &&
+      core_recv_kept == (frame_padding ? 0 : lane_kept);
+  // The core gets tlast on a packet's last beat, and on the fillers after it.
+  assign claim_last = core_recv_last == (s_axis_tlast || frame_padding);
+  // A block makes bytes unless it begins on a last beat, with no kept lane in it or after it.
+  assign claim_blocks = PIPELINED ? frame_beat != 0 || core_recv_may_be_empty == s_axis_tlast :
       (BEATS == 1 || next_frame_made == core_recv_blocks) &&
-      next_frame_beat == (frame_beat + enters) % BEATS &&
+      core_recv_blocks == (frame_beat != 0 ? frame_made : s_axis_tlast ? blocks_with_data : BLOCKS);
+  // The format code or tensor scale of a packet's first beat holds for the whole packet.
+  assign claim_side = !HAS_SIDE || next_side == core_recv_side &&
+      core_recv_side == (is_open || frame_padding ? side : given_side) &&
+      next_is_open == (takes ? !s_axis_tlast : is_open);
+  // Fillers follow a short block until it is whole.
+  assign claim_fillers = next_frame_beat == (frame_beat + enters) % BEATS &&
       next_frame_padding == (enters ? core_recv_last && frame_beat != BEATS - 1 : frame_padding);
+  // A beat is marked as malformed exactly if its tkeep breaks the layout's rules.
+  assign claim_malformed = !STATUS || (core_recv_flaws != 0) == (has_bad_keep && !frame_padding);
 
   // ---- After the core: the chunk that the layout makes of a beat.
   localparam PART = LANES / BLOCKS, HALF = BEATS / 2, ROOM = CAPACITY + CHUNK + BUS;
+  // A pipelined core counts blocks on every beat, and the count of a block's first beat holds.
+  wire [7:0] blocks = PIPELINED && beat != 0 ? began_well : core_send_blocks;
   wire [3:0] width = WIDTHS >> 4 * core_send_side[2:0];
   wire has_scale = !PLANES && beat == (GGUF ? HALF : 0);
   logic [LANES*BITS-1:0] codes;
@@ -43,7 +54,7 @@
     for (int i = 0; i < LANES; i++)
       codes[i*BITS+:BITS] = KEEPS_ZERO || core_send_kept[i] ? core_send_codes[i*BITS+:BITS] : 0;
     for (int j = 0; j < BLOCKS; j++)
-      scales[8*j+:8] = j < core_send_blocks ? core_send_scale[8*j+:8] : 0;
+      scales[8*j+:8] = j < blocks ? core_send_scale[8*j+:8] : 0;
   end
 
   logic [ROOM-1:0] of_width[2:8];
@@ -71,56 +82,79 @@
   always @* begin
     chunk = of_width[2] | of_width[3] | of_width[4] | of_width[5] | of_width[6] | of_width[7] |
         of_width[8];
-    size = core_send_blocks * ((GGUF && BEATS > 1 ? 2 : 1) * PART * width + (has_scale ? 8 : 0));
+    size = blocks * ((GGUF && BEATS > 1 ? 2 : 1) * PART * width + (has_scale ? 8 : 0));
     if (GGUF && beat < HALF) {chunk, size} = 0;
   end
 
   // The framer and the core's own proof give these: only a packet's last beats lack a block, and
   // such a block has no kept lane, so its codes are zero.
-  assign assumed = core_send_blocks <= BLOCKS && (core_send_blocks == BLOCKS || core_send_last) &&
-      chunk >> size == 0;
+  assign assumed_blocks = blocks <= BLOCKS && chunk >> size == 0 &&
+      (blocks == BLOCKS || core_send_last);
 
-  // ---- The queue.
-  wire [15:0] length = fill * CELL, next_length = next_fill * CELL;
-  wire [ROOM-1:0] queue = fill != 0 || closing ? buffer : 0;
-  wire [ROOM-1:0] next_queue = next_fill != 0 || next_closing ? next_buffer : 0;
-  wire has_word = length >= BUS || closing, ends = closing && length <= BUS;
-  wire gives = has_word && m_axis_tready, moves = core_send_val && core_send_rdy;
-  wire [15:0] left = !gives ? length : ends ? 0 : length - BUS;
-  wire stays_closing = closing && !(gives && ends);
+  wire moves = core_send_val && core_send_rdy, ends_packet = core_send_last && beat == BEATS - 1;
+  logic has_nan;
+  always @* begin
+    has_nan = 0;
+    for (int j = 0; j < BLOCKS; j++) if ((scales[8*j+:8] & NAN) == NAN) has_nan = 1;
+  end
+  wire [1:0] all_events = events | {core_send_malformed[0], has_nan};
+  wire [1:0] chunk_status = ends_packet ? all_events : 0;
 
+  // The beats of each block are counted as they leave the core.
+  assign claim_beat = next_beat == (beat + moves) % BEATS &&
+      (!PIPELINED || BEATS == 1 || next_began_well == (moves ? blocks : began_well));
+  // The first half of a gguf block waits for the second.
+  assign claim_halves = !GGUF || BEATS == 1 ||
+      next_halves == (moves ? {codes, halves} >> 4 * LANES : halves);
+  // The status collects the NaN scales and malformed beats of one packet.
+  assign claim_events = !STATUS || next_events == (!moves ? events : ends_packet ? 0 : all_events);
+
+  // ---- A packer's file says what these are. A chunk `arrives` when it enters the buffer.
+  wire has_word, ends, arrives, arrives_last, arrives_first;
+  wire [1:0] arriving_status;
+  wire [9*BLOCKS:0] arriving_scales;
+  wire [ROOM-1:0] queue, next_queue, arriving;
   logic [BUS/8-1:0] bytes_held;
-  always @* for (int i = 0; i < BUS / 8; i++) bytes_held[i] = 8 * i < length;
 
+  // ---- The second stream of `planes`.
   wire scales_sound, scales_move, has_scales, has_slot;
   wire [9*BLOCKS:0] oldest_scales;
-  wire [BLOCKS-1:0] present = ~({BLOCKS{1'b1}} << core_send_blocks);
+  wire [BLOCKS-1:0] present = ~({BLOCKS{1'b1}} << blocks);
+  wire [9*BLOCKS:0] chunk_scales = {scales, present, core_send_last};
   ring #(9 * BLOCKS + 1, SLOTS) fifo (
       held, next_held, head, next_head, tail, next_tail, slots, next_slots,
-      moves && beat == 0, {scales, present, core_send_last}, has_scales && m_axis_scale_tready,
+      arrives && arrives_first, arriving_scales, has_scales && m_axis_scale_tready,
       has_scales, has_slot, oldest_scales, scales_sound, scales_move
   );
+  wire waits_for_slot = PLANES && !has_slot;
 
-  assign idle = {frame_beat, frame_padding, is_open, beat, fill, closing, held, head, tail} == 0;
-  assign sound = length <= CAPACITY && queue >> length == 0 && (closing || length % STRIDE == 0) &&
-      (!PLANES || scales_sound);
+  // Each block's scale passes the FIFO of scales once, and never overflows it.
+  assign claim_scales = !PLANES || scales_move;
+  // The stream of scales shows the oldest in their FIFO.
+  assign claim_scales_shown = !PLANES || m_axis_scale_tvalid == has_scales && (!has_scales ||
+      {m_axis_scale_tdata, m_axis_scale_tkeep, m_axis_scale_tlast} == oldest_scales);
+  // The FIFO of scales holds those of a whole word, so a decoder wired to it never locks up.
+  assign claim_scale_slots = !PLANES || (SLOTS - 1) * BEATS * LANES * NARROWEST >= BUS;
+  // The count of the FIFO of scales agrees with its pointers.
+  assign invariant_scales = !PLANES || scales_sound;
+
+  assign idle_blocks = {frame_beat, frame_padding, is_open, beat, events, held, head, tail} == 0;
   assign quiet = !m_axis_tvalid && !m_axis_scale_tvalid && (core_recv_rdy || !s_axis_tready);
-  assign in_order =
-      next_length == left + (moves ? size : 0) &&
-      next_queue == ((gives ? queue >> BUS : queue) | (moves ? chunk << left : 0)) &&
-      next_closing == (moves ? core_send_last && beat == BEATS - 1 : stays_closing) &&
-      !(moves && (stays_closing || (has_word && !gives))) &&
-      next_beat == (beat + moves) % BEATS &&
-      (!GGUF || BEATS == 1 || next_halves == (moves ? {codes, halves} >> 4 * LANES : halves)) &&
-      (!PLANES || scales_move);
-  assign shown =
-      m_axis_tvalid == has_word &&
-      (!has_word ||
-       {m_axis_tdata, m_axis_tkeep, m_axis_tlast} == {queue[BUS-1:0], bytes_held, ends}) &&
-      (!PLANES || m_axis_scale_tvalid == has_scales) &&
-      (!PLANES || !has_scales ||
-       {m_axis_scale_tdata, m_axis_scale_tkeep, m_axis_scale_tlast} == oldest_scales);
-  // A full FIFO has a scale whose elements have all left, so a decoder can always take one.
-  assign lively = (has_word || (PLANES && !has_slot) || core_send_rdy) &&
-      (!PLANES || (SLOTS - 1) * BEATS * LANES * NARROWEST >= BUS);
-endmodule
+
+  // ---- The output.
+  wire gives = has_word && m_axis_tready, stays_closing = closing && !(gives && ends);
+
+  // A chunk enters the buffer only behind a word that leaves, and never behind a packet's end.
+  assign claim_room = !(arrives && (stays_closing || (has_word && !gives)));
+  // The buffer knows when it holds the end of a packet.
+  assign claim_closing = next_closing == (arrives ? arrives_last : stays_closing);
+  // Tvalid is high exactly when the buffer has a whole word, or the end of a packet.
+  assign claim_valid = m_axis_tvalid == has_word;
+  // Tdata is the oldest word of the buffer.
+  assign claim_data = !has_word || m_axis_tdata == queue[BUS-1:0];
+  // Tkeep marks the bytes that the word holds, and tlast marks a packet's last word.
+  assign claim_marks = !has_word || {m_axis_tkeep, m_axis_tlast} == {bytes_held, ends};
+  // The output `status` shows a packet's status with its last word, and is zero otherwise.
+  assign claim_status = !STATUS || status == (ends ? held_status : 0) &&
+      next_held_status == (arrives ? arriving_status : held_status);
+

@@ -1,0 +1,148 @@
+"""The packer of a design that is built for speed. Its shifter is outside its control loop.
+
+A chunk's offset in its word depends only on the sizes of the chunks before it. So the `Aligner`
+works the offset out ahead, a pipeline shifts the chunk, and the `FastPacker` only merges.
+"""
+
+from pymtl3 import Component, Wire, update, update_ff
+
+from mx_pymtl.rtl.parts.wiring import connect_all
+from mx_pymtl.rtl.parts.words import Word, choose, constant, drive, thermometer, word, zero_filled
+from mx_pymtl.rtl.printing import Printed, printed
+from mx_pymtl.rtl.stream.packer import Cells
+from mx_pymtl.rtl.stream.ports import add_streams
+from mx_pymtl.rtl.stream.shifter import Shifted, drive_amount, drive_slices
+from mx_pymtl.spec.fields import Fields
+from mx_pymtl.spec.layouts import Gearing
+
+
+def shifted_words(gearing: Gearing) -> tuple[Shifted, Shifted]:
+    """Return what the shifter moves: the chunk, and a mark for each cell up to the chunk's end."""
+    chunk, cell, stride = gearing.chunk, gearing.cell, gearing.stride
+    reach = gearing.bus - stride + chunk
+    return (
+        Shifted("chunk", chunk, stride, range(reach)),
+        Shifted("marks", chunk // cell, stride // cell, range(reach // cell), fill=1),
+    )
+
+
+class Aligner(Component):
+    """The aligner tells the shifter where each chunk starts in its word."""
+
+    _printed = Printed(is_transparent=True, comment=__doc__)
+
+    def construct(s, given: Fields, made: Fields, gearing: Gearing) -> None:
+        add_streams(s, recv=given, send=made)
+        connect_all([s.send.val, s.recv.rdy], [s.recv.val, s.send.rdy])
+        for field in (field for field in made if field.comes_out):
+            connect_all(getattr(s.send, field.name), getattr(s.recv, field.name))
+        drive_slices(s.send.chunk, word(s.recv.chunk))
+        size, cell = word(s.recv.size), gearing.cell
+        why = f"Bit i is set if cell i of the chunk holds data. A cell has {cell} bits."
+        drive_slices(s.send.marks, thermometer(s, "marks", size, gearing.chunk // cell, why))
+        if not gearing.offset_bits:
+            return
+
+        s.offset = Wire(gearing.offset_bits)
+        why = f"A chunk starts where the one before it ended, in strides of {gearing.stride} bits."
+        printed(s, comment=why)
+        drive_amount(s.send, word(s.offset))
+        s._probes = {"offset": s.offset}
+
+        # Only a last chunk has some of its blocks, so the sum need not wait for the true size.
+        @update_ff
+        def count() -> None:
+            if s.reset:
+                s.offset <<= 0
+            elif s.recv.val & s.recv.rdy & (s.recv.last | (s.recv.size != 0)):
+                s.offset <<= 0 if s.recv.last else s.offset + s.recv.step
+
+
+class FastPacker(Component):
+    """The packer merges shifted chunks, and gives them out as whole words of the bus.
+
+    After a packet's last chunk, what is left goes out in a word that is filled with zeros. If
+    nothing is left, that word keeps no byte.
+    """
+
+    def construct(s, given: Fields, gearing: Gearing) -> None:
+        cell = gearing.cell
+        cells, in_word, limit = (n // cell for n in (gearing.capacity, gearing.bus, gearing.limit))
+        logic = (
+            f"A cell has {cell} bits, and a word has {in_word} cells. Bit i of `held` is set if "
+            "cell i holds data, and `rest` is the same after a word has left. `closing` is high if "
+            "the buffer holds the end of a packet. It `drains` if that end is not in this word."
+        )
+        s._printed = Printed(module="packer", opening=logic)
+        add_streams(s, recv=given, send=gearing.bus_fields())
+        s.held = Wire(cells)
+        s.closing = Wire()
+        s.has_word = Wire()
+        s.has_more = Wire()
+        s.rest = Wire(cells)
+        s.drains = Wire()
+        s.is_crowded = Wire()
+        s.has_room = Wire()
+        s.moves = Wire()
+        s.pushes = Wire()
+        s.reached = Wire(cells)
+        held = word(s.held)
+        drive([s.has_word, s.has_more], zero_filled(held[in_word - 1 :], 2))
+        # A chunk that is no wider than a word always fits behind it.
+        drive(
+            s.is_crowded, [word(s.rest)[limit]] if gearing.chunk > gearing.bus else constant(0, 1)
+        )
+
+        @update
+        def offer() -> None:
+            s.send.val @= s.has_word | s.closing
+            s.send.last @= s.closing & ~s.has_more
+            s.drains @= s.closing & s.has_more
+            s.rest @= s.held >> in_word if s.send.val else s.held
+
+        @update
+        def accept() -> None:
+            s.has_room @= ~s.drains & ~s.is_crowded
+            s.moves @= s.send.rdy | ~s.send.val
+            s.recv.rdy @= s.has_room & s.moves
+            s.pushes @= s.has_room & s.recv.val
+
+        @update_ff
+        def count() -> None:
+            if s.reset:
+                s.held <<= 0
+                s.closing <<= 0
+            elif s.moves:
+                s.held <<= s.reached if s.pushes else s.rest
+                s.closing <<= s.recv.last if s.pushes else s.drains
+
+        chunk, marks = shifted_words(gearing)
+        placed = s._above_whole_words(gearing, chunk, gearing.bus)
+        drive(s.reached, s._above_whole_words(gearing, marks, in_word)[:cells])
+        why = (
+            "When a word leaves, the cells above it move down. Every other free cell takes its "
+            "part of the chunk, even of one that is not valid. `held` says which cells count."
+        )
+        s.buffer = printed(Cells(cell, cells, in_word), names={"cells": "cells"}, comment=why)
+        connect_all([s.buffer.shifts, s.buffer.taken], [s.send.val, s.send.rdy])
+        drive(s.buffer.held, held)
+        drive(s.buffer.placed, placed[: gearing.capacity])
+        drive(s.send.data, zero_filled(word(s.buffer.cells), gearing.bus))
+        drive(s.send.keep, [held[8 * byte // cell] for byte in range(gearing.bus // 8)])
+        s._probes = {"filled": s.held, "closing": s.closing, "buffer": s.buffer.cells}
+
+        @update
+        def fill_with_zeros() -> None:
+            s.buffer.pushes @= ~s.drains
+
+    def _above_whole_words(s, gearing: Gearing, shifted: Shifted, in_word: int) -> Word:
+        """Return a shifted word, moved up past any whole words that stay in the buffer."""
+        given = word(getattr(s.recv, shifted.name))[: len(shifted.wanted)]
+        rest, placed = word(s.rest), given
+        why = f"Whole words may stay in the buffer. This moves the {shifted.name} above them."
+        for count in range(1, gearing.limit // gearing.bus + 1):
+            stays = [rest[count * gearing.bus // gearing.cell - 1]]
+            raised = constant(-shifted.fill, count * in_word) + given
+            placed = choose(s, f"{shifted.name}_above_{count}", stays, raised, placed, why)
+            why = ""
+        return zero_filled(placed, gearing.capacity)

@@ -1,0 +1,161 @@
+"""The stream parts that stand around a converter's core, to give it a layout for memory."""
+
+from typing import Any
+
+from pymtl3 import Component, Wire, update
+
+from mx_pymtl.rtl.parts.wiring import connect_all
+from mx_pymtl.rtl.parts.words import drive, word
+from mx_pymtl.rtl.printing import Printed, printed
+from mx_pymtl.rtl.stream.chunks import Chunker
+from mx_pymtl.rtl.stream.fast_packer import Aligner, FastPacker
+from mx_pymtl.rtl.stream.fifo import Fifo
+from mx_pymtl.rtl.stream.framer import Framer
+from mx_pymtl.rtl.stream.packer import Packer, chunk_fields
+from mx_pymtl.rtl.stream.ports import add_streams, join_streams, wide_field
+from mx_pymtl.rtl.stream.status import StatusCollector, StatusHolder
+from mx_pymtl.rtl.stream.unit import rtl_of
+from mx_pymtl.spec.fields import LAST, STATUS, Field, Fields, named
+from mx_pymtl.spec.layouts import PLANES, Gearing
+from mx_pymtl.spec.numerics import Numerics
+
+CORE = {"module": "core", "summary": "The core does the arithmetic, a beat of lanes at a time."}
+QUIET = "Nothing moves during reset."
+_SHIFTER = "The shifter moves each chunk to its place in a word of the bus, over several cycles."
+
+
+def beside_chunk(gearing: Gearing, has_status: bool) -> Fields:
+    """Return the fields that travel with a chunk: any scales for their own stream, and a status."""
+    fields = [STATUS] if has_status else []
+    if gearing.layout == PLANES:
+        width = sum(field.width for field in gearing.scale_fields())
+        fields += [Field("scales", "", width), Field("has_scales", "", 1)]
+    return tuple(fields)
+
+
+def build_packing(s: Component, core: Any, shifter: Any, gearing: Gearing) -> None:
+    """Build a converter that packs its output into bytes, in the component `s`.
+
+    The unit `core` does the arithmetic. The unit `shifter` is None unless that is pipelined.
+    """
+    taken, made = (stream.fields for stream in core.streams)
+    numerics = core.arithmetic.numerics
+    s.framer = Framer(s.recv._shapes, taken, gearing, numerics.side)
+    s.core = printed(rtl_of(core), **CORE)
+    s.to_chunks = _ToChunks(made, gearing, numerics)
+    s.recv //= s.framer.recv
+    s.framer.send //= s.core.recv
+    s.core.send //= s.to_chunks.recv
+    chunks = s.to_chunks.send
+    if shifter:
+        s.aligner = Aligner(chunks._shapes, shifter.stream("recv").fields, gearing)
+        s.shifter = printed(rtl_of(shifter), module="shifter", summary=_SHIFTER)
+        chunks //= s.aligner.recv
+        s.aligner.send //= s.shifter.recv
+        chunks = s.shifter.send
+    if gearing.layout == PLANES:
+        s.scale_fork = _ScaleFork(chunks._shapes)
+        chunks //= s.scale_fork.recv
+        chunks = s.scale_fork.send
+    s.packer = FastPacker((*chunks._shapes[:2], LAST), gearing) if shifter else Packer(gearing)
+    join_streams(chunks, s.packer.recv)
+    s.outlet = _Outlet(gearing.bus_fields(), gearing.bus_fields())
+    s.packer.send //= s.outlet.recv
+    join_streams(s.outlet.send, s.send)
+    if named(s.send._shapes, "status"):
+        s.holder = holder = StatusHolder()
+        given = [chunks.status, chunks.val, s.packer.recv.rdy, s.packer.send.last]
+        connect_all([holder.given, holder.offered, holder.taken, holder.ends], given)
+        s.send.status //= holder.shown
+    printed(s, comment="The fields of an entry of the FIFO of scales.")
+    if gearing.layout == PLANES:
+        why = "A block's scale leaves before its elements. It may wait here for their word to fill."
+        (entry,) = s.scale_fork.send_scale._shapes
+        s.scales = printed(Fifo(entry.width, gearing.scale_slots), summary=why)
+        s.scale_outlet = _Outlet((entry,), s.send_scale._shapes)
+        s.scale_fork.send_scale //= s.scales.recv
+        s.scales.send //= s.scale_outlet.recv
+        s.scale_outlet.send //= s.send_scale
+
+
+class _ToChunks(Component):
+    """A stream part that turns a beat of elements into its bits in memory."""
+
+    _printed = Printed(
+        is_transparent=True,
+        comment="A packet ends with the last beat of its last block.",
+        names={"send_last": "ends_packet"},
+    )
+
+    def construct(s, given: Fields, gearing: Gearing, numerics: Numerics) -> None:
+        has_status = bool(named(given, "malformed"))
+        *fields, last = chunk_fields(gearing)
+        if gearing.is_pipelined and gearing.offset_bits:
+            fields.append(Field("step", "", gearing.offset_bits))
+        add_streams(s, recv=given, send=(*fields, *beside_chunk(gearing, has_status), last))
+        connect_all([s.send.val, s.recv.rdy], [s.recv.val, s.send.rdy])
+        s.chunker = Chunker(gearing, numerics, has_status)
+        for field in (field for field in given if hasattr(s.chunker, field.name)):
+            connect_all(getattr(s.chunker, field.name), getattr(s.recv, field.name))
+        connect_all([*s.send.chunk, s.send.size], [*s.chunker.chunk, s.chunker.chunk_size])
+        if hasattr(s.send, "step"):
+            s.send.step //= s.chunker.step
+        s.moves = Wire()
+        s.chunker.moves //= s.moves
+
+        @update
+        def pass_on() -> None:
+            s.send.last @= s.recv.last & s.chunker.is_final
+            s.moves @= s.recv.val & s.recv.rdy
+
+        if has_status:
+            s.collector = printed(StatusCollector(), names={"status": "packet_status"})
+            drive(s.collector.events, word([s.chunker.has_nan, s.recv.malformed]))
+            connect_all([s.collector.moves, s.collector.ends], [s.moves, s.send.last])
+            s.send.status //= s.collector.status
+        if gearing.layout == PLANES:
+            drive(s.send.scales, word([s.recv.last, s.chunker.plane]))
+            s.send.has_scales //= s.chunker.is_first
+
+
+class _ScaleFork(Component):
+    """A stream part at which the scales of the layout `planes` leave for a stream of their own."""
+
+    _printed = Printed(
+        is_transparent=True,
+        comment="A beat moves only when every output that it feeds has room.",
+        names={"recv_rdy": "has_room", "send_val": "has_chunk"},
+    )
+
+    def construct(s, given: Fields) -> None:
+        add_streams(s, recv=given, send=given)
+        add_streams(s, send_scale=(wide_field("data", len(word(s.recv.scales))),))
+        for field in given:
+            connect_all(getattr(s.send, field.name), getattr(s.recv, field.name))
+        drive(s.send_scale.data, word(s.recv.scales))
+        s.scale_can_go = Wire()
+
+        @update
+        def fork() -> None:
+            s.scale_can_go @= s.send_scale.rdy | ~s.recv.has_scales
+            s.recv.rdy @= s.send.rdy & s.scale_can_go
+            s.send.val @= s.recv.val & s.scale_can_go
+            s.send_scale.val @= s.recv.val & s.send.rdy & s.recv.has_scales
+
+
+class _Outlet(Component):
+    """An output stream whose valid is held low during reset. Its fields regroup the bits it is
+    given.
+    """
+
+    _printed = Printed(is_transparent=True, comment=QUIET)
+
+    def construct(s, given: Fields, made: Fields) -> None:
+        add_streams(s, recv=given, send=made)
+        payload = word([getattr(s.recv, field.name) for field in reversed(given)])
+        drive([getattr(s.send, field.name) for field in reversed(made)], payload)
+        s.recv.rdy //= s.send.rdy
+
+        @update
+        def offer() -> None:
+            s.send.val @= s.recv.val & ~s.reset
