@@ -42,11 +42,24 @@ def test_the_cheapest_design_that_reaches_a_clock():
         "cheapest e4m3 at 100 MHz: 100 MHz, 2800 LUTs, 1300 flip-flops\n"
         "  --format e4m3 --block-size 4 --stages 2\n"
         "  The clock is ECP5's, and 0% above the target. Its 3 seeds spread by 8%, from 96 MHz up.",
-        "no e2m1 design reaches 100 MHz; the fastest: 80 MHz, 9 LUTs, 9 flip-flops\n"
+        "no e2m1 design reaches 100 MHz with --format e2m1 --block-size 4; the fastest: 80 MHz, "
+        "9 LUTs, 9 flip-flops\n"
         "  --format e2m1 --block-size 4 --stages 1\n"
         "  The clock is ECP5's, and 20% below the target. This is one seed, and another may move "
-        "it by 10% or more: try --seeds 3.",
+        "it by 10% or more: try --seeds 3.\n"
+        "  Try --optimize speed --stages max --flow-control credit; or a lower target, with more "
+        "lanes for the same throughput.",
     ]
+
+
+def test_a_missed_target_names_the_whole_design_and_what_is_left_to_try():
+    job = {"input_type": "bf16", "lanes": 2, "layout": "inline", "bus_bits": 64}
+    deepest = {"optimize": "speed", "flow_control": "credit", **job}
+    rows = [row("e2m1", 2, 9, 9, 80, **job), row("e2m1", "max", 9, 9, 200, **deepest)]
+    first, *_, last = advice_lines(rows, 300)[0].splitlines()
+    assert "--input-type bf16 --lanes 2 --layout inline --bus-bits 64; the fastest: 200" in first
+    assert last.startswith("  Try the default --bus-bits; or --layout planes")
+    assert "--lanes 4" in last
 
 
 def test_the_default_sweep_has_both_combinational_designs():

@@ -10,7 +10,7 @@ import os
 import sys
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from results_page import depth_rows, results_page
@@ -26,10 +26,13 @@ from mx_pymtl.spec.formats import ELEMENTS, FORMATS
 from mx_pymtl.spec.layouts import LAYOUTS
 from mx_pymtl.spec.options import INTERFACES, MAX_STAGES
 from mx_pymtl.verilog.emit import VerilogSource, generated
+from mx_pymtl.verilog.header import translate_command
 
 HERE = Path(__file__).parent
 RECORD = HERE / "results" / "fpga.json"
 SWEPT = ("e4m3", "e2m1")
+
+Chooser = Callable[[Design], bool]
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,14 @@ def studies() -> dict[str, Study]:
         for way in (False, True)
     ]
     credit = [fast(name, flow_control="credit") for name in (*SWEPT, "nvfp4")]
+    behind_dma = {"flow_control": "credit", "layout": "inline"}
+    dma = [
+        fast("e2m1", input_type="bf16", flow_control="credit", layout="planes"),
+        fast("e2m1", input_type="bf16", **behind_dma),
+        fast("e2m1", input_type="bf16", bus_bits=512, **behind_dma),
+        fast("e2m1", decoder=True, output_type="bf16", **behind_dma),
+        fast("e4m3", lanes=16, **behind_dma),
+    ]
     narrow = [Design(Numerics("e4m3"), lanes=n) for n in (1, 4, 16, 32)]
     narrow += [fast("e4m3", 8, lanes=n) for n in (1, 4)]
     ecp5 = {"ecp5_luts": measure_ecp5_area}
@@ -99,6 +110,7 @@ def studies() -> dict[str, Study]:
         "credit": Study(credit, seeds=3),
         "shifting": Study([*deepest[:3], credit[0]], more={"shifting": measure_shift_area}),
         "layouts": Study(layouts, seeds=3),
+        "dma": Study(dma, seeds=3),
     }
 
 
@@ -116,12 +128,18 @@ def measure(name: str, study: Study) -> list[Row]:
     return rows
 
 
-def record(names: list[str]) -> int:
-    earlier = json.loads(RECORD.read_text())
-    results = {
-        name: measure(name, study) if name in names else earlier[name]
-        for name, study in studies().items()
-    }
+def record(names: list[str], is_chosen: Chooser) -> int:
+    """Measure the chosen designs of the studies `names`, and keep the record of all others."""
+    earlier, results = json.loads(RECORD.read_text()), {}
+    for name, study in studies().items():
+        by_command = {row["command"]: row for row in earlier.get(name, [])}
+        if chosen := [design for design in study.designs if name in names and is_chosen(design)]:
+            rows = measure(name, replace(study, designs=chosen))
+            by_command |= {row["command"]: row for row in rows}
+        try:
+            results[name] = [by_command[translate_command(design)] for design in study.designs]
+        except KeyError as error:
+            raise MxError(f"the study {name} has no record of {error}; measure it") from None
     page = results_page(results)
     studies_text = ",\n".join(
         f' "{name}": [\n' + ",\n".join(f"  {json.dumps(row)}" for row in rows) + "\n ]"
@@ -134,11 +152,11 @@ def record(names: list[str]) -> int:
     return 0
 
 
-def check(formats: list[str] | None, names: list[str]) -> int:
+def check(names: list[str], is_chosen: Chooser) -> int:
     recorded, rows = json.loads(RECORD.read_text()), []
     for name in names:
         for design, row in zip(studies()[name].designs, recorded[name], strict=True):
-            if formats is None or design.numerics.format in formats:
+            if is_chosen(design):
                 area = measure_area(generated(design))
                 rose = any(
                     getattr(area, key) > row[key] for key in ("luts", "carry4", "flip_flops")
@@ -151,11 +169,17 @@ def check(formats: list[str] | None, names: list[str]) -> int:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--check", action="store_true")
-    parser.add_argument("--format", nargs="+", help="for --check (default: every design)")
+    parser.add_argument("--format", nargs="+", help="only these formats")
+    parser.add_argument("--optimize", choices=("area", "speed"), help="only such designs")
     parser.add_argument("--study", nargs="+", choices=studies(), default=list(studies()))
     args = parser.parse_args()
+
+    def is_chosen(design: Design) -> bool:
+        has_format = args.format is None or design.numerics.format in args.format
+        return has_format and args.optimize in (None, design.optimize)
+
     try:
-        return check(args.format, args.study) if args.check else record(args.study)
+        return (check if args.check else record)(args.study, is_chosen)
     except MxError as error:
         parser.error(str(error))
 

@@ -7,6 +7,7 @@ from mx_pymtl.fpga.flows import ROUTE_ECP5, SYNTH_ECP5_AREA, SYNTH_ULTRASCALE
 from mx_pymtl.spec.formats import FORMATS
 
 SPEED = "--optimize speed"
+DMA_FLAGS = (SPEED, "--flow-control credit")
 OURS = {
     "paper": "`paper`, `skip`",
     "flushed": "`ocp`, subnormal inputs flushed",
@@ -96,7 +97,8 @@ def results_page(results: dict[str, list[Row]]) -> str:
 # Area and clock
 
 `python translate/benchmark.py` writes this page, and records every figure in
-`translate/results/fpga.json`. Allow 90 minutes on 2 cores; `--study` records a part. With
+`translate/results/fpga.json`. Allow two hours on 2 cores. `--study`, `--format` and `--optimize`
+record a part. With
 `--check` it fails if a design's UltraScale area is above the record. The peers' figures are quoted
 from the same flows.
 
@@ -141,8 +143,12 @@ So does Yosys without `-nosrl`:
 
 {markdown(["design", "LUTs", "shift registers", "flip-flops"], shifting)}
 
-[Layouts for memory](memory.md) on their default buses, after the same converter with `tuser`.
-Three seeds again:
+The deepest designs with a [layout for memory](memory.md), which a DMA can drive. Each has
+`{" ".join(DMA_FLAGS)}`, and three seeds:
+
+{markdown(heading, (whole(row, *DMA_FLAGS) for row in results["dma"]))}
+
+Layouts that are built for area, after the same converter with `tuser`. Three seeds again:
 
 {markdown(heading, map(whole, results["layouts"]))}
 

@@ -35,6 +35,8 @@ class PackingTimeline(Buffered):
         self.filler: Beats | None = None
         # The blocks that make bytes in the chunker's beat, and the newest chunk's status.
         self.made_blocks, self.status = 0, 0
+        # Whether the FIFO of scales had two free slots in the cycle before.
+        self.had_slots = False
 
     def is_ready(self, stream: str = "recv") -> bool:
         return self.filler is None and self.core.is_ready()
@@ -43,49 +45,60 @@ class PackingTimeline(Buffered):
         if stream == "send_scale":
             return self.scales[0] if self.scales else None
         bus = self.gearing.bus
+        if self.shifter and not self.gearing.has_packer:
+            chunk = self.shifter.due()
+            return chunk and self._word(*(chunk[n][0] for n in ("bits", "size", "last", "status")))
         if self.fill < bus and not self.closing:
             return None
-        data = (self.bits % (1 << bus)).to_bytes(bus // 8, "little")[: self.fill // 8]
-        ends = self.closing and self.fill <= bus
-        marks = {"last": np.array([ends]), "status": np.array([self.status if ends else 0])}
-        return byte_beats(data, bus // 8) | marks
+        return self._word(self.bits, self.fill, self.closing and self.fill <= bus, self.status)
 
     def tick(self, given: Mapping[str, Beats], taken: Container[str]) -> None:
-        has_word = self.fill >= self.gearing.bus or self.closing
-        if has_word and "send" in taken:
-            self.closing &= self.fill > self.gearing.bus
-            self._drop(self.gearing.bus)
-        is_blocked = has_word and "send" not in taken
-        has_room = not is_blocked and not self.closing and self.fill <= self.limit
-        if self.shifter:
-            waiting, can_chunk = self.shifter.due(), self.shifter.is_ready()
-            has_room &= not (waiting and waiting["is_first"][0] and self._lacks_slot())
-        else:
-            can_chunk = has_room and not (self.beat == 0 and self._lacks_slot())
+        has_room = self._make_room("send" in taken) if self.gearing.has_packer else "send" in taken
+        can_chunk = self.shifter.is_ready() if self.shifter else has_room
+        if self.gearing.layout == PLANES and self.shifter:
+            can_chunk &= self.had_slots
+        elif self.gearing.layout == PLANES and self.beat == 0:
+            can_chunk &= len(self.scales) < self.slots
+        self.had_slots = len(self.scales) < self.slots - 1
         if self.scales and "send_scale" in taken:
             self.scales.popleft()
         made = self.core.due() if can_chunk else None
         chunk = made and self._chunk_of(made)
         if self.shifter:
-            self.shifter.tick({"recv": chunk} if chunk else {}, ["send"] if has_room else [])
-            chunk = waiting if has_room else None
-        if chunk:
-            self._pack(chunk)
+            chunk = self._shift(chunk, has_room)
+        if chunk and self.gearing.has_packer:
+            self._append(chunk["bits"][0], int(chunk["size"][0]))
+            self.closing, self.status = bool(chunk["last"][0]), int(chunk["status"][0])
         if beat := given.get("recv"):
             self._note_side(beat)
         elif self.core.is_ready():
             beat = self.filler
         self.core.tick({"recv": self._framed(beat)} if beat else {}, ["send"] if can_chunk else [])
 
-    def _lacks_slot(self) -> bool:
-        return len(self.scales) >= self.slots
+    def _word(self, bits: int, size: int, ends: bool, status: int) -> Beats:
+        """Return the lowest word of some `bits` as a beat."""
+        count = self.gearing.bus // 8
+        data = (bits % (1 << 8 * count)).to_bytes(count, "little")[: size // 8]
+        marks = {"last": np.array([ends]), "status": np.array([status if ends else 0])}
+        return byte_beats(data, count) | marks
 
-    def _pack(self, chunk: Beats) -> None:
-        """Append a chunk to the buffer, and any scales to their FIFO."""
-        self._append(chunk["bits"][0], int(chunk["size"][0]))
-        self.closing, self.status = bool(chunk["last"][0]), int(chunk["status"][0])
-        if self.gearing.layout == PLANES and chunk["is_first"][0]:
-            self.scales.append(chunk["scales"][0])
+    def _make_room(self, is_taken: bool) -> bool:
+        """Let any word that is taken leave the buffer, and return whether a chunk may enter."""
+        has_word = self.fill >= self.gearing.bus or self.closing
+        if has_word and not is_taken:
+            return False
+        if has_word:
+            self.closing &= self.fill > self.gearing.bus
+            self._drop(self.gearing.bus)
+        return not self.closing and self.fill <= self.limit
+
+    def _shift(self, chunk: Beats | None, has_room: bool) -> Beats | None:
+        """Give the shifter any `chunk`, and return the one that leaves it."""
+        assert self.shifter
+        leaving = self.shifter.due() if has_room else None
+        enters = chunk and (self.gearing.has_packer or chunk["size"][0] or chunk["last"][0])
+        self.shifter.tick({"recv": chunk} if chunk and enters else {}, ["send"] if has_room else [])
+        return leaving
 
     def _framed(self, beat: Beats) -> Beats:
         """Return an input beat as the converter's core receives it, with the framer's marks."""
@@ -103,7 +116,7 @@ class PackingTimeline(Buffered):
         return beat | self.side | marks | {"kept": kept}
 
     def _chunk_of(self, made: Beats) -> Beats:
-        """Return the bits in memory of a converted beat, with its beat of scales."""
+        """Return the bits in memory of a converted beat, and add any scales to their FIFO."""
         gearing, width, is_first = self.gearing, self._width(made), self.beat == 0
         if is_first:
             self.made_blocks = int(made["blocks"][0])
@@ -114,11 +127,11 @@ class PackingTimeline(Buffered):
         start, size = sum(self.sizes[width][: self.beat]), self.sizes[width][self.beat]
         size = min(size, 8 * len(packet.data))
         bits = (int.from_bytes(packet.data, "little") >> start) % (1 << size)
-        plane = byte_beats(packet.scales, gearing.blocks) | {"last": made["last"]}
+        if gearing.layout == PLANES and is_first:
+            self.scales.append(byte_beats(packet.scales, gearing.blocks) | {"last": made["last"]})
         self.beat = (self.beat + 1) % gearing.beats
         ends = bool(made["last"][0]) and not self.beat
         status = self.events | status_of(scales, self.numerics, made["malformed"][0])
         self.events = 0 if ends else status
-        chunk = {"bits": bits, "size": size, "scales": plane, "is_first": is_first}
-        chunk |= {"status": status, "last": ends}
+        chunk = {"bits": bits, "size": size, "status": status, "last": ends}
         return {name: np.array([value], object) for name, value in chunk.items()}

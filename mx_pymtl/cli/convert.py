@@ -23,6 +23,7 @@ from mx_pymtl.files.source import INPUT_SUFFIXES, Source, open_source
 from mx_pymtl.files.stored import Contents
 from mx_pymtl.fl.floats import Words
 from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.layouts import PLANES
 from mx_pymtl.spec.numerics import Numerics
 from mx_pymtl.spec.options import LEVELS
 from mx_pymtl.tensors.accuracy import Accuracy
@@ -157,10 +158,10 @@ def _output_paths(output: Path, design: Design, keep_rest: bool) -> list[Path]:
         if not design.packs:
             raise UsageError(f"{RAW_SUFFIX} needs --layout planes, inline or gguf")
         return raw_paths(output, design.layout)
-    if design.packs:
-        advice = f"for {design.layout}, write {RAW_SUFFIX}"
-        raise UsageError(f"hex files hold beats of layout tuser; {advice}")
-    return [output.with_stem(f"{output.stem}_{part}") for part in ("stimulus", "expected")]
+    parts = ["stimulus", "expected"]
+    if design.layout == PLANES:
+        parts.append("scale_expected")
+    return [output.with_stem(f"{output.stem}_{part}") for part in parts]
 
 
 def _warn_of_padding(label: str, blocking: Blocking) -> None:
@@ -208,7 +209,7 @@ def _write_packet(output: Path, design: Design, entry: Entry) -> None:
 
 def _write_hex(paths: list[Path], job: _Job) -> None:
     # This imports PyMTL3, which takes longer than most files take to convert.
-    from mx_pymtl.files.hex_text import write_beats
+    from mx_pymtl.files.hex_text import write_beats, write_packet_beats
 
     if len(job.designs) > 1:
         raise UsageError("hex files hold one input type: pass --input-type or --tensor")
@@ -216,13 +217,15 @@ def _write_hex(paths: list[Path], job: _Job) -> None:
 
     def whole_beats(blocking: Blocking, array: NDArray) -> NDArray:
         blocks = blocking.split(array)
-        missing = -len(blocks) % design.blocks
+        # With a layout, tkeep marks the blocks of a last beat.
+        missing = 0 if design.packs else -len(blocks) % design.blocks
         return np.pad(blocks, [(0, missing), (0, 0)]) if missing else blocks
 
-    with replacing_all(paths) as (stimulus, expected):
+    with replacing_all(paths) as files:
         for tensor in job.tensors:
             # Hardware converts the padding too, and in the paper profile not always to zero.
             split, random = partial(whole_beats, job.blockings[tensor.name]), job.random(tensor)
             blocks, random = split(tensor.load()), None if random is None else split(random)
             result = job.convert(tensor, blocks, random, -1)
-            write_beats(stimulus, expected, design, blocks, random, result)
+            write = write_packet_beats if design.packs else write_beats
+            write(files, design, blocks, random, result)

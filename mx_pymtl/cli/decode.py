@@ -1,8 +1,7 @@
 """Turn a converted file or model, ours or another's, back into floats, at one level."""
 
 import math
-import re
-from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
+from argparse import SUPPRESS, ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 
 from mx_pymtl.cli import flags
 from mx_pymtl.cli.console import notice, progress_bar
-from mx_pymtl.cli.input_flags import axis_of
+from mx_pymtl.cli.input_flags import axis_of, shape_of
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.atomic import refuse_to_overwrite
 from mx_pymtl.files.checkpoints.gguf_files import GGUF_SUFFIX, read_gguf
@@ -24,7 +23,7 @@ from mx_pymtl.files.containers import CONTAINER_SUFFIXES, merged
 from mx_pymtl.files.converted import Converted, Entry, from_contents, has_record
 from mx_pymtl.files.decoded import DECODED_SUFFIXES, write_decoded
 from mx_pymtl.files.model import Model, is_model
-from mx_pymtl.files.raw import RAW_SUFFIX, is_raw, read_raw
+from mx_pymtl.files.raw import RAW_SUFFIX, is_raw, raw_paths, read_raw
 from mx_pymtl.files.source import open_source
 from mx_pymtl.files.stored import Contents, Stored
 from mx_pymtl.files.text.reading import Reading
@@ -55,7 +54,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--accept-setting", action="append", default=[], metavar="NAME", help=accepts)
     title = "what a .bin does not record, besides --format and --layout"
     add = parser.add_argument_group(title).add_argument
-    add("--shape", type=_shape, metavar="AxB", help="or scalar (default: one row of whole blocks)")
+    add(
+        "--shape", type=shape_of, metavar="AxB", help="or scalar (default: one row of whole blocks)"
+    )
     axis = "the axis of the blocks, or flat (default -1)"
     add("--axis", type=axis_of, default=SUPPRESS, help=axis)
     add("--tensor-scale", type=float, metavar="G", help="nvfp4's")
@@ -163,18 +164,11 @@ def _from_packet(args: Namespace, format: str | None) -> Converted:
         raise UsageError(f"{args.input} has no record of its options: give --format and --layout")
     numerics = Numerics(format, profile=args.profile or "ocp", block_size=args.block_size)
     layout = numerics.checked_layout(args.layout, MEMORY_LAYOUTS)
+    refuse_to_overwrite(raw_paths(args.input, layout)[-1], [args.output])
     packet, axis = read_raw(args.input, layout), vars(args).get("axis", -1)
     given = {"shape": args.shape, "axis": axis, "tensor_scale": args.tensor_scale}
     tensor = MxTensor.from_packet(packet, numerics, layout, **given)
     return Converted([Entry(None, numerics, tensor.blocking, lambda: tensor)], Contents({}))
-
-
-def _shape(text: str) -> tuple[int, ...]:
-    if text.lower() == "scalar":
-        return ()
-    if not re.fullmatch(r"\d+([x,]\d+)*", text, re.ASCII):
-        raise ArgumentTypeError(f"must be whole numbers, as in 64x128; got {text!r}")
-    return tuple(map(int, re.split("[x,]", text)))
 
 
 def _remark_on_nans(name: str, tensor: MxTensor) -> None:

@@ -1,5 +1,6 @@
 """The flags that say how to read a file of floats."""
 
+import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import AbstractContextManager
 
@@ -24,10 +25,13 @@ def add_input_flags(parser: ArgumentParser) -> None:
         help="text holds decimal numbers, or the bits of floats as hex or binary words",
     )
     add("--column", metavar="NAME", help="read one column of a table, by heading or number from 1")
+    shape = "the shape of a .bin, which is a raw dump of floats in --input-type (default: flat)"
+    add("--shape", type=shape_of, metavar="AxB", help=shape)
 
 
 def reading_from(args: Namespace, input_type: str | None) -> Reading:
-    return Reading(args.input, input_type, args.decimal, args.radix, args.column, notice)
+    text = args.decimal, args.radix, args.column
+    return Reading(args.input, input_type, *text, notice, args.shape)
 
 
 def inputs_from(
@@ -41,3 +45,11 @@ def axis_of(text: str) -> int | None:
         return None if text.lower() == "flat" else int(text)
     except ValueError:
         raise ArgumentTypeError(f"must be a whole number or flat; got {text!r}") from None
+
+
+def shape_of(text: str) -> tuple[int, ...]:
+    if text.lower() == "scalar":
+        return ()
+    if not re.fullmatch(r"\d+([x,]\d+)*", text, re.ASCII):
+        raise ArgumentTypeError(f"must be whole numbers, as in 64x128; got {text!r}")
+    return tuple(map(int, re.split("[x,]", text)))

@@ -64,7 +64,7 @@ def run(args: Namespace) -> int:
     replaces = _holds_another_design(path, translate_command(design, top, args.language))
     write_texts(args.output, texts)
     if args.c_model and not has_scoreboard(design):
-        notice("there is no scoreboard for bare or for a layout: call the model from your own")
+        notice("there is no scoreboard for interface bare: call the model from your own")
     if replaces:
         notice(f"{path} held another design; use --name to keep both in one folder")
     for name in texts:

@@ -12,6 +12,7 @@ from mx_pymtl.cli.verilog_flags import add_verilog_flags, verilog_from
 from mx_pymtl.files.atomic import make_folder
 from mx_pymtl.harness.compare import Comparison
 from mx_pymtl.harness.levels import NATIVE, Level
+from mx_pymtl.harness.rate import rate_shortfall
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.options import LEVELS, require
 from mx_pymtl.spec.stimulus import Stimulus
@@ -69,6 +70,9 @@ def _compare(design: Design, stimulus: Stimulus, levels: list[Level], args: Name
     ]
     print(design.flags())
     print_table([("level", "blocks", "cycles", "mismatches"), *rows])
-    if report := comparison.first_mismatch():
+    report = comparison.first_mismatch()
+    if not report and design.packs and set(levels) != {"fl"}:
+        report = rate_shortfall(design)
+    if report:
         print(report)
     return report is None

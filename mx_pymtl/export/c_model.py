@@ -1,14 +1,12 @@
-"""A design's golden model in C, its DPI-C imports, and a scoreboard that uses them."""
-
-from dataclasses import replace
+"""A design's golden model in C, and its DPI-C imports."""
 
 from mx_pymtl.c.options import RULE, element_fields, settings, value_fields
+from mx_pymtl.export.scoreboard import scoreboard_text
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.formats import FORMAT_CODE_BITS
+from mx_pymtl.spec.layouts import GGUF, PLANES
 from mx_pymtl.spec.numerics import Numerics
 from mx_pymtl.support.template import fill
-from mx_pymtl.units.assembly import unit_of
-from mx_pymtl.verilog.ports import field_places, module_header, top_ports
 
 # Each function's arguments, in C and in SystemVerilog.
 _FUNCTIONS = {
@@ -32,7 +30,7 @@ _SIDES = {
 
 
 def has_scoreboard(design: Design) -> bool:
-    return design.interface == "axis" and not design.packs
+    return design.interface == "axis"
 
 
 def c_model_files(design: Design, top: str) -> dict[str, str]:
@@ -50,14 +48,18 @@ def c_model_files(design: Design, top: str) -> dict[str, str]:
     source = fill("model.c", rule=RULE, **own, **common)
     side = f"{_SIDES[numerics.side]}\n * `random` {random}"
     declared = "\n".join(f"{text};" for text in prototypes.values())
-    header = fill("model.h", flags=design.flags(), side=side, prototypes=declared, **common)
+    packets, packet_source = _packet_texts(design, top)
+    parts = {"side": side, "prototypes": declared, "packets": packets}
+    header = fill("model.h", flags=design.flags(), **parts, **common)
+    if "decode" in names:
+        source += fill("model_decode.c", **common)
     texts = {
         f"{top}_model.h": header,
-        f"{top}_model.c": source + (fill("model_decode.c", **common) if "decode" in names else ""),
+        f"{top}_model.c": source + packet_source,
         f"{top}_model_pkg.sv": fill("model_pkg.sv", imports="\n".join(imports), **common),
     }
     if has_scoreboard(design):
-        texts[f"{top}_scoreboard.sv"] = _scoreboard(design, top)
+        texts[f"{top}_scoreboard.sv"] = scoreboard_text(design, top)
     return texts
 
 
@@ -82,36 +84,21 @@ def _settings(design: Design) -> str:
     return "\n".join(f"    {text}, /* {name} */" for name, text in texts.items())
 
 
-def _scoreboard(design: Design, top: str) -> str:
-    unit = unit_of(design)
-    given, made = (stream.fields[0] for stream in unit.streams)
-    places = {place.signal: place for place in field_places(unit)}
-    side, random = places.get(f"recv_{design.numerics.side}"), places.get("recv_random_bits")
-    repeated = places.get(f"send_{design.numerics.side}")
-    keep = "m_axis_tkeep" if design.packets else "{OUT_BYTES{1'b1}}"
-    results = ("send_scale", f"send_{made.name}")
-    got = [place.selection for name, place in places.items() if name in results]
-    bits = design.numerics.random_bits
-    predict = fill(
-        f"scoreboard_{'decode' if design.decoder else 'convert'}.sv",
-        top=top,
-        beats=design.beats,
-        ends="s_axis_tlast" if design.packets else "1'b0",
-        random=f"{bits}'({random.selection} >> {bits} * i)" if random else 0,
-    )
-    ports = [replace(port, is_input=True) for port in top_ports(unit)]
-    return fill(
-        "scoreboard.sv",
-        top=top,
-        header="\n".join(module_header(f"{top}_scoreboard", ports)),
-        lanes=design.lanes,
-        blocks=design.blocks,
-        in_bits=given.bits,
-        out_bits=made.bits,
-        dropped="1'(~s_axis_tkeep >> n)" if design.packets else "1'b0",
-        side=side.selection if side else 0,
-        repeated="side" if repeated else "32'd0",
-        predict=predict,
-        got_marks=f"{{m_axis_tlast, {keep}, 32'({repeated.selection if repeated else 0})}}",
-        got=f"result_t'({{{', '.join(reversed(got))}}})",
-    )
+def _packet_texts(design: Design, top: str) -> tuple[str, str]:
+    """Return the declarations and the definitions of the functions for whole packets, if any."""
+    if not design.packs:
+        return "", ""
+    numerics, is_planes = design.numerics, design.layout == PLANES
+    codes = range(1 << FORMAT_CODE_BITS) if numerics.has_format_code else [None]
+    fields = {
+        "top": top,
+        "layout": design.layout,
+        "value_bytes": design.float_type.bits // 8,
+        "scales": f"`scales` {'has a byte for each block' if is_planes else 'may be null'}.",
+        "inline": int(not is_planes),
+        "gguf": int(design.layout == GGUF),
+        "widths": ", ".join(str(numerics.bits_of(code)) for code in codes),
+    }
+    names = ["packet"] if numerics.is_paper else ["packet", "packet_decode"]
+    header, source = ("".join(fill(f"{name}.{end}", **fields) for name in names) for end in "hc")
+    return header, source

@@ -1,4 +1,4 @@
-"""Writing decoded tensors as .npy, .npz, .safetensors or decimal text."""
+"""Writing decoded tensors as .npy, .npz, .safetensors, a raw dump or decimal text."""
 
 from pathlib import Path
 
@@ -7,13 +7,15 @@ import numpy as np
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.atomic import replacing
 from mx_pymtl.files.containers import CONTAINER_SUFFIXES, write_container
+from mx_pymtl.files.dumps import write_dump
 from mx_pymtl.files.numpy_files import write_npy
+from mx_pymtl.files.raw import RAW_SUFFIX
 from mx_pymtl.files.stored import Contents
 from mx_pymtl.fl.floats import exact_values
 from mx_pymtl.tensors.arrays import input_type_of
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " "}
-DECODED_SUFFIXES = (".npy", *CONTAINER_SUFFIXES, *_SEPARATORS)
+DECODED_SUFFIXES = (".npy", *CONTAINER_SUFFIXES, *_SEPARATORS, RAW_SUFFIX)
 
 
 def write_decoded(path: Path, contents: Contents) -> None:
@@ -35,6 +37,8 @@ def write_decoded(path: Path, contents: Contents) -> None:
         array = stored.load()
         if suffix == ".npy":
             write_npy(file, array)
+        elif suffix == RAW_SUFFIX:
+            write_dump(file, array)
         # An array with no values may still have any number of rows, so it gets no line at all.
         elif array.size:
             kind = input_type_of(array)

@@ -8,10 +8,14 @@ from numpy.typing import NDArray
 
 from mx_pymtl.fl.blocks import chunks
 from mx_pymtl.fl.floats import Words
+from mx_pymtl.fl.packets import status_of
+from mx_pymtl.spec.beats import byte_beats, count_of, filled, on_last_beat, selected
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.fields import Field
 from mx_pymtl.tensors.tensor import MxTensor, side_words
 from mx_pymtl.units.assembly import unit_of
+
+_LINES_AT_ONCE = 1 << 12
 
 
 def beat_lines(fields: Sequence[Field], arrays: Mapping[str, NDArray]) -> str:
@@ -33,14 +37,13 @@ def beat_lines(fields: Sequence[Field], arrays: Mapping[str, NDArray]) -> str:
 
 
 def write_beats(
-    stimulus: BinaryIO,
-    expected: BinaryIO,
+    files: Sequence[BinaryIO],
     design: Design,
     blocks: NDArray,
     random: Words | None,
     result: MxTensor,
 ) -> None:
-    """Write a converter's input beats to `stimulus`, and its output beats to `expected`, in hex.
+    """Write a converter's input beats and its output beats in hex, each to one of `files`.
 
     Each line is {tuser, tdata}. Each row of `blocks` is one block.
     """
@@ -54,6 +57,35 @@ def write_beats(
         arrays["scale"] = result.scales[chunk].reshape(-1, design.blocks).repeat(design.beats, 0)
         if (side := side_words(result.tensor_scale, len(arrays["scale"]))) is not None:
             arrays["tensor_scale"] = side
-        for file, stream in zip((stimulus, expected), unit_of(design).streams, strict=True):
+        for file, stream in zip(files, unit_of(design).streams, strict=True):
             carried = [field for field in stream.fields if field.port in ("tdata", "tuser")]
             file.write(beat_lines(carried, arrays).encode())
+
+
+def write_packet_beats(
+    files: Sequence[BinaryIO],
+    design: Design,
+    blocks: NDArray,
+    random: Words | None,
+    result: MxTensor,
+) -> None:
+    """Write one packet of a converter with a layout in hex, with a file for each of its streams.
+
+    Each line is {tlast, tkeep, any plain ports, tdata}. Each row of `blocks` is one block.
+    """
+    packet, word = result.to_packet(design.layout), design.float_type.word
+    floats = byte_beats(blocks.tobytes(), design.lanes * design.float_type.bits // 8)
+    count = count_of(floats)
+    floats["values"] = floats["data"].view(word)
+    if random is not None:
+        floats["random_bits"] = filled(random, (count, design.lanes))
+    if (side := side_words(result.tensor_scale, count)) is not None:
+        floats["tensor_scale"] = side
+    data = byte_beats(packet.data, int(design.bus_bits or 0) // 8)
+    data["status"] = on_last_beat(status_of(result.scales, design.numerics, False), count_of(data))
+    flow = {"recv": floats, "send": data, "send_scale": byte_beats(packet.scales, design.blocks)}
+    for file, stream in zip(files, unit_of(design).streams, strict=True):
+        beats = flow[stream.name]
+        for start in range(0, count_of(beats), _LINES_AT_ONCE):
+            some = selected(beats, slice(start, start + _LINES_AT_ONCE))
+            file.write(beat_lines(stream.fields, some).encode())

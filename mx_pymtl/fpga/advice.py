@@ -1,9 +1,13 @@
 """Choosing among measured designs. Only designs that compute the same thing are alternatives."""
 
+import re
 from collections import defaultdict
+from dataclasses import replace
 from operator import le
 from typing import Any
 
+from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.layouts import GGUF, INLINE
 from mx_pymtl.spec.options import OPTIONS
 
 Row = dict[str, Any]
@@ -48,11 +52,45 @@ def advice_lines(rows: list[Row], mhz: float) -> list[str]:
     for alternatives in _alternatives(rows):
         found = cheapest(alternatives, mhz)
         row = found[0] if found else max(alternatives, key=lambda r: r["ecp5_mhz"])
-        verdict = f"cheapest {row['format']} at {mhz:g} MHz"
+        verdict, hint = f"cheapest {row['format']} at {mhz:g} MHz", ""
         if not found:
-            verdict = f"no {row['format']} design reaches {mhz:g} MHz; the fastest"
-        lines.append(f"{verdict}: {figures_of(row)}\n  {row['command']}\n  {_margin(row, mhz)}")
+            job = _shared_flags(alternatives)
+            verdict = f"no {row['format']} design reaches {mhz:g} MHz with {job}; the fastest"
+            hint = f"\n  Try {'; or '.join(_remedies(row))}."
+        details = f"{row['command']}\n  {_margin(row, mhz)}{hint}"
+        lines.append(f"{verdict}: {figures_of(row)}\n  {details}")
     return lines
+
+
+def _design_of(row: Row) -> Design:
+    return Design.from_options(**{name: row[name] for name in OPTIONS})
+
+
+def _shared_flags(rows: list[Row]) -> str:
+    """Return the flags that all of these designs have."""
+    each = [re.findall(r"--\S+(?: [^-]\S*)?", _design_of(row).flags()) for row in rows]
+    return " ".join(flag for flag in each[0] if all(flag in flags for flags in each))
+
+
+def _remedies(row: Row) -> list[str]:
+    """Return the changes that may raise a design's frequency, with the least drastic first."""
+    design = _design_of(row)
+    fastest = replace(design, optimize="speed", stages="max")
+    remedies = []
+    if design.interface == "axis":
+        fastest = replace(fastest, flow_control="credit")
+    if design != fastest:
+        credit = " --flow-control credit" if fastest.has_credit else ""
+        remedies.append(f"--optimize speed --stages max{credit}")
+    if design.packs and design.bus_bits != replace(design, bus_bits=None).bus_bits:
+        remedies.append("the default --bus-bits")
+    if design.layout in (INLINE, GGUF):
+        remedies.append("--layout planes, which needs a smaller shifter or none")
+    if design.gathers:
+        remedies.append(f"--lanes {design.numerics.block_size}, a whole block in each beat")
+    if design.numerics.has_format_code:
+        remedies.append("one format")
+    return [*remedies, "a lower target, with more lanes for the same throughput"]
 
 
 def _margin(row: Row, mhz: float) -> str:

@@ -24,8 +24,10 @@ def converter_steps(numerics: Numerics, shape: Shape) -> list[Step]:
     steps = [
         Step("unpack", unpack, family.unpack(numerics), per_lane=True),
         Step("largest_exponent", largest, find_largest(shape, key_bits)),
-        *gather_steps(shape.beats, key_bits),
+        *gather_steps(shape, key_bits),
         Step("shared_scale", scale, family.scale(numerics), meeting="largest"),
         Step("element", element, family.element(numerics), per_lane=True),
     ]
+    if shape.is_fast and shape.stalls and shape.stages:
+        steps = [step.with_stall() for step in steps]
     return [step.finer() for step in steps] if shape.stages > _COARSE_STAGES else steps

@@ -162,6 +162,11 @@ class Gearing:
         return self.limit + (self.bus if self.unpacks else self.chunk)
 
     @property
+    def has_packer(self) -> bool:
+        """Whether a converter has a packer. A fast one has none if each chunk is a whole word."""
+        return not (self.is_pipelined and self.capacity == self.bus)
+
+    @property
     def scale_slots(self) -> int:
         """The depth of the FIFO of scales.
 
@@ -171,7 +176,9 @@ class Gearing:
         if self.unpacks:
             return 16 if self.is_pipelined else 2
         least = sum(self.sizes(self.widths[-1]))
-        return 1 << (-(-self.bus // least)).bit_length()
+        slots = 1 << (-(-self.bus // least)).bit_length()
+        # A pipelined converter learns a cycle late that the FIFO is filling, so it stops early.
+        return 2 * slots if self.is_pipelined else slots
 
     def _reach(self, sizes: list[int]) -> int:
         excesses = [size - self.bus for size in sizes]

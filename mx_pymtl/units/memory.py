@@ -87,7 +87,8 @@ class MemoryLayout(Unit):
 
     @property
     def latency(self) -> int:
-        return sum(part.latency for part in self.parts.values()) + 1
+        inside = sum(part.latency for part in self.parts.values())
+        return inside + 1 if self.gearing.unpacks or self.gearing.has_packer else inside
 
     @property
     def gathered(self) -> int:

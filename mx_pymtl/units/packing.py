@@ -11,7 +11,7 @@ from mx_pymtl.cl.packing import PackingTimeline
 from mx_pymtl.cl.timeline import Timeline
 from mx_pymtl.fl.packets import has_bad_keep, status_of, to_packet
 from mx_pymtl.rtl.stream.fast_packer import shifted_words
-from mx_pymtl.rtl.stream.packing import beside_chunk, build_packing
+from mx_pymtl.rtl.stream.packing import build_packing
 from mx_pymtl.spec.beats import (
     Beats,
     Flow,
@@ -101,7 +101,7 @@ class Packing(MemoryLayout):
         return PacketWithStatus(*packet, status_of(scales, own.numerics, is_malformed))
 
     def _shifter_logic(self) -> Shifter:
-        carried = beside_chunk(self.gearing, self.has_status)
+        carried = (STATUS,) if self.has_status else ()
         return Shifter(shifted_words(self.gearing), self.gearing.offset_bits, carried)
 
     def _result(self, given: Flow, model: Model) -> Flow:

@@ -4,7 +4,7 @@
 //   bind @TOP@ @TOP@_checker checks (.*);
 // With SymbiYosys, prove it:
 //   sby -f @TOP@.sby
-// It asks nothing of the sender or the receiver.
+// It asks nothing of the sender or the receiver.@SENDER@
 
 @TIMESCALE@
 /* verilator lint_off TIMESCALEMOD */

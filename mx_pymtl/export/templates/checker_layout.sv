@@ -1,3 +1,5 @@
+  // Set this to report a sender that breaks the layout's rules too. It is for simulation.
+  parameter bit CHECK_SENDER = 1'b0;
   // Once a packet is all in and the receivers are ready, a beat is offered within PATIENCE cycles.
   localparam int PATIENCE = @PATIENCE@, CAPACITY = @CAPACITY@, W = $clog2(PATIENCE + CAPACITY + 2);
 
@@ -15,10 +17,10 @@
       `MX_RULE(quiet_in_reset, !(@HANDSHAKES@))
     end else if (was_reset) begin
       `MX_RULE(no_packet_lost, waited <= W'(PATIENCE))
-`ifdef FORMAL
+@STATUS@`ifdef FORMAL
       stalled_beat_leaves: cover (m_axis_gives && m_axis_was_refused && m_axis_tlast);
 `endif
     end
   end
-
+@SENDERS@
   wire unused = &{@DATA@};

@@ -1,7 +1,7 @@
 
   // ---- @S@. The bytes of a packet are a multiple of @UNIT@.
   wire @S@_gives = @S@_tvalid && @S@_tready;
-  wire [@PAYLOAD_BITS@-1:0] @S@_payload = {@S@_tdata, @S@_tkeep, @S@_tlast};
+  wire [@PAYLOAD_BITS@-1:0] @S@_payload = {@PAYLOAD@};
   logic [@PAYLOAD_BITS@-1:0] @S@_refused;
   logic @S@_was_refused;
   // The packets that are all in and not all out, and the bytes that are out of a unit.

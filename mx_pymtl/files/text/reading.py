@@ -32,7 +32,8 @@ class Cell(NamedTuple):
 class Reading:
     """A file to read, with the user's options for reading it.
 
-    If there is an `input_type`, values are cast to it, and words are read as its bits.
+    If there is an `input_type`, values are cast to it, and words are read as its bits. `shape` is
+    that of a raw dump of floats.
     """
 
     path: Path
@@ -41,6 +42,7 @@ class Reading:
     radix: str | None = None
     column: str | None = None
     notice: Notice = lambda message: None
+    shape: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.input_type is not None:

@@ -13,7 +13,7 @@ from mx_pymtl.rtl.probes import AROUND_PROBES
 from mx_pymtl.rtl.stream.fast_unpacker import chunk_sizes
 from mx_pymtl.rtl.stream.fifo import SLICE_BITS
 from mx_pymtl.spec.formats import NVFP4_SCALE_NAN, SCALE_NAN
-from mx_pymtl.spec.layouts import GGUF, PLANES
+from mx_pymtl.spec.layouts import GGUF, PLANES, Gearing
 from mx_pymtl.spec.options import LANES
 from mx_pymtl.units.pipeline import Credit
 from mx_pymtl.units.registered import Registered
@@ -27,7 +27,7 @@ _SIDES = "format_code|tensor_scale"
 _OPTIONAL = re.compile(
     r"\b(?:[sm]_axis_scale_t\w+|given_side|random_bits|status|"
     r"(?:core|shifter)_(?:recv|send)_"
-    r"(?:side|kept|random_bits|blocks|may_be_empty|flaws|malformed|status|scales|has_scales))\b"
+    r"(?:side|kept|random_bits|blocks|may_be_empty|flaws|malformed|status))\b"
 )
 
 
@@ -56,10 +56,9 @@ def property_of(unit: Any, widths: dict[str, int]) -> Property:
     elif isinstance(unit, Registered):
         head, body = _registered(unit, widths), property_text("registered")
     else:
-        names = ("unpacking", "unpacker") if unit.gearing.unpacks else ("packing", "packer")
-        head, body = _layout(unit), property_text(*names)
+        head, body = _layout(unit), property_text(*_layout_files(unit.gearing))
         if unit.shifter:
-            body = _amount_copies(unit.shifter) + property_text(names[0], f"fast_{names[1]}")
+            body = _amount_copies(unit.shifter) + body
     messages = {name: text[:1].lower() + text[1:] for text, name in _OUTPUT.findall(body)}
     probes = [prefix + name for name in AROUND_PROBES for prefix in ("", "next_")]
     absent = dict.fromkeys(n for n in (*_OPTIONAL.findall(body), *probes) if n not in widths)
@@ -73,6 +72,15 @@ def property_of(unit: Any, widths: dict[str, int]) -> Property:
         property_text("ring"),
     ]
     return Property(VerilogSource("\n".join(lines), "around_property"), messages)
+
+
+def _layout_files(gearing: Gearing) -> list[str]:
+    if gearing.unpacks:
+        return ["unpacking", "fast_unpacker" if gearing.is_pipelined else "unpacker"]
+    if not gearing.is_pipelined:
+        return ["packing", "words", "packer"]
+    after_shifter = ["words", "fast_packer"] if gearing.has_packer else ["whole_words"]
+    return ["packing", "aligner", *after_shifter]
 
 
 def _layout(unit: Any) -> list[str]:
@@ -92,6 +100,7 @@ def _layout(unit: Any) -> list[str]:
         "HAS_SIDE": numerics.side is not None,
         "KEEPS_ZERO": numerics.keeps_zero,
         "PIPELINED": gearing.is_pipelined,
+        "HAS_PACKER": gearing.has_packer,
         "STATUS": unit.has_status,
         "NAN": NVFP4_SCALE_NAN if numerics.is_nvfp4 else SCALE_NAN,
         # These only say how to read the registers. A wrong one can only fail the proof.

@@ -112,23 +112,33 @@ def _stop_at_largest(element: Format) -> Phases:
     lead = 1 << element.mantissa_bits
     if element.largest_mantissa == lead - 1:
         return []
-    stop = StopAtLargest(element.mantissa_bits + 1, lead | element.largest_mantissa)
-    return [Phase(stop, 0.3), Let(magnitude="stopped")]
+    width, largest = element.mantissa_bits + 1, lead | element.largest_mantissa
+    small, fast = (Phase(StopAtLargest(width, largest, x), 0.3) for x in (False, True))
+    return [small.or_with_stall(fast), Let(magnitude="stopped")]
 
 
 class StopAtLargest(Component):
     """Clamps a saturated magnitude to the largest element, because the code above that is a NaN."""
 
-    def construct(s, width: int, largest: int) -> None:
+    def construct(s, width: int, largest: int, as_gates: bool) -> None:
         s.magnitude = InPort(width)
         s.saturates = InPort()
         s.stopped = OutPort(width)
         above = (1 << width) - 1 - largest
 
-        # From a multiplexer, synthesis would make a reset, which shares a LUT with the stall.
-        @update
-        def saturate() -> None:
-            s.stopped @= s.magnitude & ~(sext(s.saturates, width) & above)
+        # From a multiplexer, synthesis makes a register's reset. On ECP5 the stall must then pass a
+        # LUT to reach that reset, and the register needs a slice of its own, often a distant one.
+        if as_gates:
+
+            @update
+            def clear_bits() -> None:
+                s.stopped @= s.magnitude & ~(sext(s.saturates, width) & above)
+
+        else:
+
+            @update
+            def saturate() -> None:
+                s.stopped @= s.magnitude & largest if s.saturates else s.magnitude
 
 
 class NonzeroHalves(Component):

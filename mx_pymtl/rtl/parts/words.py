@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import count, groupby
 from typing import Any, NamedTuple
 
-from pymtl3 import Component, InPort, OutPort, connect, update
+from pymtl3 import Component, InPort, OutPort, connect, sext, update
 from pymtl3.dsl import Signal
 
 from mx_pymtl.rtl.parts.wiring import listed, ports
@@ -89,11 +89,15 @@ def lanes(s: Component, name: str, given: list[Word], why: str = "") -> Word:
     return add(s, name, Lanes(len(given[0]), len(given)), "lanes", why, given=joined(given))
 
 
-def masked(s: Component, name: str, given: list[Word], keeps: Word, why: str = "") -> Word:
+def masked(
+    s: Component, name: str, given: list[Word], keeps: Word, why: str = "", is_fast: bool = False
+) -> Word:
     """Add logic that zeroes each of the words `given` unless its bit of `keeps` is set. Return them
     joined.
+
+    From a multiplexer, synthesis makes a small but slow reset. A mask that `is_fast` is AND gates.
     """
-    unit = Masks(len(given[0]), len(given))
+    unit = Masks(len(given[0]), len(given), is_fast)
     return add(s, name, unit, "lanes", why, given=joined(given), keeps=keeps)
 
 
@@ -190,15 +194,24 @@ class Lanes(Component):
 
 
 class Masks(Component):
-    def construct(s, bits: int, count: int) -> None:
+    def construct(s, bits: int, count: int, is_fast: bool) -> None:
         s.given = ports(InPort, bits, count)
         s.keeps = ports(InPort, 1, count)
         s.lanes = ports(OutPort, bits, count)
 
-        @update
-        def mask() -> None:
-            for i in range(count):
-                s.lanes[i] @= s.given[i] if s.keeps[i] else 0
+        if is_fast:
+
+            @update
+            def gate() -> None:
+                for i in range(count):
+                    s.lanes[i] @= s.given[i] & sext(s.keeps[i], bits)
+
+        else:
+
+            @update
+            def mask() -> None:
+                for i in range(count):
+                    s.lanes[i] @= s.given[i] if s.keeps[i] else 0
 
 
 def _slice(bits: tuple[Bit, ...]) -> Any:

@@ -62,6 +62,7 @@ class Phase:
         self.comment: str | None = None
         self.is_nameless = False
         self.finer: Phases = [self]
+        self.with_stall = self
         for name, given in wiring.items():
             if not (self._port(name).is_input or isinstance(given, str)):
                 raise WiringError(f"{self.label}: the output `{name}` takes a name, not {given!r}")
@@ -84,6 +85,14 @@ class Phase:
         Only the deepest pipelines use it.
         """
         self.finer = phases
+        return self
+
+    def or_with_stall(self, phase: "Phase") -> "Phase":
+        """Record a version of this logic that is faster before a register with an enable.
+
+        Only a pipeline that is built for speed and stalls uses it.
+        """
+        self.with_stall = phase
         return self
 
     def component(self) -> Component:
@@ -129,6 +138,10 @@ class Step:
     def finer(self) -> "Step":
         parts = (each.finer if isinstance(each, Phase) else [each] for each in self.phases)
         return replace(self, phases=list(chain.from_iterable(parts)))
+
+    def with_stall(self) -> "Step":
+        phases = [each.with_stall if isinstance(each, Phase) else each for each in self.phases]
+        return replace(self, phases=phases)
 
 
 def snake_case(name: str) -> str:

@@ -130,11 +130,11 @@ class Chunker(Arranger):
         s.chunk = words.wide(OutPort, gearing.chunk)
         s.chunk_size = OutPort(packer.count_bits(gearing))
 
-        codes = fields_of(word(s.codes), bits)
+        codes, is_fast = fields_of(word(s.codes), bits), gearing.is_pipelined
         if not numerics.keeps_zero:
             s.kept = ports(InPort, 1, gearing.lanes)
             why = "A short block is filled with zero codes, which +0 need not give."
-            codes = fields_of(words.masked(s, "filled", codes, word(s.kept), why), bits)
+            codes = fields_of(words.masked(s, "filled", codes, word(s.kept), why, is_fast), bits)
         count = present = word(s.blocks)
         if gearing.is_pipelined and gearing.beats > 1:
             why = "A block's first beat says whether the block makes bytes."
@@ -147,7 +147,9 @@ class Chunker(Arranger):
             why = "Bit i is set if block i makes bytes."
             present = words.thermometer(s, "present", present, blocks, why)
         why = "A block that makes no bytes has zero codes, and here a zero scale."
-        scales = words.masked(s, "scales", fields_of(word(s.scale), SCALE_BITS), present, why)
+        scales = words.masked(
+            s, "scales", fields_of(word(s.scale), SCALE_BITS), present, why, is_fast
+        )
         if gearing.layout == PLANES:
             s.plane = OutPort(blocks * (SCALE_BITS + 1))
             drive(s.plane, present + scales)
@@ -180,7 +182,7 @@ class Chunker(Arranger):
         size_bits = packer.count_bits(gearing)
         drive(s.chunk_size, s.chunk_size_in(size_bits, gearing.cell, place, beats, count))
         if gearing.is_pipelined and (step_bits := gearing.offset_bits):
-            why = f"The strides of {gearing.stride} bits that a chunk takes if all its blocks make bytes."
+            why = f"The size of a chunk with all its blocks, in strides of {gearing.stride} bits."
             s.step = OutPort(step_bits)
             step = s.by_size(
                 "step", place, beats, lambda n: constant(n // gearing.stride, step_bits), why

@@ -4,12 +4,11 @@ A chunk's offset in its word depends only on the sizes of the chunks before it. 
 works the offset out ahead, a pipeline shifts the chunk, and the `FastPacker` only merges.
 """
 
-from pymtl3 import Component, Wire, update, update_ff
+from pymtl3 import Component, InPort, OutPort, Wire, sext, update, update_ff
 
-from mx_pymtl.rtl.parts.wiring import connect_all
+from mx_pymtl.rtl.parts.wiring import connect_all, ports
 from mx_pymtl.rtl.parts.words import Word, choose, constant, drive, thermometer, word, zero_filled
 from mx_pymtl.rtl.printing import Printed, printed
-from mx_pymtl.rtl.stream.packer import Cells
 from mx_pymtl.rtl.stream.ports import add_streams
 from mx_pymtl.rtl.stream.shifter import Shifted, drive_amount, drive_slices
 from mx_pymtl.spec.fields import Fields
@@ -33,7 +32,16 @@ class Aligner(Component):
 
     def construct(s, given: Fields, made: Fields, gearing: Gearing) -> None:
         add_streams(s, recv=given, send=made)
-        connect_all([s.send.val, s.recv.rdy], [s.recv.val, s.send.rdy])
+        s.recv.rdy //= s.send.rdy
+        if gearing.has_packer:
+            s.send.val //= s.recv.val
+        else:
+            printed(s, comment="An empty chunk makes no word, unless it ends a packet.")
+
+            @update
+            def drop_empty_chunks() -> None:
+                s.send.val @= s.recv.val & (s.recv.last | (s.recv.size != 0))
+
         for field in (field for field in made if field.comes_out):
             connect_all(getattr(s.send, field.name), getattr(s.recv, field.name))
         drive_slices(s.send.chunk, word(s.recv.chunk))
@@ -58,6 +66,17 @@ class Aligner(Component):
                 s.offset <<= 0 if s.recv.last else s.offset + s.recv.step
 
 
+class WholeWords(Component):
+    """Each chunk is a whole word of the bus, so there is nothing to merge."""
+
+    def construct(s, given: Fields, gearing: Gearing) -> None:
+        add_streams(s, recv=given, send=gearing.bus_fields())
+        connect_all([s.send.val, s.recv.rdy, s.send.last], [s.recv.val, s.send.rdy, s.recv.last])
+        drive(s.send.data, word(s.recv.chunk)[: gearing.bus])
+        marks = word(s.recv.marks)
+        drive(s.send.keep, [marks[8 * byte // gearing.cell] for byte in range(gearing.bus // 8)])
+
+
 class FastPacker(Component):
     """The packer merges shifted chunks, and gives them out as whole words of the bus.
 
@@ -69,71 +88,68 @@ class FastPacker(Component):
         cell = gearing.cell
         cells, in_word, limit = (n // cell for n in (gearing.capacity, gearing.bus, gearing.limit))
         logic = (
-            f"A cell has {cell} bits, and a word has {in_word} cells. Bit i of `held` is set if "
-            "cell i holds data, and `rest` is the same after a word has left. `closing` is high if "
-            "the buffer holds the end of a packet. It `drains` if that end is not in this word."
+            f"A cell has {cell} bits, and a word has {gearing.bus}. Bit i of `held` is set if "
+            "cell i holds data, and `rest` is the same after a word has left. The buffer `drains` "
+            "if it holds the end of a packet, but not in this word. Each flag that reaches every "
+            "cell is a register."
         )
         s._printed = Printed(module="packer", opening=logic)
         add_streams(s, recv=given, send=gearing.bus_fields())
         s.held = Wire(cells)
-        s.closing = Wire()
-        s.has_word = Wire()
-        s.has_more = Wire()
-        s.rest = Wire(cells)
         s.drains = Wire()
+        s.rest = Wire(cells)
         s.is_crowded = Wire()
         s.has_room = Wire()
         s.moves = Wire()
         s.pushes = Wire()
         s.reached = Wire(cells)
-        held = word(s.held)
-        drive([s.has_word, s.has_more], zero_filled(held[in_word - 1 :], 2))
+        s.next_held = Wire(cells)
+        s.closes = Wire()
+        s.has_word = Wire()
+        s.has_more = Wire()
+        drive([s.has_word, s.has_more], word(s.next_held)[in_word - 1 : in_word + 1])
         # A chunk that is no wider than a word always fits behind it.
-        drive(
-            s.is_crowded, [word(s.rest)[limit]] if gearing.chunk > gearing.bus else constant(0, 1)
-        )
-
-        @update
-        def offer() -> None:
-            s.send.val @= s.has_word | s.closing
-            s.send.last @= s.closing & ~s.has_more
-            s.drains @= s.closing & s.has_more
-            s.rest @= s.held >> in_word if s.send.val else s.held
+        may_overflow = gearing.chunk > gearing.bus
+        drive(s.is_crowded, [word(s.rest)[limit]] if may_overflow else constant(0, 1))
 
         @update
         def accept() -> None:
+            s.rest @= s.held >> in_word if s.send.val else s.held
             s.has_room @= ~s.drains & ~s.is_crowded
             s.moves @= s.send.rdy | ~s.send.val
             s.recv.rdy @= s.has_room & s.moves
             s.pushes @= s.has_room & s.recv.val
 
+        @update
+        def look_ahead() -> None:
+            s.next_held @= (s.reached & sext(s.pushes, cells)) | (s.rest & ~sext(s.pushes, cells))
+            s.closes @= (s.pushes & s.recv.last) | s.drains
+
         @update_ff
         def count() -> None:
             if s.reset:
                 s.held <<= 0
-                s.closing <<= 0
+                s.send.val <<= 0
+                s.send.last <<= 0
+                s.drains <<= 0
             elif s.moves:
-                s.held <<= s.reached if s.pushes else s.rest
-                s.closing <<= s.recv.last if s.pushes else s.drains
+                s.held <<= s.next_held
+                s.send.val <<= s.has_word | s.closes
+                s.send.last <<= s.closes & ~s.has_more
+                s.drains <<= s.closes & s.has_more
 
         chunk, marks = shifted_words(gearing)
         placed = s._above_whole_words(gearing, chunk, gearing.bus)
         drive(s.reached, s._above_whole_words(gearing, marks, in_word)[:cells])
-        why = (
-            "When a word leaves, the cells above it move down. Every other free cell takes its "
-            "part of the chunk, even of one that is not valid. `held` says which cells count."
-        )
-        s.buffer = printed(Cells(cell, cells, in_word), names={"cells": "cells"}, comment=why)
-        connect_all([s.buffer.shifts, s.buffer.taken], [s.send.val, s.send.rdy])
-        drive(s.buffer.held, held)
-        drive(s.buffer.placed, placed[: gearing.capacity])
-        drive(s.send.data, zero_filled(word(s.buffer.cells), gearing.bus))
+        s.buffer = printed(_Cells(cell, cells, in_word), names={"cells": "cells"})
+        flags = [s.send.val, s.send.rdy, s.drains]
+        connect_all([s.buffer.offered, s.buffer.taken, s.buffer.drains], flags)
+        held = word(s.held)
+        drive([*s.buffer.held, *s.buffer.placed], held + placed[: gearing.capacity])
+        drive(s.send.data, word(s.buffer.cells)[: gearing.bus])
         drive(s.send.keep, [held[8 * byte // cell] for byte in range(gearing.bus // 8)])
-        s._probes = {"filled": s.held, "closing": s.closing, "buffer": s.buffer.cells}
-
-        @update
-        def fill_with_zeros() -> None:
-            s.buffer.pushes @= ~s.drains
+        s._probes = {"filled": s.held, "buffer": s.buffer.cells}
+        s._probes["packer_flags"] = [s.send.val, s.send.last, s.drains]
 
     def _above_whole_words(s, gearing: Gearing, shifted: Shifted, in_word: int) -> Word:
         """Return a shifted word, moved up past any whole words that stay in the buffer."""
@@ -146,3 +162,34 @@ class FastPacker(Component):
             placed = choose(s, f"{shifted.name}_above_{count}", stays, raised, placed, why)
             why = ""
         return zero_filled(placed, gearing.capacity)
+
+
+class _Cells(Component):
+    """The registers of the packer's buffer, in equal cells.
+
+    When a word leaves, the cells above it move down. Every other free cell takes its part of the
+    chunk, even of one that is not valid, since `held` says which cells count. While the buffer
+    drains, it takes zeros.
+    """
+
+    def construct(s, bits: int, count: int, in_word: int) -> None:
+        fed = count - in_word
+        s.offered = InPort()
+        s.taken = InPort()
+        s.drains = InPort()
+        s.held = ports(InPort, 1, count)
+        s.placed = ports(InPort, bits, count)
+        s.cells = ports(OutPort, bits, count)
+
+        @update_ff
+        def load() -> None:
+            for i in range(fed):
+                if s.taken if s.offered else ~s.held[i]:
+                    s.cells[i] <<= (
+                        s.cells[i + in_word]
+                        if s.held[i + in_word]
+                        else s.placed[i] & ~sext(s.drains, bits)
+                    )
+            for i in range(fed, count):
+                if s.taken if s.offered else ~s.held[i]:
+                    s.cells[i] <<= s.placed[i] & ~sext(s.drains, bits)

@@ -51,8 +51,8 @@ class FastUnpacker(Component):
             f"Sizes are in strides of {stride} bits, and a word has {in_word} strides. `fill` "
             "counts the unread strides, which are at the top of the buffer. `unread` is the same "
             "count as a row of ones, so that no adder lies in the handshake. `closing` is high if "
-            "the buffer holds the end of a packet. `no_room` has a flag for each size of chunk. It is "
-            "set if no word may enter even after such a chunk has left."
+            "the buffer holds the end of a packet. `no_room` has a flag for each size of chunk. "
+            "It is set if no word may enter even after such a chunk has left."
         )
         s._printed = Printed(module="unpacker", opening=logic)
         add_streams(s, recv=gearing.bus_fields(), send=made)

@@ -1,6 +1,6 @@
 """First-in, first-out queues: a plain one, and one in slices that is built for speed."""
 
-from pymtl3 import Component, Wire, clog2, update, update_ff
+from pymtl3 import Component, OutPort, Wire, clog2, update, update_ff
 
 from mx_pymtl.rtl.parts.wiring import connect_all
 from mx_pymtl.rtl.parts.words import (
@@ -24,7 +24,8 @@ class Fifo(Component):
 
     _printed = Printed(module="fifo")
 
-    def construct(s, width: int, depth: int) -> None:
+    def construct(s, width: int, depth: int, warns: bool = False) -> None:
+        """Build the FIFO. If it `warns`, an output says that it has at most one free slot."""
         add_streams(s, recv=(entry := wide_field("data", width),), send=(entry,))
         s.pops = Wire()
 
@@ -33,6 +34,9 @@ class Fifo(Component):
         s.send.val //= s.held.count[0]
         s._probes = {"held": s.held.count}
         s._store(width, depth)
+        if warns:
+            s.is_nearly_full = OutPort()
+            s.is_nearly_full //= s.held.count[depth - 2]
 
         @update
         def give() -> None:

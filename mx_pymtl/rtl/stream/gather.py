@@ -4,14 +4,15 @@ from pymtl3 import Component, InPort, OutPort, Wire, clog2, reduce_and, sext, up
 
 from mx_pymtl.rtl.largest import Larger, pair_delay
 from mx_pymtl.rtl.pipeline.phase import Phase, Step
+from mx_pymtl.rtl.pipeline.schedule import Shape
 from mx_pymtl.rtl.printing import Printed
 
 
-def gather_steps(beats: int, key_bits: int) -> list[Step]:
-    if beats == 1:
+def gather_steps(shape: Shape, key_bits: int) -> list[Step]:
+    if shape.beats == 1:
         return []
     wiring = {"valid_in": "valid", "valid_out": "valid", "key": "largest"}
-    phase = Phase(Gather(beats, key_bits), pair_delay(key_bits), **wiring)
+    phase = Phase(Gather(shape.beats, key_bits, shape.is_fast), pair_delay(key_bits), **wiring)
     return [Step("gather", "", [phase], gathers=True)]
 
 
@@ -26,7 +27,7 @@ class Gather(Component):
 
     _printed = Printed(module="gather")
 
-    def construct(s, beats: int, key_bits: int) -> None:
+    def construct(s, beats: int, key_bits: int, is_fast: bool) -> None:
         s.advance = InPort()
         s.valid_in = InPort()
         s.key = InPort(key_bits)
@@ -43,15 +44,18 @@ class Gather(Component):
         s._probes = {"count": s.count, "running": s.running, "whole": s.complete}
         s._probes["completes"] = s.completes
 
-        s.so_far = Larger(key_bits)
+        # No later level can start on the high bits here, so a carry chain is the quicker.
+        s.so_far = Larger(key_bits, by_comparator=is_fast)
         s.so_far.a //= s.running
         s.so_far.b //= s.key
+        # No beat waits in the last slot, so it needs no enable, which would reach every lane.
+        free = 1 << beats - 1 if is_fast else 0
 
         @update
         def control() -> None:
             s.is_last @= s.valid_in & reduce_and(s.count)
             s.completes @= s.is_last & s.advance
-            s.moves @= (sext(s.valid_in, beats) | (s.complete << 1)) & sext(s.advance, beats)
+            s.moves @= (sext(s.valid_in, beats) | (s.complete << 1) | free) & sext(s.advance, beats)
 
         @update_ff
         def track_block() -> None:

@@ -94,7 +94,7 @@ class Packer(Component):
         offset, every = word(s.offset)[skipped:used], range(gearing.capacity)
         placed = shifted_left(s, "placed", word(s.recv.chunk), offset, gearing.stride, every, why)
 
-        s.buffer = printed(Cells(cell, cells, in_word), names={"cells": "cells"})
+        s.buffer = printed(_Cells(cell, cells, in_word), names={"cells": "cells"})
         s.buffer.shifts //= s.send.val
         s.buffer.taken //= s.send.rdy
         s.buffer.pushes //= s.pushes
@@ -105,7 +105,7 @@ class Packer(Component):
         s._probes = {"fill": s.fill, "closing": s.closing, "buffer": s.buffer.cells}
 
 
-class Cells(Component):
+class _Cells(Component):
     """The registers of the packer's buffer, in equal cells.
 
     When a word leaves, the cells above it move down. Every other free cell takes its part of the

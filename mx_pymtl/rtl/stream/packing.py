@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from pymtl3 import Component, Wire, update
+from pymtl3 import Component, InPort, Wire, update, update_ff
 
 from mx_pymtl.rtl.parts.wiring import connect_all
 from mx_pymtl.rtl.parts.words import drive, word
 from mx_pymtl.rtl.printing import Printed, printed
 from mx_pymtl.rtl.stream.chunks import Chunker
-from mx_pymtl.rtl.stream.fast_packer import Aligner, FastPacker
+from mx_pymtl.rtl.stream.fast_packer import Aligner, FastPacker, WholeWords
 from mx_pymtl.rtl.stream.fifo import Fifo
 from mx_pymtl.rtl.stream.framer import Framer
 from mx_pymtl.rtl.stream.packer import Packer, chunk_fields
@@ -22,15 +22,6 @@ from mx_pymtl.spec.numerics import Numerics
 CORE = {"module": "core", "summary": "The core does the arithmetic, a beat of lanes at a time."}
 QUIET = "Nothing moves during reset."
 _SHIFTER = "The shifter moves each chunk to its place in a word of the bus, over several cycles."
-
-
-def beside_chunk(gearing: Gearing, has_status: bool) -> Fields:
-    """Return the fields that travel with a chunk: any scales for their own stream, and a status."""
-    fields = [STATUS] if has_status else []
-    if gearing.layout == PLANES:
-        width = sum(field.width for field in gearing.scale_fields())
-        fields += [Field("scales", "", width), Field("has_scales", "", 1)]
-    return tuple(fields)
 
 
 def build_packing(s: Component, core: Any, shifter: Any, gearing: Gearing) -> None:
@@ -47,35 +38,47 @@ def build_packing(s: Component, core: Any, shifter: Any, gearing: Gearing) -> No
     s.framer.send //= s.core.recv
     s.core.send //= s.to_chunks.recv
     chunks = s.to_chunks.send
+    if gearing.layout == PLANES:
+        s.scale_fork = (_ScaleGate if shifter else _ScaleFork)(chunks._shapes)
+        chunks //= s.scale_fork.recv
+        chunks = s.scale_fork.send
     if shifter:
         s.aligner = Aligner(chunks._shapes, shifter.stream("recv").fields, gearing)
         s.shifter = printed(rtl_of(shifter), module="shifter", summary=_SHIFTER)
         chunks //= s.aligner.recv
         s.aligner.send //= s.shifter.recv
         chunks = s.shifter.send
-    if gearing.layout == PLANES:
-        s.scale_fork = _ScaleFork(chunks._shapes)
-        chunks //= s.scale_fork.recv
-        chunks = s.scale_fork.send
-    s.packer = FastPacker((*chunks._shapes[:2], LAST), gearing) if shifter else Packer(gearing)
+        kind = FastPacker if gearing.has_packer else WholeWords
+        s.packer = kind((*chunks._shapes[:2], LAST), gearing)
+    else:
+        s.packer = Packer(gearing)
     join_streams(chunks, s.packer.recv)
     s.outlet = _Outlet(gearing.bus_fields(), gearing.bus_fields())
     s.packer.send //= s.outlet.recv
     join_streams(s.outlet.send, s.send)
-    if named(s.send._shapes, "status"):
+    if named(s.send._shapes, "status") and gearing.has_packer:
         s.holder = holder = StatusHolder()
         given = [chunks.status, chunks.val, s.packer.recv.rdy, s.packer.send.last]
         connect_all([holder.given, holder.offered, holder.taken, holder.ends], given)
         s.send.status //= holder.shown
+    elif named(s.send._shapes, "status"):
+        s.send.status //= chunks.status
     printed(s, comment="The fields of an entry of the FIFO of scales.")
     if gearing.layout == PLANES:
-        why = "A block's scale leaves before its elements. It may wait here for their word to fill."
-        (entry,) = s.scale_fork.send_scale._shapes
-        s.scales = printed(Fifo(entry.width, gearing.scale_slots), summary=why)
-        s.scale_outlet = _Outlet((entry,), s.send_scale._shapes)
-        s.scale_fork.send_scale //= s.scales.recv
-        s.scales.send //= s.scale_outlet.recv
-        s.scale_outlet.send //= s.send_scale
+        _add_scale_fifo(s, gearing)
+
+
+def _add_scale_fifo(s: Component, gearing: Gearing) -> None:
+    why = "A block's scale leaves before its elements. It may wait here for their word to fill."
+    fork, (entry,) = s.scale_fork, s.scale_fork.send_scale._shapes
+    s.scales = printed(Fifo(entry.width, gearing.scale_slots, gearing.is_pipelined), summary=why)
+    s.scale_outlet = _Outlet((entry,), s.send_scale._shapes)
+    fork.send_scale //= s.scales.recv
+    s.scales.send //= s.scale_outlet.recv
+    s.scale_outlet.send //= s.send_scale
+    if gearing.is_pipelined:
+        given = [s.shifter.send.val, s.packer.recv.rdy, s.scales.is_nearly_full]
+        connect_all([fork.shifter_offers, fork.packer_takes, fork.is_nearly_full], given)
 
 
 class _ToChunks(Component):
@@ -92,7 +95,12 @@ class _ToChunks(Component):
         *fields, last = chunk_fields(gearing)
         if gearing.is_pipelined and gearing.offset_bits:
             fields.append(Field("step", "", gearing.offset_bits))
-        add_streams(s, recv=given, send=(*fields, *beside_chunk(gearing, has_status), last))
+        if has_status:
+            fields.append(STATUS)
+        if gearing.layout == PLANES:
+            width = sum(field.width for field in gearing.scale_fields())
+            fields += [Field("scales", "", width), Field("has_scales", "", 1)]
+        add_streams(s, recv=given, send=(*fields, last))
         connect_all([s.send.val, s.recv.rdy], [s.recv.val, s.send.rdy])
         s.chunker = Chunker(gearing, numerics, has_status)
         for field in (field for field in given if hasattr(s.chunker, field.name)):
@@ -128,11 +136,7 @@ class _ScaleFork(Component):
     )
 
     def construct(s, given: Fields) -> None:
-        add_streams(s, recv=given, send=given)
-        add_streams(s, send_scale=(wide_field("data", len(word(s.recv.scales))),))
-        for field in given:
-            connect_all(getattr(s.send, field.name), getattr(s.recv, field.name))
-        drive(s.send_scale.data, word(s.recv.scales))
+        _add_fork_streams(s, given)
         s.scale_can_go = Wire()
 
         @update
@@ -141,6 +145,41 @@ class _ScaleFork(Component):
             s.recv.rdy @= s.send.rdy & s.scale_can_go
             s.send.val @= s.recv.val & s.scale_can_go
             s.send_scale.val @= s.recv.val & s.send.rdy & s.recv.has_scales
+
+
+class _ScaleGate(Component):
+    """The fork of the scales before a pipelined shifter. Its ready comes from one register."""
+
+    _printed = Printed(
+        is_transparent=True,
+        comment="A beat is admitted if the shifter will not stall, and the scales' FIFO has room.",
+        names={"recv_rdy": "admits", "send_val": "has_chunk"},
+    )
+
+    def construct(s, given: Fields) -> None:
+        _add_fork_streams(s, given)
+        s.shifter_offers = InPort()
+        s.packer_takes = InPort()
+        s.is_nearly_full = InPort()
+        s._probes = {"admits": s.recv.rdy}
+
+        @update
+        def fork() -> None:
+            s.send.val @= s.recv.val & s.recv.rdy
+            s.send_scale.val @= s.send.val & s.recv.has_scales
+
+        @update_ff
+        def look_ahead() -> None:
+            s.recv.rdy <<= (s.packer_takes | ~s.shifter_offers) & ~s.is_nearly_full & ~s.reset
+
+
+def _add_fork_streams(s: Component, given: Fields) -> None:
+    """Give `s` an input, an output with the same fields, and an output for the scales."""
+    add_streams(s, recv=given, send=given)
+    add_streams(s, send_scale=(wide_field("data", len(word(s.recv.scales))),))
+    for field in given:
+        connect_all(getattr(s.send, field.name), getattr(s.recv, field.name))
+    drive(s.send_scale.data, word(s.recv.scales))
 
 
 class _Outlet(Component):

@@ -1,9 +1,10 @@
 """The unpacker, which turns the words of a bus into chunks of several sizes."""
 
-from pymtl3 import Component, InPort, OutPort, Wire, update, update_ff
+from pymtl3 import Component, InPort, OutPort, Wire, sext, update, update_ff
 
 from mx_pymtl.rtl.parts.words import (
     Word,
+    add,
     choose,
     constant,
     drive,
@@ -100,13 +101,16 @@ def add_buffer(s: Component, gearing: Gearing) -> dict[str, Word]:
 
     They take the word on `s.recv` when `s.pushes` is high.
     """
-    cell, keep = gearing.cell, word(s.recv.keep)
+    cell, keep, last = gearing.cell, word(s.recv.keep), word(s.recv.last)
     why = "A byte that is not kept counts as zero."
-    data = masked(s, "data", fields_of(word(s.recv.data), 8), keep, why)
+    data = masked(s, "data", fields_of(word(s.recv.data), 8), keep, why, gearing.is_pipelined)
     why = f"A flag for each cell of {cell} bits. Only a last word may be short."
     copies, spacing = max(8 // cell, 1), max(cell // 8, 1)
     by_cell = lanes(s, "by_cell", [[bit] * copies for bit in keep[::spacing]], why)
-    kept = choose(s, "kept", word(s.recv.last), by_cell, constant(-1, gearing.bus // cell))
+    if gearing.is_pipelined:
+        kept = add(s, "kept", _AllUnless(len(by_cell)), "flags", "", given=by_cell, last=last)
+    else:
+        kept = choose(s, "kept", last, by_cell, constant(-1, len(by_cell)))
 
     stored = {}
     for name, given, unit in (("buffer", data, 1), ("flags", kept, cell)):
@@ -122,3 +126,16 @@ def add_buffer(s: Component, gearing: Gearing) -> dict[str, Word]:
         drive(register.d, word(parts)[len(given) :] + given)
         s._probes[name], stored[name] = register.q, word(register.q)
     return stored
+
+
+class _AllUnless(Component):
+    """Sets every flag, except on a last beat. From a multiplexer, synthesis makes a slower set."""
+
+    def construct(s, count: int) -> None:
+        s.given = InPort(count)
+        s.last = InPort()
+        s.flags = OutPort(count)
+
+        @update
+        def fill() -> None:
+            s.flags @= s.given | ~sext(s.last, count)

@@ -1,5 +1,4 @@
-// What the parts before and after a converter's pipelined shifter must do in one cycle. It follows
-// packing.sv.
+// What the packer after a converter's pipelined shifter must do in one cycle. It follows words.sv.
 //
 // The bits in the buffer are read as one number, `queue`. If each cycle only takes words from its
 // low end and adds chunks at its high end, then every byte comes out once and in order, in any run.
@@ -7,30 +6,9 @@
   localparam CELLS = CAPACITY / CELL, IN_WORD = BUS / CELL, REACH = BUS - STRIDE + CHUNK;
   localparam SPAN = ROOM / CELL;
 
-  // ---- Before the shifter. `offset` is where the last chunk ended in its word.
-  wire [15:0] start = offset * STRIDE, next_start = next_offset * STRIDE;
-  wire [CHUNK/CELL-1:0] chunk_marks = ~({CHUNK / CELL{1'b1}} << size / CELL);
-  logic is_amount_right;
-  always @* begin
-    is_amount_right = 1;
-    for (int n = 0; n < LEVELS; n++)
-      if (amount_copies[n*SLICES+:SLICES] != {SLICES{offset[n]}}) is_amount_right = 0;
-  end
-
-  // Each chunk enters the shifter once.
-  assign claim_shifter_entry = moves == (shifter_recv_val && shifter_recv_rdy) &&
-      (!shifter_recv_rdy || core_send_rdy);
-  // The shifter gets each chunk as it lies in memory, with its size, tlast, status and scales.
-  assign claim_chunk = shifter_recv_chunk[CHUNK-1:0] == chunk && size <= CHUNK &&
-      shifter_recv_marks[CHUNK/CELL-1:0] == chunk_marks && shifter_recv_last == ends_packet &&
-      (!STATUS || shifter_recv_status == chunk_status) &&
-      (!PLANES || {shifter_recv_has_scales, shifter_recv_scales} == {beat == 0, chunk_scales});
-  // Each chunk is shifted to where the one before it ended, or to 0 if it starts a packet.
-  assign claim_offset = is_amount_right &&
-      next_start == (!moves ? start : ends_packet ? 0 : (start + size) % BUS);
-
-  // ---- After the shifter. `filled` has a one for each cell that holds data.
+  // `filled` has a one for each cell that holds data.
   wire [SPAN-1:0] cells = filled, marks = shifter_send_marks[REACH/CELL-1:0];
+  assign {has_end, next_has_end} = {|packer_flags[2:1], |next_packer_flags[2:1]};
   wire [SPAN-1:0] left = !gives ? cells : ends ? 0 : cells >> IN_WORD;
   logic [15:0] words;
   logic [ROOM-1:0] mask, next_mask, new_bits;
@@ -42,19 +20,17 @@
   always @* begin
     {mask, next_mask} = 0;
     for (int i = 0; i < CELLS; i++) begin
-      mask[i*CELL+:CELL] = {CELL{filled[i] || closing}};
-      next_mask[i*CELL+:CELL] = {CELL{next_filled[i] || next_closing}};
+      mask[i*CELL+:CELL] = {CELL{filled[i] || has_end}};
+      next_mask[i*CELL+:CELL] = {CELL{next_filled[i] || next_has_end}};
     end
     for (int i = 0; i < SPAN; i++) new_bits[i*CELL+:CELL] = {CELL{added[i]}};
     for (int i = 0; i < BUS / 8; i++) bytes_held[i] = filled[8*i/CELL];
   end
   assign queue = buffer & mask;
   assign next_queue = next_buffer & next_mask;
-  assign {has_word, ends} = {cells[IN_WORD-1] || closing, closing && !cells[IN_WORD]};
+  assign {has_word, ends} = {cells[IN_WORD-1] || has_end, has_end && !cells[IN_WORD]};
   assign arrives = shifter_send_val && shifter_send_rdy;
   assign {arrives_last, arriving_status} = {shifter_send_last, shifter_send_status[1:0]};
-  assign arrives_first = shifter_send_has_scales[0];
-  assign arriving_scales = shifter_send_scales;
   assign arriving = shifter_send_chunk[REACH-1:0] << words * BUS;
 
   // The shifter's proof and claim_offset give this. A chunk starts where the one before it ended in
@@ -73,9 +49,11 @@
   // Each chunk lands directly above the bits that stay in the buffer, and changes none of them.
   assign claim_order = next_queue == ((gives ? queue >> BUS : queue) | (arrives ? arriving : 0));
   // A packer that has no word to give takes the next chunk.
-  assign claim_lively = has_word || waits_for_slot || shifter_send_rdy;
+  assign claim_lively = has_word || shifter_send_rdy;
   // The cells that hold data are the low ones.
   assign invariant_count = (cells >> 1 & ~cells) == 0;
+  // The packer's flags agree with its count.
+  assign invariant_flags = packer_flags == {has_end && !ends, ends, has_word};
   // The buffer is zero above the end of a packet.
   assign invariant_zeros = is_zero_above;
-  assign idle_buffer = {offset, filled, closing} == 0;
+  assign idle_buffer = {filled, packer_flags} == 0;

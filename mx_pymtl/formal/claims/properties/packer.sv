@@ -1,4 +1,4 @@
-// What a packer with its own shifter must do in one cycle. It follows packing.sv.
+// What a packer with its own shifter must do in one cycle. It follows words.sv.
 //
 // The bits inside are read as one number, `queue`. If each cycle only takes words from its low end
 // and adds chunks at its high end, then every byte comes out once and in order, in any run.
@@ -7,9 +7,9 @@
   wire [15:0] left = !gives ? length : ends ? 0 : length - BUS;
   assign queue = fill != 0 || closing ? buffer : 0;
   assign next_queue = next_fill != 0 || next_closing ? next_buffer : 0;
+  assign {has_end, next_has_end} = {closing, next_closing};
   assign {has_word, ends} = {length >= BUS || closing, closing && length <= BUS};
   assign {arrives, arrives_last, arriving_status} = {moves, ends_packet, chunk_status};
-  assign {arrives_first, arriving_scales} = {beat == 0, chunk_scales};
   assign arriving = chunk << left;
   always @* for (int i = 0; i < BUS / 8; i++) bytes_held[i] = 8 * i < length;
 

@@ -1,5 +1,5 @@
 // What the parts around a converter's core must do in one cycle, up to the packer.
-// around_properties.py puts the design's parameters and signals in front, and a packer's file after.
+// around_properties.py puts the design's parameters and signals in front, and other files after.
 
   // ---- Before the core: whole blocks, with what belongs to their packet.
   logic [LANES-1:0] lane_kept;
@@ -109,13 +109,6 @@
   // The status collects the NaN scales and malformed beats of one packet.
   assign claim_events = !STATUS || next_events == (!moves ? events : ends_packet ? 0 : all_events);
 
-  // ---- A packer's file says what these are. A chunk `arrives` when it enters the buffer.
-  wire has_word, ends, arrives, arrives_last, arrives_first;
-  wire [1:0] arriving_status;
-  wire [9*BLOCKS:0] arriving_scales;
-  wire [ROOM-1:0] queue, next_queue, arriving;
-  logic [BUS/8-1:0] bytes_held;
-
   // ---- The second stream of `planes`.
   wire scales_sound, scales_move, has_scales, has_slot;
   wire [9*BLOCKS:0] oldest_scales;
@@ -123,7 +116,7 @@
   wire [9*BLOCKS:0] chunk_scales = {scales, present, core_send_last};
   ring #(9 * BLOCKS + 1, SLOTS) fifo (
       held, next_held, head, next_head, tail, next_tail, slots, next_slots,
-      arrives && arrives_first, arriving_scales, has_scales && m_axis_scale_tready,
+      moves && beat == 0, chunk_scales, has_scales && m_axis_scale_tready,
       has_scales, has_slot, oldest_scales, scales_sound, scales_move
   );
   wire waits_for_slot = PLANES && !has_slot;
@@ -134,27 +127,9 @@
   assign claim_scales_shown = !PLANES || m_axis_scale_tvalid == has_scales && (!has_scales ||
       {m_axis_scale_tdata, m_axis_scale_tkeep, m_axis_scale_tlast} == oldest_scales);
   // The FIFO of scales holds those of a whole word, so a decoder wired to it never locks up.
-  assign claim_scale_slots = !PLANES || (SLOTS - 1) * BEATS * LANES * NARROWEST >= BUS;
+  assign claim_scale_slots = !PLANES || (SLOTS - 1 - PIPELINED) * BEATS * LANES * NARROWEST >= BUS;
   // The count of the FIFO of scales agrees with its pointers.
   assign invariant_scales = !PLANES || scales_sound;
 
   assign idle_blocks = {frame_beat, frame_padding, is_open, beat, events, held, head, tail} == 0;
   assign quiet = !m_axis_tvalid && !m_axis_scale_tvalid && (core_recv_rdy || !s_axis_tready);
-
-  // ---- The output.
-  wire gives = has_word && m_axis_tready, stays_closing = closing && !(gives && ends);
-
-  // A chunk enters the buffer only behind a word that leaves, and never behind a packet's end.
-  assign claim_room = !(arrives && (stays_closing || (has_word && !gives)));
-  // The buffer knows when it holds the end of a packet.
-  assign claim_closing = next_closing == (arrives ? arrives_last : stays_closing);
-  // Tvalid is high exactly when the buffer has a whole word, or the end of a packet.
-  assign claim_valid = m_axis_tvalid == has_word;
-  // Tdata is the oldest word of the buffer.
-  assign claim_data = !has_word || m_axis_tdata == queue[BUS-1:0];
-  // Tkeep marks the bytes that the word holds, and tlast marks a packet's last word.
-  assign claim_marks = !has_word || {m_axis_tkeep, m_axis_tlast} == {bytes_held, ends};
-  // The output `status` shows a packet's status with its last word, and is zero otherwise.
-  assign claim_status = !STATUS || status == (ends ? held_status : 0) &&
-      next_held_status == (arrives ? arriving_status : held_status);
-
