@@ -5,6 +5,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from mx_pymtl.cli.main import main
+from mx_pymtl.harness import levels
+from mx_pymtl.spec.layouts import Gearing
+from mx_pymtl.units import assembly
+from mx_pymtl.verilog import emit
 
 _COMMON = {"deadline": None, "suppress_health_check": list(HealthCheck), "database": None}
 settings.register_profile("quick", max_examples=25, derandomize=True, **_COMMON)
@@ -59,3 +63,21 @@ def refused(cli, tmp_path):
         return line
 
     return run
+
+
+@pytest.fixture
+def tight_buffers(monkeypatch):
+    """Take the slack out of every layout's buffer, in the RTL and in the cycle level alike."""
+
+    def forget_the_units():
+        for cached in (assembly.unit_of, assembly.unregistered_unit_of, levels._reused):
+            cached.cache_clear()
+        emit._printed.cache_clear()
+
+    def limit(gearing):
+        return (gearing.chunk if gearing.unpacks else gearing.bus) - gearing.stride
+
+    forget_the_units()
+    monkeypatch.setattr(Gearing, "limit", property(limit))
+    yield
+    forget_the_units()

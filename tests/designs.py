@@ -50,6 +50,9 @@ WITH_PORTS = [
     small("e3m2+e2m1", lanes=2, stages=1, layout="planes", bus_bits=64),
     small("e4m3+e2m1", lanes=8, decoder=True, layout="planes", bus_bits=16),
     *WITH_CREDIT,
+    small("e2m1", 2, packets=True, register_outputs=True),
+    small("e2m1", lanes=2, stages=1, layout="planes", status=True, register_outputs=True),
+    small("e2m1", 2, stages=4, decoder=True, optimize="speed", layout="inline", status=True),
 ]
 
 _MEMORY = [
@@ -66,6 +69,17 @@ IN_MEMORY = [
     *(each for design in _MEMORY for each in (design, design.as_decoder())),
     small("e5m2", profile="paper", lanes=2, layout="inline"),
 ]
+
+_FAST = {"optimize": "speed", "stages": 3, "input_type": "bf16"}
+_PIPELINED = [
+    small("e2m1", lanes=2, layout="planes", flow_control="credit", status=True, **_FAST),
+    small("e3m2+e2m1", lanes=8, layout="planes", bus_bits=16, status=True, **_FAST),
+    small("e2m1", 32, lanes=4, layout="gguf", bus_bits=16, **_FAST),
+    small("e2m1", 2, layout="planes", bus_bits=32, **_FAST),
+    small("e2m1", lanes=2, layout="inline", bus_bits=128, register_outputs=True, **_FAST),
+]
+# Layouts whose shifter is pipelined: with no packer, on narrow and wide buses, and in slices.
+FAST_IN_MEMORY = [each for design in _PIPELINED for each in (design, design.as_decoder())]
 
 
 def name_of(item):

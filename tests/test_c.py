@@ -18,11 +18,11 @@ from designs import name_of, small
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mx_pymtl import Design, Numerics, quantize
+from mx_pymtl import DecoderFL, Design, Numerics, Packet, quantize
 from mx_pymtl.c.library import VECTOR_KINDS, Library, Sums, installed
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fl.blocks import decode_words, encode_blocks
-from mx_pymtl.harness import corner_stimulus
+from mx_pymtl.harness import corner_stimulus, simulate
 from mx_pymtl.harness.strategies import stimuli
 from mx_pymtl.spec.formats import ELEMENTS, FORMATS, INPUT_TYPES
 from mx_pymtl.spec.options import BLOCK_SIZES, NONFINITE, ROUNDINGS, SCALE_RULES
@@ -268,9 +268,51 @@ def test_the_model_is_clean_c99_and_cpp_and_has_the_bits(cli, tmp_path, design):
             assert back.tolist() == values[n].tolist()
 
 
+PACKET_MODELS = [
+    small("e3m2+e2m1", 8, layout="inline", rounding="stochastic", input_type="bf16"),
+    small("e2m1", 32, layout="gguf"),
+    small("e4m3", profile="paper", layout="planes", input_type="fp16"),
+    small("nvfp4", layout="planes"),
+]
+
+
+@pytest.mark.parametrize("design", PACKET_MODELS, ids=name_of)
+def test_the_model_gives_the_packets_of_the_hardware(cli, tmp_path, design):
+    assert cli(f"translate -o . --c-model --name mx {design.flags()}")[0] == 0
+    compiler("-xc++", *STRICT, "-c", "mx_model.c")
+    compiler("-std=c99", *STRICT, "-fPIC", "-shared", "mx_model.c", "-o", "m.so")
+    model, numerics = ctypes.CDLL(str(tmp_path / "m.so")), design.numerics
+    count, is_planes = 3 * numerics.block_size - 1, design.layout == "planes"
+    given = replace(corner_stimulus(design, 3), lengths=(count,))
+    side = getattr(given, f"{numerics.side}s")[0] if numerics.side else 0
+    side, size = ctypes.c_uint32(side), ctypes.c_size_t
+    trace = simulate(design, given, "cl")
+    wanted = trace.data[trace.keep != 0].tolist()
+
+    random = np.uint16(given.random_bits).ctypes if numerics.random_bits else None
+    data, scales = np.full(len(wanted) + 1, 0xA5, np.uint8), np.zeros(3, np.uint8)
+    ends = data.ctypes, scales.ctypes if is_planes else None
+    made = model.mx_convert_packet(given.blocks.ctypes, size(count), side, random, *ends)
+    assert made == model.mx_packet_bytes(size(count), side) == len(wanted)
+    assert model.mx_packet_blocks(size(count)) == 3
+    assert data.tolist() == [*wanted, 0xA5]
+    assert not is_planes or scales.tolist() == trace.scale_data.ravel().tolist()
+    if numerics.is_paper:
+        return
+
+    decoder = DecoderFL(replace(design, decoder=True, output_type=numerics.input_type))
+    decoder.elaborate()
+    sides = {numerics.side: side.value} if numerics.side else {}
+    cut = Packet(bytes(wanted[:-1]), scales.tobytes(), **sides)
+    floats = np.zeros(count + 1, numerics.input.word)
+    length = size(len(cut.data))
+    assert model.mx_decode_packet(data.ctypes, length, ends[1], side, floats.ctypes) == count + 1
+    assert floats.tolist() == list(decoder.decode(cut).values)
+
+
 @pytest.mark.flow
 def test_clang_builds_a_clean_model_and_a_vectorised_library_with_the_same_bits(cli, tmp_path):
-    for design in MODELS:
+    for design in [*MODELS, *PACKET_MODELS]:
         assert cli(f"translate -o . --c-model --name one {design.flags()}")[0] == 0
         compiler("-std=c99", *STRICT, "-c", "one_model.c", name="clang")
     flags = ["-std=c99", *STRICT, "-O3", "-fno-trapping-math", "-fPIC", PACKAGE / "c" / "blocks.c"]

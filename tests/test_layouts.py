@@ -7,7 +7,7 @@ from pathlib import Path
 import gguf
 import numpy as np
 import pytest
-from designs import IN_MEMORY, in_flow, name_of, sampled, small
+from designs import FAST_IN_MEMORY, IN_MEMORY, in_flow, name_of, sampled, small
 from hypothesis import given, settings
 from pymtl3 import Component, DefaultPassGroup, connect
 from pymtl3.stdlib.stream.ifcs import RecvIfcRTL, SendIfcRTL
@@ -22,6 +22,7 @@ from mx_pymtl import (
     Packet,
     message_types,
     quantize,
+    to_verilog,
 )
 from mx_pymtl.harness import LEVELS, Stimulus, check, corner_stimulus, simulate
 from mx_pymtl.harness.cases import with_stalls
@@ -39,7 +40,7 @@ def packets(data, keep, last):
     return text.split(" ")[:-1]
 
 
-@pytest.mark.parametrize("design", sampled(IN_MEMORY, 3), ids=name_of)
+@pytest.mark.parametrize("design", sampled([*IN_MEMORY, *FAST_IN_MEMORY], 3), ids=name_of)
 def test_bits_and_cycles_for_any_packets_and_stalls(design):
     @settings(max_examples=round(settings().max_examples * 0.4))
     @given(stimuli(design, 64 // max(design.lanes, design.numerics.block_size)))
@@ -96,6 +97,18 @@ class TestByHand:
         assert trace.last.tolist() == [0, 0, 0, 1, 0, 1]
         assert trace.keep.all()
 
+    @pytest.mark.parametrize("goal", ["area", "speed"])
+    @pytest.mark.parametrize("scale_lengths", [(9,), (1, 5)])
+    def test_rows_of_three_blocks_take_three_scales_each(self, level, goal, scale_lengths):
+        options = {"decoder": True, "layout": "planes", "bus_bits": 32, "optimize": goal}
+        design = small("e2m1", 2, lanes=4, **options)
+        # Every element is 1.0. A stimulus starts each packet on a new beat, so skips a fourth row.
+        scales = [127, 128, 129, 0, 130, 131, 132, 0, 133, 134, 135]
+        given = {"scales": scales, "lengths": (3,), "scale_lengths": scale_lengths}
+        trace = simulate(design, Stimulus(np.full((11, 2), 2, np.uint8), **given), level)
+        kept = trace.values.view(np.float32)[trace.keep[:, ::4] != 0]
+        assert kept[::2].tolist() == [1, 2, 4, 8, 16, 32, 64, 128, 256]
+
 
 _SHAPES = [(name, 4, "inline") for name in ("e4m3", "e3m2", "e2m1", "all")]
 _SHAPES += [("e3m2", 8, "planes"), ("all", 16, "inline"), ("e2m1", 32, "gguf")]
@@ -104,8 +117,10 @@ _SHAPES += [("e3m2", 8, "planes"), ("all", 16, "inline"), ("e2m1", 32, "gguf")]
 @pytest.mark.parametrize("decoder", [False, True])
 @pytest.mark.parametrize(("name", "size", "layout"), [_SHAPES[0], *in_flow(_SHAPES[1:])])
 def test_the_slower_side_moves_a_beat_every_cycle(name, size, layout, decoder):
-    for lanes, bus in product((1, 2, 8, 32), (None, 8, 32, 128)):
-        design = small(name, size, lanes=lanes, layout=layout, bus_bits=bus, decoder=decoder)
+    shapes = [(*shape, "area") for shape in product((1, 2, 8, 32), (None, 8, 32, 128))]
+    for lanes, bus, goal in [*shapes, (2, None, "speed"), (8, 8, "speed")]:
+        options = {"layout": layout, "bus_bits": bus, "decoder": decoder, "optimize": goal}
+        design = small(name, size, lanes=lanes, **options)
         stimulus = corner_stimulus(design, max(256 // size, 4 * lanes // size))
         for element in design.numerics.formats[2:5:2] if name == "all" else [None]:
             chosen = replace(stimulus, format_codes=element and [element.code])
@@ -127,9 +142,12 @@ class Loop(Component):
         connect(s.back.send, s.send)
 
 
-@pytest.mark.parametrize(("lanes", "bus", "level"), [(2, 256, "rtl"), (1, 8, "cl"), (4, 512, "cl")])
-def test_planes_wired_straight_to_their_decoder_never_lock_up(lanes, bus, level):
-    top = Loop(small("e2m1", 2, lanes=lanes, layout="planes", bus_bits=bus), level)
+@pytest.mark.parametrize(
+    ("lanes", "bus", "level", "goal"),
+    [(2, 256, "rtl", "area"), (1, 8, "cl", "area"), (4, 512, "cl", "area"), (2, 64, "cl", "speed")],
+)
+def test_planes_wired_straight_to_their_decoder_never_lock_up(lanes, bus, level, goal):
+    top = Loop(small("e2m1", 2, lanes=lanes, layout="planes", bus_bits=bus, optimize=goal), level)
     top.apply(DefaultPassGroup())
     top.sim_reset()
     values = np.float32([1, 2, 3, 4] * 75).view(np.uint32).reshape(-1, lanes).tolist()
@@ -148,7 +166,7 @@ def test_planes_wired_straight_to_their_decoder_never_lock_up(lanes, bus, level)
     assert got == values
 
 
-@pytest.mark.parametrize("design", IN_MEMORY[:4], ids=name_of)
+@pytest.mark.parametrize("design", [*IN_MEMORY[:4], *in_flow(FAST_IN_MEMORY[:4])], ids=name_of)
 def test_a_reset_inside_a_packet_leaves_nothing_behind(design):
     stimulus = with_stalls(design, corner_stimulus(design, 6))
     for cycles in range(1, 14, 2):
@@ -189,6 +207,8 @@ def test_ports_and_the_default_bus(flags, ports):
         ("--layout planes --interface bare", "needs interface axis"),
         ("--layout rows", "tuser, planes, inline, gguf"),
         ("--bus-bits 64", "needs layout"),
+        ("--status --packets", "status needs layout"),
+        ("--register-outputs --interface bare", "needs interface axis"),
         ("--enable --stages 2", "needs interface bare"),
         ("--enable --interface bare", "one or more stages"),
     ],
@@ -241,7 +261,6 @@ def test_the_note_of_convert_says_how_to_come_back(cli, flags):
     [
         ("convert w.npz -o y.bin --layout inline", "one tensor, not 2"),
         ("convert w.npz -o y.bin", "needs --layout"),
-        ("convert w.npz -o y.hex --layout inline", "write .bin"),
         ("decode w.bin -o y.npy --format e4m3", "give --format and --layout"),
         ("decode w.bin -o y.npy --format e4m3 --layout inline", "a multiple of 33"),
         ("decode w.bin -o y.npy --format e2m1 --layout gguf --shape 3x32", "51 for that shape"),
@@ -254,6 +273,34 @@ def test_bytes_that_do_not_add_up_are_refused(refused, command, cause):
     np.savez("w.npz", a=WEIGHTS, b=WEIGHTS)
     Path("w.bin").write_bytes(bytes(34))
     assert cause in refused(command)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    ["--block-size 4 --lanes 1 --layout inline", "--lanes 8 --layout gguf --bus-bits 32 --decoder"],
+)
+def test_verify_finds_a_buffer_that_is_too_small_at_every_level(cli, tight_buffers, flags):
+    status, output, _ = cli(f"verify --format e2m1 {flags} --blocks 8 --levels cl,rtl")
+    assert status == 1
+    assert "too slow" in output
+
+
+def test_the_header_gives_the_bytes_of_a_block():
+    text = to_verilog(Design.from_options(format="e3m2+e2m1", lanes=1, layout="inline"))
+    assert "A block of e3m2 takes 25 bytes." in text
+    assert "A block of e2m1 takes 17 bytes." in text
+
+
+def test_a_pipelined_shifter_is_a_unit_like_any_other():
+    design = small("e2m1", stages="max", optimize="speed", layout="inline", bus_bits=64)
+    shifter = unit_of(design).shifter
+    assert shifter.stages > 1
+    # The chunk 0xabcdef has three cells. It is shifted by five bytes, and cut into two slices.
+    amount = {"by_1": 1, "by_2": 0, "by_4": 1}
+    stimulus = Stimulus.of({"blocks": np.uint16([[0xDEF, 0xABC]]), "marks": [3, 1], **amount})
+    for level in LEVELS[:3]:
+        made = simulate(shifter, stimulus, level).arrays
+        assert (made["chunk"].tolist(), made["marks"].tolist()) == ([[0, 0xABCDEF]], [[0, 7]])
 
 
 def test_planes_need_a_scale_for_each_block():

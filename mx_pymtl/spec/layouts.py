@@ -164,7 +164,7 @@ class Gearing:
     @property
     def has_packer(self) -> bool:
         """Whether a converter has a packer. A fast one has none if each chunk is a whole word."""
-        return not (self.is_pipelined and self.capacity == self.bus)
+        return not (self.is_pipelined and self.chunk == self.stride == self.bus)
 
     @property
     def scale_slots(self) -> int:

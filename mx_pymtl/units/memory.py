@@ -31,6 +31,8 @@ from mx_pymtl.units.unit import Traffic, Unit
 
 # Two levels of a shifter share one LUT, so each takes this many nanoseconds.
 _SHIFT_DELAY = 0.6
+# A packer chooses between a chunk and the cells above, in one LUT.
+_MERGE_DELAY = 0.7
 # A function from input beats to output beats: `Arithmetic.compute` or `Arithmetic.expected`.
 Model = Callable[[Beats], Beats]
 
@@ -67,7 +69,8 @@ class MemoryLayout(Unit):
         """The shifter's own pipeline, if it has one."""
         if not self.gearing.is_pipelined:
             return None
-        return pipelined(self._shifter_logic(), self.core.schedule.period)
+        exit_delay = 0 if self.gearing.unpacks else _MERGE_DELAY
+        return pipelined(self._shifter_logic(), self.core.schedule.period, exit_delay)
 
     @property
     def has_status(self) -> bool:

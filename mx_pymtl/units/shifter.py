@@ -1,6 +1,7 @@
 """The pipelined shifters of the layouts that are built for speed."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -33,15 +34,19 @@ class Shifter(ShifterDiagram, Arithmetic):
             slices = given[shifted.name][beat].tolist()
             value = sum(part << n * taken for n, part in enumerate(slices)) % (1 << shifted.bits)
             amount = sum(int(given[f"by_{1 << n}"][beat, 0]) << n for n in range(self.levels))
-            value = ((value + shifted.fill) << amount * shifted.unit) - shifted.fill
+            value <<= amount * shifted.unit
             value = value % (1 << shifted.wanted.stop) >> shifted.wanted.start
             rows.append([(value >> n * made) % (1 << made) for n in range(self.lanes)])
         return rows
 
 
-def pipelined(logic: Shifter, period: float) -> Pipeline:
-    """Return a shifter with the fewest stages that keep up with a core of this clock `period`."""
-    shifter = Pipeline(logic, is_fast=True, is_inner=True, entry_delay=_FIRST_FAN_OUT)
+def pipelined(logic: Shifter, period: float, exit_delay: float) -> Pipeline:
+    """Return a shifter with the fewest stages that keep up with a core of this clock `period`.
+
+    `exit_delay` is that of the logic between the shifter and the next register.
+    """
+    delays: dict[str, Any] = {"entry_delay": _FIRST_FAN_OUT, "exit_delay": exit_delay}
+    shifter = Pipeline(logic, is_fast=True, is_inner=True, **delays)
     for stages in range(1, logic.levels + 2):
         shifter = replace(shifter, stages=stages)
         if shifter.schedule.period <= period:

@@ -34,6 +34,7 @@ PLANES = small(block_size=2, lanes=1, layout="planes", bus_bits=16)
 INLINE = small(
     block_size=2, decoder=True, layout="inline", bus_bits=8, output_type="bf16", input_type="fp32"
 )
+STATUS = small(layout="inline", status=True)
 HARD_FOR_PDR = {"no_packet_lost", "scales_no_packet_invented", "scales_within_capacity"}
 PACKER_NEVER_READY = ("recv_rdy = send_rdy | ~send_val", "recv_rdy = 1'b0")
 
@@ -114,15 +115,16 @@ def test_yices_finds_the_faults_of_reset(translate, design, changes, rule):
     assert re.search(f"failed assertion .*{rule}", output)
 
 
-def broken_rules(design):
+def broken_rules(design, checks_sender=False, **odds):
     """Return the rules that the checker reports in Icarus, under random traffic and resets."""
     ports = top_ports(unit_of(design))
-    odds = {"aresetn": "$random % 50 != 0", "s_axis_tdata": "$random % 3 ? 0 : {4{$random}}"}
+    usual = {"aresetn": "$random % 50 != 0", "s_axis_tdata": "$random % 3 ? 0 : {4{$random}}"}
+    odds, parameter = usual | odds, "#(.CHECK_SENDER(1))" if checks_sender else ""
     draws = [f"{p.name} <= {odds.get(p.name, '{4{$random}}')};" for p in ports[1:] if p.is_input]
     Path("bench.sv").write_text(
         "module bench;\n"
         + "".join(f"{port.declaration('logic')};\n" for port in ports)
-        + "mx_converter dut (.*); mx_converter_checker checks (.*);\n"
+        + f"mx_converter dut (.*); mx_converter_checker {parameter} checks (.*);\n"
         f"always @(negedge aclk) if ($time) begin {' '.join(draws)} end\n"
         'initial begin {aclk, aresetn} = 0; repeat (3000) #1 aclk = !aclk; $display("done"); end\n'
         "endmodule"
@@ -148,6 +150,11 @@ def broken_rules(design):
         small(lanes=8, layout="inline"),
         small(lanes=1, stages=2, packets=True, flow_control="credit"),
         small(lanes=2, layout="planes", flow_control="credit"),
+        small(register_outputs=True),
+        small(stages=1, flow_control="credit", register_outputs=True),
+        small(lanes=8, layout="planes", decoder=True),
+        small(lanes=2, layout="inline", bus_bits=64, decoder=True, optimize="speed", status=True),
+        small(layout="planes", bus_bits=32, optimize="speed", status=True, register_outputs=True),
     ],
     ids=name_of,
 )
@@ -186,12 +193,35 @@ def test_a_sound_design_breaks_no_rule_in_icarus_and_binds_in_verilator(translat
             "scales_refused_beat_holds",
         ),
         (INLINE, "{4{core_send_present}}", "{2'b0, {2{core_send_present}}}", "whole_blocks"),
+        (STATUS, "? held_status : 2'd0", "? held_status : 2'd1", "status_only_with_tlast"),
         (small(), "tready = m_axis_tready", "tready = 1'b1", "ready_passes_through"),
     ],
 )
 def test_each_rule_can_fail(translate, design, old, new, rule):
     translate(design, literally(old, new))
     assert rule in broken_rules(design)
+
+
+# This sender keeps every rule: it always offers the same whole packet of one beat.
+_GOOD = {"s_axis_tvalid": "1", "s_axis_tdata": "0", "s_axis_tkeep": "'1", "s_axis_tlast": "1"}
+_SENT_TO_DECODER = small(decoder=True, layout="inline", bus_bits=32)
+
+
+@pytest.mark.parametrize(
+    ("design", "changes", "rules"),
+    [
+        (PLANES, {}, []),
+        (PLANES, {"s_axis_tdata": "$random"}, ["holds_its_beat"]),
+        (PLANES, {"s_axis_tkeep": "0", "s_axis_tlast": "0"}, ["full_until_last"]),
+        (PLANES, {"s_axis_tkeep": "1"}, ["whole_values"]),
+        (_SENT_TO_DECODER, {"s_axis_tkeep": "7"}, []),
+        (_SENT_TO_DECODER, {"s_axis_tkeep": "13"}, ["low_bytes_kept"]),
+        (_SENT_TO_DECODER, {}, ["whole_blocks"]),
+    ],
+)
+def test_a_sender_that_breaks_a_rule_is_reported_on_request(translate, design, changes, rules):
+    translate(design)
+    assert broken_rules(design, True, **_GOOD | changes) == {f"sender_{rule}" for rule in rules}
 
 
 def test_a_bare_design_has_no_stream_to_check(refused):

@@ -23,22 +23,22 @@ def test_it_is_proved(cli, design):
 @pytest.mark.parametrize(
     ("old", "new", "claim"),
     [
-        ("has_credit = ~used[6]", "has_credit = 1'b1", "overflow"),
-        ("has_credit = ~used[6]", "has_credit = ~used[5]", "overflow"),
+        ("has_credit = ~used[6]", "has_credit = 1'b1", "one credit"),
+        ("has_credit = ~used[6]", "has_credit = ~used[5]", "while a credit is free"),
         (
             "has_left <= results_send_val & m_axis_tready",
             "has_left <= results_send_val",
-            "overflow",
+            "one credit",
         ),
-        ("fetches | has_more |", "fetches |", "overflow"),
-        ("fetches | has_more |", "writes | has_more |", "overflow"),
+        ("fetches | has_more |", "fetches |", "every slice"),
+        ("fetches | has_more |", "writes | has_more |", "every slice"),
         ("if (writes_odd) odd_slots", "if (writes) odd_slots", "overflow"),
-        ("even_slots[even_head]", "even_slots[head[2:1]]", "overflow"),
-        ("odd_oldest <= odd_read", "if (taken) odd_oldest <= odd_read", "overflow"),
-        ("offers <= 1'b0;", "offers <= offers;", "overflow"),
-        ("clears <= reset", "clears <= clears", "after it"),
-        ("fetches <= writes & ~reset", "fetches <= writes", "after it"),
-        ("& {8{results_send_val}}", "", "overflow"),
+        ("even_slots[even_head]", "even_slots[head[2:1]]", "every slice"),
+        ("odd_oldest <= odd_read", "if (taken) odd_oldest <= odd_read", "every slice"),
+        ("offers <= 1'b0;", "offers <= offers;", "every slice"),
+        ("clears <= reset", "clears <= clears", "after a reset"),
+        ("fetches <= writes & ~reset", "fetches <= writes", "after a reset"),
+        ("& {8{results_send_val}}", "", "tuser is zero"),
     ],
 )
 def test_a_fault_is_refuted(old, new, claim):
@@ -51,4 +51,4 @@ def test_one_credit_too_few_for_full_rate_is_refuted(monkeypatch):
     monkeypatch.setattr(Credit, "credits", property(lambda unit: unit.latency + 1))
     *_, verdict = prove(small("e3m2", 2, stages=1, input_type="fp16", flow_control="credit"))
     assert not verdict.holds
-    assert "overflow" in verdict.claim
+    assert "enough credits" in verdict.claim

@@ -8,7 +8,16 @@ from pathlib import Path
 
 import pyslang
 import pytest
-from designs import FAMILIES, IN_MEMORY, PAIRWISE, WITH_PORTS, name_of, pairwise, small
+from designs import (
+    FAMILIES,
+    FAST_IN_MEMORY,
+    IN_MEMORY,
+    PAIRWISE,
+    WITH_PORTS,
+    name_of,
+    pairwise,
+    small,
+)
 
 from mx_pymtl import Design, Numerics, to_verilog
 from mx_pymtl.support.yowasp import yosys
@@ -28,6 +37,7 @@ DESIGNS = [
     *PAIRWISE[1::4],
     *WITH_PORTS,
     *IN_MEMORY,
+    *FAST_IN_MEMORY,
     small("e3m2", lanes=1, layout="planes", bus_bits=1024, decoder=True),
     *(small(name, 8, packets=True, decoder=way) for name in ("int2", "e2m4") for way in (0, 1)),
     Design(Numerics("e4m3"), stages=3),

@@ -19,6 +19,18 @@ WIDE = small("nvfp4", 2, lanes=4, input_type="fp16")
 DECODER = small("e3m2", lanes=2, stages=1, decoder=True, packets=True)
 # A block keeps its format code or g, and g is in range.
 _USER = {NARROW: "{16'($urandom), 3'd4}", WIDE: "32'h3fd9999a"}
+_REPORTING = {"status": True, "optimize": "speed", "input_type": "bf16"}
+PACKER = small("e3m2+e2m1", lanes=8, layout="planes", bus_bits=32, **_REPORTING)
+UNPACKER = PACKER.as_decoder()
+GGUF = small("e2m1", 32, lanes=8, layout="gguf", decoder=True, output_type="bf16")
+# One beat in three has tlast. A beat may be short, but its kept bytes are the low ones.
+_WITH_LAYOUT = {
+    "s_axis_tlast": "$urandom % 3 == 0",
+    "s_axis_tkeep": "$urandom % 4 != 0 ? '1 : ~('1 << $urandom % 16)",
+    "s_axis_scale_tkeep": "~('1 << $urandom % 4)",
+    "s_axis_tdata": "{$urandom, $urandom, $urandom, $urandom}",
+    "format_code": "$urandom % 2 != 0 ? 4 : $urandom",
+}
 
 
 def scores(cli, design, *changes):
@@ -28,6 +40,8 @@ def scores(cli, design, *changes):
     ports = top_ports(unit_of(design))
     odds = {"aresetn": "cycle % 500 > 1", "s_axis_tuser": _USER.get(design, "$urandom")}
     odds |= {"s_axis_tkeep": "$urandom | $urandom | $urandom"}
+    if design.packs:
+        odds |= _WITH_LAYOUT
     draws = [
         f"{p.name} <= {odds.get(p.name, '{$urandom, $urandom}')};" for p in ports[1:] if p.is_input
     ]
@@ -63,7 +77,7 @@ def scores(cli, design, *changes):
     return subprocess.run(["obj_dir/Vbench"], capture_output=True, text=True, check=False)
 
 
-@pytest.mark.parametrize("design", [NARROW, WIDE, DECODER], ids=name_of)
+@pytest.mark.parametrize("design", [NARROW, WIDE, DECODER, PACKER, UNPACKER, GGUF], ids=name_of)
 def test_a_sound_design_passes(cli, design):
     done = scores(cli, design)
     assert done.returncode == 0, done.stdout
@@ -82,3 +96,13 @@ def test_a_fault_is_caught(cli, fault):
     done = scores(cli, NARROW, *FAULTS[fault])
     assert done.returncode != 0
     assert ", not " in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("design", "old", "new"),
+    [(PACKER, "offset + step", "offset"), (UNPACKER, "saved <= remaining[0]", "saved <= 1'b0")],
+)
+def test_a_fault_in_a_layout_is_caught(cli, design, old, new):
+    done = scores(cli, design, *literally(old, new))
+    assert done.returncode != 0
+    assert ", not " in done.stdout or "not expected" in done.stdout

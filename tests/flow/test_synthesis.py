@@ -82,3 +82,11 @@ def test_a_synthesised_netlist_equals_the_functional_level(tmp_path):
     )
     netlist = VerilogSource((tmp_path / "netlist.v").read_text() + "".join(models), "mx_converter")
     check(design, with_stalls(design, corner_blocks(design.numerics, 2000)), ["cl", netlist])
+
+
+def test_no_data_register_of_the_deepest_stalling_e4m3_gets_a_reset(tmp_path):
+    """On ECP5, a reset beside an enable puts a LUT in the stall's path."""
+    design = Design(Numerics("e4m3", block_size=2), stages="max", optimize="speed")
+    (tmp_path / "design.sv").write_text(to_verilog(design))
+    steps = "hierarchy -top mx_converter; proc; opt; select -assert-any *__element/t:$dffe"
+    yosys(f"read_verilog -sv design.sv; {steps}; select -assert-none *__element/t:$sdff*", tmp_path)

@@ -137,6 +137,7 @@ def _credit(unit: Any, widths: dict[str, int]) -> list[str]:
     parameters = {
         "CREDITS": unit.credits,
         "PIPELINE_LATENCY": unit.inner.latency,
+        "IS_INNER": int(unit.inner.is_inner),
         "SLICE": size,
         "SLICES": -(-payload // size),
     }

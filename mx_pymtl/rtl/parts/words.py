@@ -112,7 +112,7 @@ class ShiftLevel(NamedTuple):
     start: int
     stop: int
 
-    def options(self, given: Word, fill: int) -> tuple[Word, Word]:
+    def options(self, given: Word, fill: int = 0) -> tuple[Word, Word]:
         """Return the level's result if it shifts, and if it does not."""
         moved = constant(-fill, self.places) + given
         return moved[self.start : self.stop], given[self.start : self.stop]

@@ -128,7 +128,6 @@ class Chunker(Arranger):
         s.scale = ports(InPort, SCALE_BITS, blocks)
         s.blocks = InPort(blocks.bit_length())
         s.chunk = words.wide(OutPort, gearing.chunk)
-        s.chunk_size = OutPort(packer.count_bits(gearing))
 
         codes, is_fast = fields_of(word(s.codes), bits), gearing.is_pipelined
         if not numerics.keeps_zero:
@@ -179,14 +178,38 @@ class Chunker(Arranger):
                 place, beats = word(s.position.is_first), [1, 0]
                 chunk = choose(s, "led", place, scales + chunk, chunk, "The scale leads its block.")
         drive(s.chunk, chunk)
-        size_bits = packer.count_bits(gearing)
-        drive(s.chunk_size, s.chunk_size_in(size_bits, gearing.cell, place, beats, count))
-        if gearing.is_pipelined and (step_bits := gearing.offset_bits):
+        if gearing.is_pipelined:
+            s._give_marks(place, beats, present)
+        else:
+            size_bits = packer.count_bits(gearing)
+            s.chunk_size = OutPort(size_bits)
+            drive(s.chunk_size, s.chunk_size_in(size_bits, gearing.cell, place, beats, count))
+
+    def _give_marks(s, place: Word, beats: list[int], present: Word) -> None:
+        """Add the outputs by which a pipelined shifter knows the chunk's size."""
+        gearing, cells = s._gearing, s._gearing.chunk // s._gearing.cell
+        why = f"A mark for each cell of {gearing.cell} bits that the chunk's blocks take."
+
+        def of_blocks(width: int) -> Word:
+            return joined([bit] * (gearing.block(width) // gearing.cell) for bit in present)
+
+        def row_of(size: int) -> Word:
+            return constant((1 << size // gearing.cell) - 1, cells)
+
+        if gearing.blocks > 1:
+            marks = s.by_width("marked", of_blocks)
+        else:
+            whole = s.by_size("whole", place, beats, row_of, why)
+            why = "A block that makes no bytes has no marks."
+            marks = words.masked(s, "marked", [whole], present, why, is_fast=True)
+        s.marks = OutPort(cells)
+        drive(s.marks, marks)
+        if bits := gearing.offset_bits:
             why = f"The size of a chunk with all its blocks, in strides of {gearing.stride} bits."
-            s.step = OutPort(step_bits)
             step = s.by_size(
-                "step", place, beats, lambda n: constant(n // gearing.stride, step_bits), why
+                "step", place, beats, lambda n: constant(n // gearing.stride, bits), why
             )
+            s.step = OutPort(bits)
             drive(s.step, step)
 
     def _whole_blocks(s, elements: Word, scales: Word) -> Word:

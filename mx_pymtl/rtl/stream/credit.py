@@ -51,7 +51,14 @@ def build_credit(s: Component, inner: Pipelining, credits: int) -> None:
         s.pipeline.recv.val @= s.recv.val & s.has_credit
         s.takes @= s.pipeline.recv.val & s.pipeline.recv.rdy
         s.recv.rdy @= s.has_credit & s.pipeline.recv.rdy & ~s.reset
-        s.send.val @= s.results.send.val & ~s.reset
+
+    if inner.is_inner:
+        s.send.val //= s.results.send.val
+    else:
+
+        @update
+        def offer() -> None:
+            s.send.val @= s.results.send.val & ~s.reset
 
     @update_ff
     def give_back() -> None:

@@ -7,22 +7,31 @@ works the offset out ahead, a pipeline shifts the chunk, and the `FastPacker` on
 from pymtl3 import Component, InPort, OutPort, Wire, sext, update, update_ff
 
 from mx_pymtl.rtl.parts.wiring import connect_all, ports
-from mx_pymtl.rtl.parts.words import Word, choose, constant, drive, thermometer, word, zero_filled
+from mx_pymtl.rtl.parts.words import Word, choose, constant, drive, word, zero_filled
+from mx_pymtl.rtl.pipeline.registers import KEEP
 from mx_pymtl.rtl.printing import Printed, printed
-from mx_pymtl.rtl.stream.ports import add_streams
+from mx_pymtl.rtl.stream.ports import add_streams, wide_field
 from mx_pymtl.rtl.stream.shifter import Shifted, drive_amount, drive_slices
-from mx_pymtl.spec.fields import Fields
+from mx_pymtl.spec.fields import LAST, Field, Fields
 from mx_pymtl.spec.layouts import Gearing
 
 
 def shifted_words(gearing: Gearing) -> tuple[Shifted, Shifted]:
-    """Return what the shifter moves: the chunk, and a mark for each cell up to the chunk's end."""
+    """Return what the shifter moves: the chunk, and a mark for each of its cells."""
     chunk, cell, stride = gearing.chunk, gearing.cell, gearing.stride
     reach = gearing.bus - stride + chunk
     return (
         Shifted("chunk", chunk, stride, range(reach)),
-        Shifted("marks", chunk // cell, stride // cell, range(reach // cell), fill=1),
+        Shifted("marks", chunk // cell, stride // cell, range(reach // cell)),
     )
+
+
+def aligner_fields(gearing: Gearing) -> Fields:
+    """Return the fields that the aligner takes. `step` is the size of a whole chunk, in strides."""
+    fields = [wide_field("chunk", gearing.chunk), Field("marks", "", gearing.chunk // gearing.cell)]
+    if gearing.offset_bits:
+        fields.append(Field("step", "", gearing.offset_bits))
+    return *fields, LAST
 
 
 class Aligner(Component):
@@ -40,14 +49,12 @@ class Aligner(Component):
 
             @update
             def drop_empty_chunks() -> None:
-                s.send.val @= s.recv.val & (s.recv.last | (s.recv.size != 0))
+                s.send.val @= s.recv.val & (s.recv.last | s.recv.marks[0])
 
         for field in (field for field in made if field.comes_out):
             connect_all(getattr(s.send, field.name), getattr(s.recv, field.name))
         drive_slices(s.send.chunk, word(s.recv.chunk))
-        size, cell = word(s.recv.size), gearing.cell
-        why = f"Bit i is set if cell i of the chunk holds data. A cell has {cell} bits."
-        drive_slices(s.send.marks, thermometer(s, "marks", size, gearing.chunk // cell, why))
+        drive_slices(s.send.marks, word(s.recv.marks))
         if not gearing.offset_bits:
             return
 
@@ -57,12 +64,12 @@ class Aligner(Component):
         drive_amount(s.send, word(s.offset))
         s._probes = {"offset": s.offset}
 
-        # Only a last chunk has some of its blocks, so the sum need not wait for the true size.
+        # No byte follows a chunk that lacks a block, so the sum need not wait for the true size.
         @update_ff
         def count() -> None:
             if s.reset:
                 s.offset <<= 0
-            elif s.recv.val & s.recv.rdy & (s.recv.last | (s.recv.size != 0)):
+            elif s.recv.val & s.recv.rdy:
                 s.offset <<= 0 if s.recv.last else s.offset + s.recv.step
 
 
@@ -102,12 +109,12 @@ class FastPacker(Component):
         s.has_room = Wire()
         s.moves = Wire()
         s.pushes = Wire()
-        s.reached = Wire(cells)
+        s.added = Wire(cells)
         s.next_held = Wire(cells)
         s.closes = Wire()
         s.has_word = Wire()
         s.has_more = Wire()
-        drive([s.has_word, s.has_more], word(s.next_held)[in_word - 1 : in_word + 1])
+        drive([s.has_word, s.has_more], zero_filled(word(s.next_held)[in_word - 1 :], 2))
         # A chunk that is no wider than a word always fits behind it.
         may_overflow = gearing.chunk > gearing.bus
         drive(s.is_crowded, [word(s.rest)[limit]] if may_overflow else constant(0, 1))
@@ -122,34 +129,44 @@ class FastPacker(Component):
 
         @update
         def look_ahead() -> None:
-            s.next_held @= (s.reached & sext(s.pushes, cells)) | (s.rest & ~sext(s.pushes, cells))
+            s.next_held @= s.rest | (s.added & sext(s.pushes, cells))
             s.closes @= (s.pushes & s.recv.last) | s.drains
 
         @update_ff
         def count() -> None:
             if s.reset:
                 s.held <<= 0
-                s.send.val <<= 0
                 s.send.last <<= 0
-                s.drains <<= 0
             elif s.moves:
                 s.held <<= s.next_held
-                s.send.val <<= s.has_word | s.closes
                 s.send.last <<= s.closes & ~s.has_more
-                s.drains <<= s.closes & s.has_more
 
         chunk, marks = shifted_words(gearing)
         placed = s._above_whole_words(gearing, chunk, gearing.bus)
-        drive(s.reached, s._above_whole_words(gearing, marks, in_word)[:cells])
+        drive(s.added, s._above_whole_words(gearing, marks, in_word)[:cells])
+        why = "The cells have their own copy of these flags, so that the control's wires are short."
+        s.flags = printed(_Flags(), names={"drains": "drains"}, comment=why)
+        copies = {"offered": "cells_offered", "drains": "cells_drain"}
+        s.cell_flags = printed(_Flags(), names=copies, continues=True)
+        for flags in (s.flags, s.cell_flags):
+            ahead = [s.send.rdy, s.has_word, s.has_more, s.closes]
+            connect_all([flags.taken, flags.has_word, flags.has_more, flags.closes], ahead)
+        connect_all([s.send.val, s.drains], [s.flags.offered, s.flags.drains])
         s.buffer = printed(_Cells(cell, cells, in_word), names={"cells": "cells"})
-        flags = [s.send.val, s.send.rdy, s.drains]
-        connect_all([s.buffer.offered, s.buffer.taken, s.buffer.drains], flags)
+        control = [s.cell_flags.offered, s.send.rdy, s.cell_flags.drains]
+        connect_all([s.buffer.offered, s.buffer.taken, s.buffer.drains], control)
         held = word(s.held)
         drive([*s.buffer.held, *s.buffer.placed], held + placed[: gearing.capacity])
         drive(s.send.data, word(s.buffer.cells)[: gearing.bus])
         drive(s.send.keep, [held[8 * byte // cell] for byte in range(gearing.bus // 8)])
         s._probes = {"filled": s.held, "buffer": s.buffer.cells}
-        s._probes["packer_flags"] = [s.send.val, s.send.last, s.drains]
+        s._probes |= {
+            "offered": [x.offered for x in (s.flags, s.cell_flags)],
+            "last_word": s.send.last,
+        }
+        # A buffer of one word never drains.
+        if cells > in_word:
+            s._probes["drains"] = [s.flags.drains, s.cell_flags.drains]
 
     def _above_whole_words(s, gearing: Gearing, shifted: Shifted, in_word: int) -> Word:
         """Return a shifted word, moved up past any whole words that stay in the buffer."""
@@ -158,10 +175,38 @@ class FastPacker(Component):
         why = f"Whole words may stay in the buffer. This moves the {shifted.name} above them."
         for count in range(1, gearing.limit // gearing.bus + 1):
             stays = [rest[count * gearing.bus // gearing.cell - 1]]
-            raised = constant(-shifted.fill, count * in_word) + given
+            raised = constant(0, count * in_word) + given
             placed = choose(s, f"{shifted.name}_above_{count}", stays, raised, placed, why)
             why = ""
         return zero_filled(placed, gearing.capacity)
+
+
+class _Flags(Component):
+    """The registers that say whether the packer offers a word, and whether it drains."""
+
+    _printed = Printed(attribute=KEEP)
+
+    def construct(s) -> None:
+        s.taken = InPort()
+        s.has_word = InPort()
+        s.has_more = InPort()
+        s.closes = InPort()
+        s.offered = OutPort()
+        s.drains = OutPort()
+
+        @update_ff
+        def offer() -> None:
+            if s.reset:
+                s.offered <<= 0
+            elif s.taken | ~s.offered:
+                s.offered <<= s.has_word | s.closes
+
+        @update_ff
+        def drain() -> None:
+            if s.reset:
+                s.drains <<= 0
+            elif s.taken | ~s.offered:
+                s.drains <<= s.closes & s.has_more
 
 
 class _Cells(Component):
@@ -180,6 +225,16 @@ class _Cells(Component):
         s.held = ports(InPort, 1, count)
         s.placed = ports(InPort, bits, count)
         s.cells = ports(OutPort, bits, count)
+
+        if not fed:
+
+            @update_ff
+            def load_all() -> None:
+                for i in range(count):
+                    if s.taken if s.offered else ~s.held[i]:
+                        s.cells[i] <<= s.placed[i]
+
+            return
 
         @update_ff
         def load() -> None:

@@ -8,7 +8,7 @@ from mx_pymtl.rtl.parts.wiring import connect_all
 from mx_pymtl.rtl.parts.words import drive, word
 from mx_pymtl.rtl.printing import Printed, printed
 from mx_pymtl.rtl.stream.chunks import Chunker
-from mx_pymtl.rtl.stream.fast_packer import Aligner, FastPacker, WholeWords
+from mx_pymtl.rtl.stream.fast_packer import Aligner, FastPacker, WholeWords, aligner_fields
 from mx_pymtl.rtl.stream.fifo import Fifo
 from mx_pymtl.rtl.stream.framer import Framer
 from mx_pymtl.rtl.stream.packer import Packer, chunk_fields
@@ -92,9 +92,7 @@ class _ToChunks(Component):
 
     def construct(s, given: Fields, gearing: Gearing, numerics: Numerics) -> None:
         has_status = bool(named(given, "malformed"))
-        *fields, last = chunk_fields(gearing)
-        if gearing.is_pipelined and gearing.offset_bits:
-            fields.append(Field("step", "", gearing.offset_bits))
+        *fields, last = aligner_fields(gearing) if gearing.is_pipelined else chunk_fields(gearing)
         if has_status:
             fields.append(STATUS)
         if gearing.layout == PLANES:
@@ -105,9 +103,10 @@ class _ToChunks(Component):
         s.chunker = Chunker(gearing, numerics, has_status)
         for field in (field for field in given if hasattr(s.chunker, field.name)):
             connect_all(getattr(s.chunker, field.name), getattr(s.recv, field.name))
-        connect_all([*s.send.chunk, s.send.size], [*s.chunker.chunk, s.chunker.chunk_size])
-        if hasattr(s.send, "step"):
-            s.send.step //= s.chunker.step
+        for name in ("chunk", "size", "marks", "step"):
+            if hasattr(s.send, name):
+                own = getattr(s.chunker, "chunk_size" if name == "size" else name)
+                connect_all(getattr(s.send, name), own)
         s.moves = Wire()
         s.chunker.moves //= s.moves
 

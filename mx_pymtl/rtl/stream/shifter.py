@@ -34,14 +34,13 @@ _LEVEL_DELAY = 0.7
 class Shifted(NamedTuple):
     """A word of `bits` bits that a shifter moves left, by `unit` bits for each step of the amount.
 
-    Bits of `fill` come in from below. Only the `wanted` bits of the result come out.
+    Zeros come in from below. Only the `wanted` bits of the result come out.
     """
 
     name: str
     bits: int
     unit: int
     wanted: range
-    fill: int = 0
 
 
 @dataclass(frozen=True)
@@ -94,7 +93,7 @@ class ShifterDiagram(Diagram):
                 made = len(shifted.wanted)
             select = f"by_{1 << level.number}"
             label = f"{name}_{select}"
-            logic = Level(self.lanes, bits, made, level, shifted.fill)
+            logic = Level(self.lanes, bits, made, level)
             phase = Phase(logic, _LEVEL_DELAY, label, given=name, shifts=select, shifted=label)
             comment = f"Shifts by {level.places} bits, in each slice whose {select} is set."
             phases += [phase.saying(comment), Let(**{name: label})]
@@ -105,13 +104,13 @@ class ShifterDiagram(Diagram):
 class Level(Component):
     """One level of the shifter. It takes `bits` bits, and gives `made` bits."""
 
-    def construct(s, slices: int, bits: int, made: int, level: ShiftLevel, fill: int) -> None:
+    def construct(s, slices: int, bits: int, made: int, level: ShiftLevel) -> None:
         size = -(-made // slices)
         s.given = ports(InPort, -(-bits // slices), slices)
         s.shifts = ports(InPort, 1, slices)
         s.shifted = ports(OutPort, size, slices)
         s.moved, s.unmoved, s.selects, s.chosen = (wide(Wire, size * slices) for _ in range(4))
-        moved, unmoved = level.options(word(s.given)[:bits], fill)
+        moved, unmoved = level.options(word(s.given)[:bits])
         drive_slices(s.moved, moved)
         drive_slices(s.unmoved, unmoved)
         name = f"by_{1 << level.number}_mask"

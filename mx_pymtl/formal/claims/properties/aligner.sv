@@ -23,9 +23,11 @@
   assign claim_chunk = shifter_recv_chunk[CHUNK-1:0] == chunk && size <= CHUNK &&
       shifter_recv_marks[CHUNK/CELL-1:0] == chunk_marks && shifter_recv_last == ends_packet &&
       (!STATUS || shifter_recv_status == chunk_status);
+  // After a chunk that lacks a block, all that follow in the packet are empty, and may go anywhere.
+  wire is_any_start_right = moves && !ends_packet && blocks != BLOCKS && BEATS > 1;
   // Each chunk is shifted to where the one before it ended, or to 0 if it starts a packet.
-  assign claim_offset = is_amount_right &&
-      next_start == (!moves ? start : ends_packet ? 0 : (start + size) % BUS);
+  assign claim_offset = is_amount_right && (is_any_start_right ||
+      next_start == (!moves ? start : ends_packet ? 0 : (start + size) % BUS));
   // The FIFO of scales has room for the beat that is admitted.
   assign invariant_admits = !PLANES || !admits || has_slot;
   assign idle_aligner = offset == 0;

@@ -55,4 +55,4 @@
   // Every slice of the FIFO has the same pointers and flags, and shows the oldest result.
   assign invariant_slices = clears == {SLICES{is_late}} && (is_late ? used == 0 : slices_sound);
   assign idle_credits = used == 0;
-  assign quiet = !s_axis_tready && !m_axis_tvalid;
+  assign quiet = !s_axis_tready && (IS_INNER || !m_axis_tvalid);

@@ -8,7 +8,7 @@
 
   // `filled` has a one for each cell that holds data.
   wire [SPAN-1:0] cells = filled, marks = shifter_send_marks[REACH/CELL-1:0];
-  assign {has_end, next_has_end} = {|packer_flags[2:1], |next_packer_flags[2:1]};
+  assign {has_end, next_has_end} = {last_word || drains, next_last_word || next_drains};
   wire [SPAN-1:0] left = !gives ? cells : ends ? 0 : cells >> IN_WORD;
   logic [15:0] words;
   logic [ROOM-1:0] mask, next_mask, new_bits;
@@ -16,7 +16,7 @@
     words = 0;
     for (int n = 1; n * IN_WORD <= CELLS; n++) if (left[n*IN_WORD-1]) words = n;
   end
-  wire [SPAN-1:0] reached = ~(~marks << words * IN_WORD), added = reached & ~left;
+  wire [SPAN-1:0] added = marks << words * IN_WORD, reached = left | added;
   always @* begin
     {mask, next_mask} = 0;
     for (int i = 0; i < CELLS; i++) begin
@@ -35,7 +35,7 @@
 
   // The shifter's proof and claim_offset give this. A chunk starts where the one before it ended in
   // its word, and claim_length shows that the buffer ends there too.
-  assign assumed_placed = !arrives || (marks >> 1 & ~marks) == 0 && (left & ~reached) == 0 &&
+  assign assumed_placed = !arrives || (reached >> 1 & ~reached) == 0 && (left & added) == 0 &&
       (reached >> CHUNK / CELL & ~left) == 0 && (arriving & ~new_bits) == 0;
 
   logic is_zero_above;
@@ -53,7 +53,8 @@
   // The cells that hold data are the low ones.
   assign invariant_count = (cells >> 1 & ~cells) == 0;
   // The packer's flags agree with its count.
-  assign invariant_flags = packer_flags == {has_end && !ends, ends, has_word};
+  assign invariant_flags = offered == {2{has_word}} && last_word == ends &&
+      drains == {2{has_end && !ends}};
   // The buffer is zero above the end of a packet.
   assign invariant_zeros = is_zero_above;
-  assign idle_buffer = {filled, packer_flags} == 0;
+  assign idle_buffer = {filled, offered, last_word, drains} == 0;

@@ -99,11 +99,11 @@
   end
   wire scales_sound, scales_move, has_entry, has_slot;
   wire [8*BLOCKS+COUNT-1:0] oldest, new_entry = {kept_scales, s_axis_scale_tdata[8*BLOCKS-1:0]};
-  wire [7:0] offered = !has_entry ? 0 : BLOCKS > 1 ? oldest >> 8 * BLOCKS : 1;
+  wire [7:0] in_entry = !has_entry ? 0 : BLOCKS > 1 ? oldest >> 8 * BLOCKS : 1;
   wire [16*BLOCKS-1:0] all_ones = ~0;
   wire [16*BLOCKS-1:0] on_hand =
       leftovers & ~(all_ones << 8 * saved) | oldest[8*BLOCKS-1:0] << 8 * saved;
-  wire has_scales = !PLANES || saved + offered >= wanted;
+  wire has_scales = !PLANES || saved + in_entry >= wanted;
   logic has_nan, is_cut;
   always @* begin
     {has_nan, is_cut} = 0;
@@ -144,15 +144,15 @@
       next_events == (!pops ? events : ends ? 0 : all_events);
 
   wire [7:0] used_scales = moves && is_final ? wanted : 0;
-  wire takes_entry = has_entry && saved + offered - used_scales < BLOCKS;
-  wire [7:0] still_saved = saved + (takes_entry ? offered : 0) - used_scales;
+  wire takes_entry = has_entry && saved + in_entry - used_scales < BLOCKS;
+  wire [7:0] still_saved = saved + (takes_entry ? in_entry : 0) - used_scales;
   ring #(8 * BLOCKS + COUNT, SLOTS) fifo (
       held, next_held, head, next_head, tail, next_tail, slots, next_slots,
       s_axis_scale_tvalid && s_axis_scale_tready && s_axis_scale_tkeep[0], new_entry, takes_entry,
       has_entry, has_slot, oldest, scales_sound, scales_move
   );
   // The FIFO gives only what it was given, and no beat has more scales than this.
-  assign assumed_scales = offered <= BLOCKS;
+  assign assumed_scales = in_entry <= BLOCKS;
   // Each beat of scales passes their FIFO once, and is taken whenever that has room.
   assign claim_scales = !PLANES || scales_move && s_axis_scale_tready == has_slot;
   // Each block uses one scale, and the others of a beat are saved for later blocks.
