@@ -95,33 +95,33 @@ class FastPacker(Component):
         cell = gearing.cell
         cells, in_word, limit = (n // cell for n in (gearing.capacity, gearing.bus, gearing.limit))
         logic = (
-            f"A cell has {cell} bits, and a word has {gearing.bus}. Bit i of `held` is set if "
-            "cell i holds data, and `rest` is the same after a word has left. The buffer `drains` "
-            "if it holds the end of a packet, but not in this word. Each flag that reaches every "
-            "cell is a register."
+            f"A cell has {cell} bits, and a word has {gearing.bus}. Bit i of `held` is set if cell "
+            "i holds data, and `above` is the part of that past the first word. The buffer "
+            "`drains` if it holds the end of a packet, but not in that word."
         )
         s._printed = Printed(module="packer", opening=logic)
         add_streams(s, recv=given, send=gearing.bus_fields())
         s.held = Wire(cells)
+        s.above = Wire(cells)
+        s.added = Wire(cells)
+        s.loaded = Wire(cells)
         s.drains = Wire()
-        s.rest = Wire(cells)
         s.is_crowded = Wire()
         s.has_room = Wire()
         s.moves = Wire()
         s.pushes = Wire()
-        s.added = Wire(cells)
-        s.next_held = Wire(cells)
         s.closes = Wire()
         s.has_word = Wire()
         s.has_more = Wire()
-        drive([s.has_word, s.has_more], zero_filled(word(s.next_held)[in_word - 1 :], 2))
+        held = word(s.held)
+        drive(s.above, zero_filled(held[in_word:], cells))
+        drive([s.has_word, s.has_more], zero_filled(word(s.loaded)[in_word - 1 :], 2))
         # A chunk that is no wider than a word always fits behind it.
         may_overflow = gearing.chunk > gearing.bus
-        drive(s.is_crowded, [word(s.rest)[limit]] if may_overflow else constant(0, 1))
+        drive(s.is_crowded, [word(s.above)[limit]] if may_overflow else constant(0, 1))
 
         @update
         def accept() -> None:
-            s.rest @= s.held >> in_word if s.send.val else s.held
             s.has_room @= ~s.drains & ~s.is_crowded
             s.moves @= s.send.rdy | ~s.send.val
             s.recv.rdy @= s.has_room & s.moves
@@ -129,16 +129,14 @@ class FastPacker(Component):
 
         @update
         def look_ahead() -> None:
-            s.next_held @= s.rest | (s.added & sext(s.pushes, cells))
+            s.loaded @= s.above | (s.added & sext(s.pushes, cells))
             s.closes @= (s.pushes & s.recv.last) | s.drains
 
         @update_ff
-        def count() -> None:
+        def find_the_last_word() -> None:
             if s.reset:
-                s.held <<= 0
                 s.send.last <<= 0
             elif s.moves:
-                s.held <<= s.next_held
                 s.send.last <<= s.closes & ~s.has_more
 
         chunk, marks = shifted_words(gearing)
@@ -152,18 +150,16 @@ class FastPacker(Component):
             ahead = [s.send.rdy, s.has_word, s.has_more, s.closes]
             connect_all([flags.taken, flags.has_word, flags.has_more, flags.closes], ahead)
         connect_all([s.send.val, s.drains], [s.flags.offered, s.flags.drains])
-        s.buffer = printed(_Cells(cell, cells, in_word), names={"cells": "cells"})
+
+        s.buffer = buffer = printed(_Cells(cell, cells, in_word), names={"cells": "cells"})
         control = [s.cell_flags.offered, s.send.rdy, s.cell_flags.drains]
-        connect_all([s.buffer.offered, s.buffer.taken, s.buffer.drains], control)
-        held = word(s.held)
-        drive([*s.buffer.held, *s.buffer.placed], held + placed[: gearing.capacity])
-        drive(s.send.data, word(s.buffer.cells)[: gearing.bus])
+        connect_all([buffer.offered, buffer.taken, buffer.drains], control)
+        drive([*buffer.loaded, *buffer.placed], word(s.loaded) + placed[: gearing.capacity])
+        drive(s.held, word(buffer.held))
+        drive(s.send.data, word(buffer.cells)[: gearing.bus])
         drive(s.send.keep, [held[8 * byte // cell] for byte in range(gearing.bus // 8)])
-        s._probes = {"filled": s.held, "buffer": s.buffer.cells}
-        s._probes |= {
-            "offered": [x.offered for x in (s.flags, s.cell_flags)],
-            "last_word": s.send.last,
-        }
+        s._probes = {"filled": buffer.held, "buffer": buffer.cells, "last_word": s.send.last}
+        s._probes["offered"] = [s.flags.offered, s.cell_flags.offered]
         # A buffer of one word never drains.
         if cells > in_word:
             s._probes["drains"] = [s.flags.drains, s.cell_flags.drains]
@@ -171,10 +167,10 @@ class FastPacker(Component):
     def _above_whole_words(s, gearing: Gearing, shifted: Shifted, in_word: int) -> Word:
         """Return a shifted word, moved up past any whole words that stay in the buffer."""
         given = word(getattr(s.recv, shifted.name))[: len(shifted.wanted)]
-        rest, placed = word(s.rest), given
+        above, placed = word(s.above), given
         why = f"Whole words may stay in the buffer. This moves the {shifted.name} above them."
         for count in range(1, gearing.limit // gearing.bus + 1):
-            stays = [rest[count * gearing.bus // gearing.cell - 1]]
+            stays = [above[count * gearing.bus // gearing.cell - 1]]
             raised = constant(0, count * in_word) + given
             placed = choose(s, f"{shifted.name}_above_{count}", stays, raised, placed, why)
             why = ""
@@ -210,11 +206,11 @@ class _Flags(Component):
 
 
 class _Cells(Component):
-    """The registers of the packer's buffer, in equal cells.
+    """The registers of the packer's buffer, in equal cells, each with its flag `held`.
 
     When a word leaves, the cells above it move down. Every other free cell takes its part of the
     chunk, even of one that is not valid, since `held` says which cells count. While the buffer
-    drains, it takes zeros.
+    drains, zeros follow the cells that move down.
     """
 
     def construct(s, bits: int, count: int, in_word: int) -> None:
@@ -222,16 +218,31 @@ class _Cells(Component):
         s.offered = InPort()
         s.taken = InPort()
         s.drains = InPort()
-        s.held = ports(InPort, 1, count)
+        s.loaded = ports(InPort, 1, count)
         s.placed = ports(InPort, bits, count)
+        s.held = ports(OutPort, 1, count)
         s.cells = ports(OutPort, bits, count)
+        s.loads = ports(OutPort, 1, count)
+
+        @update
+        def enable() -> None:
+            for i in range(count):
+                s.loads[i] @= s.taken if s.offered else ~s.held[i]
+
+        @update_ff
+        def mark() -> None:
+            for i in range(count):
+                if s.reset:
+                    s.held[i] <<= 0
+                elif s.loads[i]:
+                    s.held[i] <<= s.loaded[i]
 
         if not fed:
 
             @update_ff
             def load_all() -> None:
                 for i in range(count):
-                    if s.taken if s.offered else ~s.held[i]:
+                    if s.loads[i]:
                         s.cells[i] <<= s.placed[i]
 
             return
@@ -239,12 +250,12 @@ class _Cells(Component):
         @update_ff
         def load() -> None:
             for i in range(fed):
-                if s.taken if s.offered else ~s.held[i]:
+                if s.loads[i]:
                     s.cells[i] <<= (
-                        s.cells[i + in_word]
-                        if s.held[i + in_word]
-                        else s.placed[i] & ~sext(s.drains, bits)
+                        s.cells[i + in_word] if s.held[i + in_word] | s.drains else s.placed[i]
                     )
             for i in range(fed, count):
-                if s.taken if s.offered else ~s.held[i]:
-                    s.cells[i] <<= s.placed[i] & ~sext(s.drains, bits)
+                if s.drains & s.taken:
+                    s.cells[i] <<= 0
+                elif s.loads[i]:
+                    s.cells[i] <<= s.placed[i]
