@@ -86,7 +86,8 @@ def _layout_rules(design: Design) -> str:
     rules = [_packet_rules(design, stream) for stream in outputs]
     if design.decoder and design.layout == PLANES:
         held_up.append("scales_inside < SCALE_BITS'(BLOCKS)")
-        rules.append(fill("checker_scales.sv"))
+        block_bytes = design.lanes // design.blocks * design.float_type.bits // 8
+        rules.append(fill("checker_scales.sv", blocks=design.blocks, block_bytes=block_bytes))
     patience = design.latency + 2 * design.beats
     if design.decoder and gearing.is_pipelined:
         # The unpacker steps through the whole last word of the packet before.

@@ -163,12 +163,12 @@ class Larger(Component):
 
     _printed = Printed(module="larger")
 
-    def construct(s, width: int, by_comparator: bool = False) -> None:
+    def construct(s, width: int) -> None:
         s.a = InPort(width)
         s.b = InPort(width)
         s.larger = OutPort(width)
 
-        if by_comparator or width > _LONGEST_SEARCH:
+        if width > _LONGEST_SEARCH:
             printed(s, comment="The larger of two keys, by a comparator.")
 
             @update

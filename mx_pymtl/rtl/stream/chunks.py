@@ -230,7 +230,7 @@ class Chunker(Arranger):
 class Dechunker(Arranger):
     """The dechunker takes a beat's elements from a byte stream, with the scale if one lies there.
 
-    A block is `present` if tkeep marks its first byte.
+    A block is `present` if tkeep marks its first byte, and that of each block before it.
     """
 
     _printed = Printed(module="dechunker", names={n: n for n in ("moves", "is_final", "has_more")})
@@ -256,6 +256,10 @@ class Dechunker(Arranger):
         if gearing.beats > 1:
             why = "A block that has begun goes on to its end."
             present = choose(s, "begun", word(s.position.is_first), present, constant(1, 1), why)
+        why = "A block counts only if those before it do, whatever tkeep a sender gives."
+        for n in range(1, blocks):
+            present[n : n + 1] = choose(s, f"present_{n}", [present[n - 1]], [present[n]], [], why)
+            why = ""
         drive([s.present, s.has_more], [*present, has_more])
 
         if gearing.layout == PLANES:

@@ -19,7 +19,7 @@ class Framer(Component):
 
     After a tlast in mid-block it feeds in fillers: beats with no kept lane, which also have tlast.
     A block that begins on a packet's last beat is dropped, unless it or a later block has a kept
-    lane. In a design for speed the core counts the blocks, and is told which beats `may_be_empty`.
+    lane.
     """
 
     _printed = Printed(module="framer", closing="The handshake.")
@@ -36,6 +36,7 @@ class Framer(Component):
         connect_all(s.lanes.keep, s.recv.keep)
         kept = word(s.lanes.kept)
         if gearing.is_pipelined:
+            # The core counts the blocks, so that the scheduler can cut that logic.
             s.send.may_be_empty //= s.recv.last
         else:
             s._count_blocks(gearing, kept)

@@ -45,7 +45,7 @@ class Gather(Component):
         s._probes["completes"] = s.completes
 
         # No later level can start on the high bits here, so a carry chain is the quicker.
-        s.so_far = Larger(key_bits, by_comparator=is_fast)
+        s.so_far = _Compared(key_bits) if is_fast else Larger(key_bits)
         s.so_far.a //= s.running
         s.so_far.b //= s.key
         # No beat waits in the last slot, so it needs no enable, which would reach every lane.
@@ -73,3 +73,14 @@ class Gather(Component):
         def keep_largest() -> None:
             if s.completes:
                 s.largest <<= s.so_far.larger
+
+
+class _Compared(Component):
+    def construct(s, width: int) -> None:
+        s.a = InPort(width)
+        s.b = InPort(width)
+        s.larger = OutPort(width)
+
+        @update
+        def compare() -> None:
+            s.larger @= s.a if s.a > s.b else s.b

@@ -66,13 +66,16 @@
   logic [8*BLOCKS-1:0] inline_scales, scales;
   logic [BLOCKS-1:0] present;
   logic [4*LANES-1:0] high_halves;
+  logic has_begun;
   always @* begin
     {codes, inline_scales, present, high_halves} = 0;
+    has_begun = 1;
     for (int w = 2; w <= BITS; w++) begin
       if (BUILT[w] && width == w) begin
         for (int j = 0; j < BLOCKS; j++) begin
           inline_scales[8*j+:8] = has_scale ? led[j*(8+PART*w)+:8] : held_scale;
-          present[j] = beat != 0 || marks[j*(PART*w+(PLANES ? 0 : 8))/CELL];
+          has_begun = has_begun && marks[j*(PART*w+(PLANES ? 0 : 8))/CELL];
+          present[j] = beat != 0 || has_begun;
           for (int i = 0; i < PART; i++) begin
             if (!GGUF)
               codes[(j*PART+i)*BITS+:BITS] = led[(j*PART+i)*w+(PLANES ? 0 : 8*j+8)+:BITS] % 2 ** w;
@@ -130,7 +133,7 @@
   // The core gets each block's own scale, and its packet's format code or tensor scale.
   assign claim_scale = (!offers || core_recv_scale == scales && core_recv_side == chunk_side) &&
       (PLANES || BEATS == 1 || next_held_scale == scales);
-  // A block is decoded exactly if its first byte is kept.
+  // A block is decoded exactly if its first byte is kept, and those of the blocks before it.
   assign claim_present = !offers || core_recv_present == present;
   // The core gets tlast on the beat that no byte of the packet follows.
   assign claim_last = !offers || core_recv_last == ends;
