@@ -40,6 +40,7 @@ def test_a_dump_is_read_and_written_a_row_at_a_time(cli):
         ("convert x.bin -o y.npz --input-type bf16 --shape 2x2", "holds 3 bf16 values"),
         ("convert x.bin -o x.bin --input-type bf16 --layout inline", "x.bin"),
         ("convert torch.bin -o y.npz --input-type bf16", "a zip archive"),
+        ("verify --shape 3x4", "no file was given"),
         ("convert none.bin -o y.npz --input-type bf16", "none.bin"),
         ("convert two.npz -o y.npz --shape 4", "--shape is for a .bin"),
         (f"decode x.bin -o x_scales.bin {E2M1} --layout planes", "x_scales.bin"),

@@ -277,10 +277,11 @@ def test_bytes_that_do_not_add_up_are_refused(refused, command, cause):
 
 @pytest.mark.parametrize(
     "flags",
-    ["--block-size 4 --lanes 1 --layout inline", "--lanes 8 --layout gguf --bus-bits 32 --decoder"],
+    ["", "--optimize speed", "--decoder"],
 )
 def test_verify_finds_a_buffer_that_is_too_small_at_every_level(cli, tight_buffers, flags):
-    status, output, _ = cli(f"verify --format e2m1 {flags} --blocks 8 --levels cl,rtl")
+    options = f"--format e2m1 --lanes 8 --layout gguf --bus-bits 32 {flags}"
+    status, output, _ = cli(f"verify {options} --blocks 2 --levels cl,rtl")
     assert status == 1
     assert "too slow" in output
 

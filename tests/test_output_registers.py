@@ -23,6 +23,11 @@ def test_every_beat_leaves_one_cycle_later(level, options, latency):
 
 def test_every_output_but_the_handshake_is_a_register():
     design = small("e2m1", 2, layout="planes", status=True, register_outputs=True)
-    ports = re.search(r"^module mx_converter \((.*?)^\);", to_verilog(design), re.S | re.M)[1]
-    wires = re.findall(r"output wire +(?:\S+ +)?(\w+)", ports)
-    assert sorted(wires) == ["m_axis_scale_tvalid", "m_axis_tvalid", "s_axis_tready"]
+    top = re.search(r"^module mx_converter \(.*?^endmodule", to_verilog(design), re.S | re.M)[0]
+    outputs = set(re.findall(r"output \w+ +(?:\[\S+ +)?(\w+)", top))
+    assert set(re.findall(r"always @\((.*?)\)", top)) == {"posedge aclk"}
+    assert sorted(outputs - set(re.findall(r"(\w+) <= ", top))) == [
+        "m_axis_scale_tvalid",
+        "m_axis_tvalid",
+        "s_axis_tready",
+    ]

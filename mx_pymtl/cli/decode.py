@@ -29,7 +29,7 @@ from mx_pymtl.files.stored import Contents, Stored
 from mx_pymtl.files.text.reading import Reading
 from mx_pymtl.fl.blocks import Decoder
 from mx_pymtl.spec.design import HARDWARE_OPTIONS, Design
-from mx_pymtl.spec.formats import INPUT_TYPES, NVFP4_SCALE_NAN, SCALE_NAN, parse_format
+from mx_pymtl.spec.formats import INPUT_TYPES, parse_format
 from mx_pymtl.spec.layouts import MEMORY_LAYOUTS
 from mx_pymtl.spec.numerics import Numerics
 from mx_pymtl.spec.options import LEVELS, require
@@ -172,6 +172,6 @@ def _from_packet(args: Namespace, format: str | None) -> Converted:
 
 
 def _remark_on_nans(name: str, tensor: MxTensor) -> None:
-    nan = NVFP4_SCALE_NAN if tensor.numerics.is_nvfp4 else SCALE_NAN
+    nan = tensor.numerics.nan_scale_bits
     if count := np.count_nonzero(tensor.scales & nan == nan):
         notice(f"{name}: blocks with a NaN scale, whose values are all NaN: {count}")

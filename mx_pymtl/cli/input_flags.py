@@ -1,5 +1,6 @@
 """The flags that say how to read a file of floats."""
 
+import math
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import AbstractContextManager
@@ -9,6 +10,8 @@ from mx_pymtl.files.inputs import InputTensor, open_inputs
 from mx_pymtl.files.text.reading import DECIMAL_MARKS, RADIXES, Reading
 
 _RADIX_NUMBERS = {str(base): name for name, base in RADIXES.items()}
+# Every release of numpy takes these. A shape with a zero in it could otherwise claim anything.
+_MOST_DIMENSIONS, _MOST_VALUES = 30, 2**56
 
 
 def add_input_flags(parser: ArgumentParser) -> None:
@@ -52,4 +55,7 @@ def shape_of(text: str) -> tuple[int, ...]:
         return ()
     if not re.fullmatch(r"\d+([x,]\d+)*", text, re.ASCII):
         raise ArgumentTypeError(f"must be whole numbers, as in 64x128; got {text!r}")
-    return tuple(map(int, re.split("[x,]", text)))
+    shape = tuple(map(int, re.split("[x,]", text)))
+    if len(shape) > _MOST_DIMENSIONS or math.prod(filter(None, shape)) > _MOST_VALUES:
+        raise ArgumentTypeError(f"is too large for an array; got {text[:60]!r}")
+    return shape

@@ -70,7 +70,7 @@ def _rules(design: Design) -> str:
 
 
 def _capacity(unit: Unit) -> int:
-    """Return the most beats that can be inside a unit at once. With a layout, they are packets."""
+    """Return the most beats that a unit can hold. For a layout, return the most packets."""
     if isinstance(unit, Credit):
         return unit.credits
     inside = sum(map(_capacity, unit.parts.values()))

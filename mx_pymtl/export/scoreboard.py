@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from mx_pymtl.spec.design import Design
-from mx_pymtl.spec.formats import FORMAT_CODE_BITS, NVFP4_SCALE_NAN, SCALE_NAN
+from mx_pymtl.spec.formats import FORMAT_CODE_BITS
 from mx_pymtl.spec.layouts import GGUF, PLANES
 from mx_pymtl.support.template import fill
 from mx_pymtl.units.assembly import unit_of
@@ -41,7 +41,7 @@ def _for_layout(design: Design, top: str, header: str) -> str:
         gguf=int(design.layout == GGUF),
         has_status=int(design.status),
         widths="".join(map(str, widths)),
-        nan=f"{NVFP4_SCALE_NAN if numerics.is_nvfp4 else SCALE_NAN:x}",
+        nan=f"{numerics.nan_scale_bits:x}",
         side=numerics.side or 0,
         status="status" if design.status else 0,
         predict=predict,

@@ -7,7 +7,6 @@ from mx_pymtl.fl.floats import Bytes
 from mx_pymtl.fl.packing import pack, unpack
 from mx_pymtl.spec.beats import Beats
 from mx_pymtl.spec.fields import MALFORMED, NAN_SCALE
-from mx_pymtl.spec.formats import NVFP4_SCALE_NAN, SCALE_NAN
 from mx_pymtl.spec.layouts import GGUF, PLANES, block_bits
 from mx_pymtl.spec.numerics import Numerics
 from mx_pymtl.spec.transactions import Packet
@@ -68,7 +67,7 @@ def has_bad_keep(keep: NDArray, unit: int = 1) -> bool:
 
 def status_of(scales: Bytes, numerics: Numerics, is_malformed: bool) -> int:
     """Return the value of the output `status` for a packet that has these scales."""
-    is_nan = scales & 0x7F == NVFP4_SCALE_NAN if numerics.is_nvfp4 else scales == SCALE_NAN
+    is_nan = scales & numerics.nan_scale_bits == numerics.nan_scale_bits
     return (NAN_SCALE if is_nan.any() else 0) | (MALFORMED if is_malformed else 0)
 
 

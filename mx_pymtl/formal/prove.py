@@ -70,7 +70,8 @@ def prove(
     # A combinational file is known by its ports alone.
     probes = probe_places(unit) if is_generated or unit.latency else None
     views = read_views(source, deadline, warn, keeps_modules=unit.inner is not None)
-    proof = _Proof(Judge(subject) if isinstance(subject, Design) else None, Lemmas(), deadline)
+    judge = Judge(subject) if isinstance(subject, Design) else None
+    proof = _Proof(judge, Lemmas(), deadline, is_generated)
     runs = {
         view: proof.whole(subject, modules, source.top, probes) for view, modules in views.items()
     }
@@ -109,6 +110,7 @@ class _Proof:
     judge: Judge | None
     lemmas: Lemmas
     deadline: float
+    is_generated: bool
     # The layout whose shifter is being proved, if one is.
     shifts_for: Gearing | None = None
 
@@ -120,7 +122,8 @@ class _Proof:
         try:
             verdicts = self._of(unit, modules, top, probes, is_top=True)
         except MissingSignalError as error:
-            if not unit.parts:
+            # In a file of the user's, the signal may only have another name.
+            if not self.is_generated:
                 raise
             return iter([Verdict(f"registers: {error.claim}", False)])
         if isinstance(subject, Design) and subject.packs:

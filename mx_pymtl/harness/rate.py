@@ -13,6 +13,8 @@ from mx_pymtl.harness.levels import simulate
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.layouts import slower_streams
 
+# The blocks that a design needs to settle, at the most.
+_SETTLING = 32
 _PORTS = {"recv": "s_axis", "send": "m_axis"}
 
 
@@ -22,8 +24,8 @@ def rate_shortfall(design: Design) -> str | None:
     Return a report of the first stream that moves fewer beats than it should, or None.
     """
     numerics, bus = design.numerics, int(design.bus_bits or 0)
-    # A packet's chunks repeat their places on the bus after at most one chunk for each byte of it.
-    count = (bus // 4 + 32) * design.blocks
+    # The offsets repeat after at most as many beats of blocks as the bus has bytes. Run two rounds.
+    count = (2 * bus // 8 + _SETTLING) * design.blocks
     one = corner_stimulus(design, 1)
     for element in {element.bits: element for element in numerics.formats}.values():
         stimulus = replace(one, blocks=one.blocks.repeat(count, axis=0))

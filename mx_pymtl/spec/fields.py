@@ -16,7 +16,8 @@ class Field:
 
     A field that is `per_block` has one value for all the beats of a block. If it `comes_late`, only
     the block's last beat has that value. An input that `comes_out` leaves again with its beat.
-    A tkeep that is read `by_byte` matters even where it marks only a part of a lane.
+    Most units read tkeep a lane at a time. One that is `by_byte` is read for each byte, so the
+    public tuples must carry it whole.
     """
 
     name: str

@@ -68,7 +68,7 @@ def slower_streams(
     This follows from the widths alone, and not from the size of any buffer.
     """
     floats, bytes_ = ("send", "recv") if unpacks else ("recv", "send")
-    # Both are the bits that a side could move in as many cycles as a block has elements.
+    # Compare the bits of MX that each side could move in `block_size` cycles.
     by_lanes, by_bus = lanes * block_bits(layout, element_bits, block_size), bus * block_size
     if by_lanes == by_bus:
         return [floats, bytes_]
@@ -170,8 +170,9 @@ class Gearing:
     def scale_slots(self) -> int:
         """The depth of the FIFO of scales.
 
-        In a converter it holds those of a word, and one beat more. In a decoder it holds those
-        whose elements are still in a shifter, its own or that of a converter before it.
+        In a converter it holds those of a word, and one beat more. In a fast decoder the scales
+        wait while their elements pass the shifter. A converter that is wired to it has a shifter
+        too, and neither has more than 8 stages, so 16 slots keep both at full rate.
         """
         if self.unpacks:
             return 16 if self.is_pipelined else 2

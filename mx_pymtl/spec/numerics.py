@@ -6,7 +6,16 @@ from itertools import product
 from typing import Any
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.spec.formats import ELEMENTS, FORMATS, INPUT_TYPES, NVFP4, Format, InputType
+from mx_pymtl.spec.formats import (
+    ELEMENTS,
+    FORMATS,
+    INPUT_TYPES,
+    NVFP4,
+    NVFP4_SCALE_NAN,
+    SCALE_NAN,
+    Format,
+    InputType,
+)
 from mx_pymtl.spec.layouts import LAYOUTS, TUSER, check_layout
 from mx_pymtl.spec.options import NONFINITE, ROUNDINGS, SCALE_RULES, family_of, require, settle
 
@@ -86,6 +95,11 @@ class Numerics:
     @property
     def input(self) -> InputType:
         return INPUT_TYPES[self.input_type]
+
+    @property
+    def nan_scale_bits(self) -> int:
+        """The bits that are all set in a NaN scale. The sign of an E4M3 scale does not matter."""
+        return NVFP4_SCALE_NAN if self.is_nvfp4 else SCALE_NAN
 
     @property
     def is_paper(self) -> bool:

@@ -267,7 +267,7 @@ _TABLE = (
     Option(
         "register_outputs", "drive the output streams straight from flip-flops, a cycle later",
         _SWITCH, False, label="registered", is_tradeoff=True,
-        limits=(Limit(_BARE, False, "register outputs needs interface axis; bare has no stream"),),
+        limits=(Limit(_BARE, False, "--register-outputs needs interface axis"),),
     ),
     Option("optimize", "what to build for", ("area", "speed"), "area", is_tradeoff=True),
     Option(

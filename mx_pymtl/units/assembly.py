@@ -51,6 +51,7 @@ def gearing_of(design: Design) -> Gearing:
     size, bus = design.numerics.block_size, int(design.bus_bits or 0)
     widths = sorted({element.bits for element in design.numerics.formats}, reverse=True)
     gearing = Gearing(design.layout, tuple(widths), size, design.lanes, bus, design.decoder)
-    # Even a shifter with no level helps with credit: it keeps tready away from the wide FIFO.
+    # With credit, the shifter's registers are wanted even if no chunk needs shifting. They keep
+    # the layout's logic out of the FIFO's handshake, which has long wires.
     is_pipelined = design.optimize == "speed" and (gearing.levels > 0 or design.has_credit)
     return replace(gearing, is_pipelined=is_pipelined)

@@ -3,8 +3,10 @@
 import textwrap
 
 from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.fields import STATUS
 from mx_pymtl.spec.options import OPTIONS
 from mx_pymtl.units.assembly import Subject, unit_of
+from mx_pymtl.units.registered import Registered
 from mx_pymtl.units.unit import Unit
 from mx_pymtl.verilog.ports import Place, field_places
 
@@ -33,7 +35,8 @@ def header_lines(subject: Subject, name: str, language: str) -> list[str]:
         quiet = {key: OPTIONS[key].default for key in _QUIET}
         shown = {k: x for k, x in subject.options().items() if x not in (None, quiet.get(k))}
         options = [f"{key}={value}" for key, value in shown.items()]
-    ports = [*unit.notes.get("Ports", []), *map(_describe, field_places(unit))]
+    places = sorted(field_places(unit), key=lambda place: place.field == STATUS)
+    ports = [*unit.notes.get("Ports", []), *map(_describe, places)]
     if unit.has_enable:
         ports.append("While enable is low, no register changes.")
     if unit.has_handshake:
@@ -71,7 +74,8 @@ def _stages(unit: Unit) -> list[str]:
     planned = unit.schedule
     if not (planned and planned.shape.cuts):
         return []
-    where = f"In the {unit.inner_name}, a" if unit.inner else "A"
+    own = unit.wrapped if isinstance(unit, Registered) else unit
+    where = f"In the {own.inner_name}, a" if own.inner else "A"
     lines = [f"{where} register x_sN holds x in stage N. Stage 0 comes before any register."]
     for stage in range(planned.shape.cuts + 1):
         busy = (n.step for n, own in planned.stages.items() if own == stage and n.phase and n.delay)

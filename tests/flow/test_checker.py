@@ -153,6 +153,7 @@ def broken_rules(design, checks_sender=False, **odds):
         small(register_outputs=True),
         small(stages=1, flow_control="credit", register_outputs=True),
         small(lanes=8, layout="planes", decoder=True),
+        small(lanes=8, layout="inline", decoder=True, optimize="speed"),
         small(lanes=2, layout="inline", bus_bits=64, decoder=True, optimize="speed", status=True),
         small(layout="planes", bus_bits=32, optimize="speed", status=True, register_outputs=True),
     ],

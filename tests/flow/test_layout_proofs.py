@@ -3,9 +3,11 @@
 import pytest
 from designs import FAST_IN_MEMORY, IN_MEMORY, name_of, small
 from faults import edited, literally
+from pymtl3 import Component, InPort, OutPort, update_ff
 
 from mx_pymtl.formal.prove import prove
 from mx_pymtl.harness import VerilogSource
+from mx_pymtl.rtl.stream import packets
 
 pytestmark = pytest.mark.flow
 
@@ -18,8 +20,8 @@ FAST = small("e2m1", 2, input_type="bf16", **_SPEED)
 FAST_DECODER = FAST.as_decoder()
 TWO_SCALES = small("e2m1", 2, lanes=4, decoder=True, layout="planes")
 REGISTERED = small("e2m1", 2, input_type="bf16", register_outputs=True)
-# A block's first chunk is wider than its bus, so its buffer needs slack.
-NARROW_BUS = "--format e2m1 --input-type bf16 --block-size 4 --lanes 1 --layout inline --bus-bits 8"
+# Half a block of gguf makes no bytes, so the buffer must hold enough to fill that gap.
+NARROW_BUS = "--format e2m1 --input-type bf16 --lanes 2 --layout gguf --bus-bits 8"
 
 
 @pytest.mark.parametrize("design", [*IN_MEMORY[::2], *FAST_IN_MEMORY], ids=name_of)
@@ -38,13 +40,18 @@ def test_it_is_proved(cli, design):
         (INLINE, "is_open | padding", "is_open", "holds for the whole packet"),
         (INLINE, "fill <= 3'd0;", "fill <= fill;", "empty after a reset"),
         (INLINE, ".recv_last(framer_send_last)", ".recv_last(s_axis_tlast)", "core gets tlast"),
-        (INLINE, "is_open | padding", "1'b0", "`framer.is_open`"),
         (PLANES, "recv_rdy = ~held[7]", "recv_rdy = 1'b1", "never overflows it"),
         (PLANES, "scales_send_val & ~reset", "scales_send_val", "during reset"),
         (DECODER, "recv_keep[i] ? recv_data[i*8 +: 8] : 8'd0", "recv_data[i*8 +: 8]", "with zeros"),
         (DECODER, "finished ? 3'd0 : rest", "rest", "falls by each chunk"),
         (DECODER, "_recv_rdy & ~reset", "_recv_rdy & ~reset & m_axis_tready", "reaches"),
         (FAST, "offset + step", "offset ^ step ^ 1'b1", "where the one before it ended"),
+        (
+            FAST,
+            "recv_rdy = send_rdy | ~send_val;",
+            "recv_rdy = send_rdy | ~send_val | (held[0] & ~held[1] & recv_marks[0]);",
+            "only behind a word that leaves",
+        ),
         (FAST, "& ~by_1_mask)", "& by_1_mask)", "shifted by its amount"),
         (FAST, "earlier_events | ", "earlier_events & ", "collects the NaN scales"),
         (FAST_DECODER, "(skipping | ends_packet)", "skipping", "past the end of a packet"),
@@ -74,9 +81,24 @@ def test_a_packer_with_a_bubble_is_too_slow():
     assert "s_axis takes a beat in only 2 of every 3 cycles" in verdict.claim
 
 
-@pytest.mark.parametrize("flags", ["", "--optimize speed"])
-def test_a_buffer_that_is_too_small_is_too_slow(cli, tight_buffers, flags):
-    status, output, _ = cli(f"prove {NARROW_BUS} {flags}")
+def test_a_buffer_that_is_too_small_is_too_slow(cli, tight_buffers):
+    status, output, _ = cli(f"prove {NARROW_BUS}")
     assert status == 1
     assert "REFUTED rate" in output
     assert "full-rate" not in output
+
+
+def test_a_register_that_a_fault_makes_constant_is_refuted(cli, monkeypatch):
+    class NeverOpen(Component):
+        def construct(s):
+            s.val, s.rdy, s.last, s.is_open = InPort(), InPort(), InPort(), OutPort()
+            s._probes = {"is_open": s.is_open}
+
+            @update_ff
+            def stay_closed():
+                s.is_open <<= 0
+
+    monkeypatch.setattr(packets, "OpenPacket", NeverOpen)
+    status, output, _ = cli("prove --format e3m2+e2m1 --block-size 4 --decoder --layout planes")
+    assert status == 1
+    assert "REFUTED registers: a register holds the flag that a packet has begun" in output

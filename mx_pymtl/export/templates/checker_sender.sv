@@ -1,18 +1,18 @@
 
-  // ---- The sender on @S@. The bytes of its packets are a multiple of `unit`.
+  // ---- The sender on @S@. The bytes of its packets are a multiple of `size`.
   if (CHECK_SENDER) begin : @S@_sender
     wire takes = @S@_tvalid && @S@_tready;
     wire [@PAYLOAD_BITS@-1:0] payload = {@PAYLOAD@};
     logic [@PAYLOAD_BITS@-1:0] stalled_payload;
     logic was_stalled, is_open;
-    // The bytes so far that do not make a whole unit. A packet's first beat sets its unit.
-    logic [10:0] begun, first_unit;
-    wire [10:0] unit = is_open ? first_unit : @UNIT@;
-    wire [10:0] after = (begun + 11'($countones(@S@_tkeep))) % unit;
+    // `begun` is the packet's bytes so far, modulo `size`. The packet's first beat sets `size`.
+    logic [10:0] begun, first_size;
+    wire [10:0] size = is_open ? first_size : @UNIT@;
+    wire [10:0] after = (begun + 11'($countones(@S@_tkeep))) % size;
 
     always @(posedge aclk) begin
       stalled_payload <= payload;
-      first_unit <= unit;
+      first_size <= size;
       if (!aresetn) begin
         {was_stalled, is_open, begun} <= '0;
       end else begin

@@ -3,10 +3,10 @@
  * @VALUE_BYTES@ bytes each, little-endian. @SCALES@
  */
 
-/* The blocks that `count` values make. In the layout planes, that is also the bytes of scales. */
+/* Returns the number of blocks in a packet of `count` values. Each block has one scale byte. */
 size_t @TOP@_packet_blocks(size_t count);
 
-/* The bytes that `count` values make, apart from any second stream of scales. */
+/* Returns the length in bytes of such a packet. A second stream of scales does not count. */
 size_t @TOP@_packet_bytes(size_t count, uint32_t side);
 
 /* Converts `count` values, and returns the number of bytes written to `bytes`. */

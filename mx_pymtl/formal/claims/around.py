@@ -47,6 +47,7 @@ class Around:
         widths = {name: len(word) for name, word in self._signals(self._cycle(TRUE, {})).items()}
         source, self.messages = property_of(unit, widths)
         self.property = property_circuit(source)
+        self._refuse_circular_assumptions()
 
     def gives_no_x(self) -> bool:
         logic = self.circuit.logic
@@ -94,8 +95,23 @@ class Around:
         gates, cycle = self.gates, self._cycle(TRUE, {})
         now, then = self._ruling(cycle), self._ruling(Cycle(self.circuit, gates, {}, before=cycle))
         given = gates.both(self._all(now, "invariant"), self._all(now, "assumed"))
+        if not Solver(gates, self.deadline).can_be(given):
+            return "some state keeps all the invariants"
         claims = self._each(now, "claim") | self._each(then, "invariant")
         return self._first_false({text: gates.implies(given, x) for text, x in claims.items()})
+
+    def _refuse_circular_assumptions(self) -> None:
+        """Check that no assumption reads a signal that the logic under proof computes.
+
+        A faulty design could make such an assumption false, and every claim would then hold.
+        """
+        ruling = self.property
+        roots = [word[0] >> 1 for n, word in ruling.outputs.items() if n.startswith("assumed")]
+        read = set(ruling.logic.cone(roots, ()))
+        computed = {known_as(self.unit, name) for name in self.circuit.outputs}
+        for name, word in ruling.inputs.items():
+            if name in computed or name.startswith("next_"):
+                assert read.isdisjoint(bit >> 1 for bit in word), f"an assumption reads {name}"
 
     def _first_false(self, claims: dict[str, int]) -> str | None:
         solver = Solver(self.gates, self.deadline)

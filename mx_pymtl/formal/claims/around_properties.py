@@ -12,7 +12,6 @@ from mx_pymtl.formal.claims.judge import property_text
 from mx_pymtl.rtl.probes import AROUND_PROBES
 from mx_pymtl.rtl.stream.fast_unpacker import chunk_sizes
 from mx_pymtl.rtl.stream.fifo import SLICE_BITS
-from mx_pymtl.spec.formats import NVFP4_SCALE_NAN, SCALE_NAN
 from mx_pymtl.spec.layouts import GGUF, PLANES, Gearing
 from mx_pymtl.spec.options import LANES
 from mx_pymtl.units.pipeline import Credit
@@ -21,7 +20,7 @@ from mx_pymtl.units.unit import Unit
 from mx_pymtl.verilog.emit import VerilogSource
 from mx_pymtl.verilog.ports import Place, field_places, handshakes
 
-_OUTPUT = re.compile(r"(?:  // (.*)\.\n)?  assign ((?:claim|invariant|assumed|idle|quiet)\w*) =")
+_OUTPUT = re.compile(r"(?:// (.*)\.\s+)?assign\s+((?:claim|invariant|assumed|idle|quiet)\w*)\s*=")
 _SIDES = "format_code|tensor_scale"
 # The properties read these as zeros where a design lacks them.
 _OPTIONAL = re.compile(
@@ -60,6 +59,9 @@ def property_of(unit: Any, widths: dict[str, int]) -> Property:
         if unit.shifter:
             body = _amount_copies(unit.shifter) + body
     messages = {name: text[:1].lower() + text[1:] for text, name in _OUTPUT.findall(body)}
+    stated = [text for name, text in messages.items() if name.startswith(("claim", "invariant"))]
+    assert all(stated), "a claim has no message"
+    assert len(set(stated)) == len(stated), "two claims have the same message"
     probes = [prefix + name for name in AROUND_PROBES for prefix in ("", "next_")]
     absent = dict.fromkeys(n for n in (*_OPTIONAL.findall(body), *probes) if n not in widths)
     ports = [f"input logic [{width - 1}:0] {name}" for name, width in widths.items()]
@@ -102,7 +104,7 @@ def _layout(unit: Any) -> list[str]:
         "PIPELINED": gearing.is_pipelined,
         "HAS_PACKER": gearing.has_packer,
         "STATUS": unit.has_status,
-        "NAN": NVFP4_SCALE_NAN if numerics.is_nvfp4 else SCALE_NAN,
+        "NAN": numerics.nan_scale_bits,
         # These only say how to read the registers. A wrong one can only fail the proof.
         "CELL": gearing.cell,
         "STRIDE": gearing.stride,

@@ -24,7 +24,7 @@ class MissingSignalError(UsageError):
 
     def __init__(self, module: str, kind: str, path: str, meaning: str) -> None:
         super().__init__(f"the proof needs {meaning}, but {module} has no such {kind} `{path}`")
-        self.claim = f"`{path}` is a {kind} that can change and is read; it is {meaning}"
+        self.claim = f"a {kind} holds {meaning}\n  `{path}` is constant, or nothing reads it"
 
 
 @dataclass

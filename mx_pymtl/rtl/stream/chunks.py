@@ -260,6 +260,8 @@ class Dechunker(Arranger):
         for n in range(1, blocks):
             present[n : n + 1] = choose(s, f"present_{n}", [present[n - 1]], [present[n]], [], why)
             why = ""
+        if blocks > 1:
+            (has_more,) = choose(s, "goes_further", present[-1:], [has_more], [])
         drive([s.present, s.has_more], [*present, has_more])
 
         if gearing.layout == PLANES:

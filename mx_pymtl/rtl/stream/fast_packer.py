@@ -64,7 +64,7 @@ class Aligner(Component):
         drive_amount(s.send, word(s.offset))
         s._probes = {"offset": s.offset}
 
-        # No byte follows a chunk that lacks a block, so the sum need not wait for the true size.
+        # `step` is quicker to find than the true size. The two differ only at the end of a packet.
         @update_ff
         def count() -> None:
             if s.reset:
@@ -94,11 +94,12 @@ class FastPacker(Component):
     def construct(s, given: Fields, gearing: Gearing) -> None:
         cell = gearing.cell
         cells, in_word, limit = (n // cell for n in (gearing.capacity, gearing.bus, gearing.limit))
-        logic = (
-            f"A cell has {cell} bits, and a word has {gearing.bus}. Bit i of `held` is set if cell "
-            "i holds data, and `above` is the part of that past the first word. The buffer "
-            "`drains` if it holds the end of a packet, but not in that word."
-        )
+        logic = f"Bit i of `held` is set if cell i holds data. A cell has {cell} bits."
+        if cells > in_word:
+            logic += (
+                " `above` is `held` without its first word. `drains` is high if a packet's last "
+                "chunk is in the buffer, and needs one more word than the one that is offered."
+            )
         s._printed = Printed(module="packer", opening=logic)
         add_streams(s, recv=given, send=gearing.bus_fields())
         s.held = Wire(cells)
@@ -152,6 +153,8 @@ class FastPacker(Component):
         connect_all([s.send.val, s.drains], [s.flags.offered, s.flags.drains])
 
         s.buffer = buffer = printed(_Cells(cell, cells, in_word), names={"cells": "cells"})
+        if cells == in_word:
+            printed(buffer, comment="Every free cell takes its part of the chunk, valid or not.")
         control = [s.cell_flags.offered, s.send.rdy, s.cell_flags.drains]
         connect_all([buffer.offered, buffer.taken, buffer.drains], control)
         drive([*buffer.loaded, *buffer.placed], word(s.loaded) + placed[: gearing.capacity])

@@ -39,8 +39,8 @@ def chunk_sizes(gearing: Gearing) -> list[int]:
 class FastUnpacker(Component):
     """The unpacker gives the shifter its whole buffer, and the place of the next chunk in it.
 
-    `goes_on` is high if more of the packet is to come. `last` marks the chunk that ends the block
-    in which the packet's last word runs out.
+    `goes_on` is high if more of the packet is to come. After a packet's last word has run out, the
+    unpacker steps on to the end of the block. `last` marks the final step.
     """
 
     def construct(s, made: Fields, gearing: Gearing, numerics: Numerics) -> None:
@@ -141,7 +141,7 @@ class _Pacer(Arranger):
             s.stays_full, s.by_size("full", place, beats, lambda n: [no_room[sizes.index(n)]], why)
         )
         drive(s.size, s.chunk_size_in(bits, stride, place, beats, []))
-        # A chunk of size 0 is always there, so a one goes below the row.
+        # Bit n of `row` is set if n strides or more are unread.
         row = constant(1, 1) + word(s.unread)
 
         def after(size: int) -> list:
@@ -161,8 +161,8 @@ class Trimmer(Component):
 
     def construct(s, given: Fields, made: Fields) -> None:
         add_streams(s, recv=given, send=made)
-        for field, source in zip(made, (s.recv.buffer, s.recv.flags), strict=True):
-            drive(getattr(s.send, field.name), word(source)[: field.width])
+        for target, source in ((s.send.chunk, s.recv.buffer), (s.send.kept, s.recv.flags)):
+            drive(target, word(source)[: len(word(target))])
         s.finished = InPort()
         s.skipping = Wire()
         s._probes = {"skipping": s.skipping}

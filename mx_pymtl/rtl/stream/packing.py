@@ -15,7 +15,7 @@ from mx_pymtl.rtl.stream.packer import Packer, chunk_fields
 from mx_pymtl.rtl.stream.ports import add_streams, join_streams, wide_field
 from mx_pymtl.rtl.stream.status import StatusCollector, StatusHolder
 from mx_pymtl.rtl.stream.unit import rtl_of
-from mx_pymtl.spec.fields import LAST, STATUS, Field, Fields, named
+from mx_pymtl.spec.fields import STATUS, Field, Fields, named
 from mx_pymtl.spec.layouts import PLANES, Gearing
 from mx_pymtl.spec.numerics import Numerics
 
@@ -49,7 +49,7 @@ def build_packing(s: Component, core: Any, shifter: Any, gearing: Gearing) -> No
         s.aligner.send //= s.shifter.recv
         chunks = s.shifter.send
         kind = FastPacker if gearing.has_packer else WholeWords
-        s.packer = kind((*chunks._shapes[:2], LAST), gearing)
+        s.packer = kind(tuple(f for f in chunks._shapes if f.name != "status"), gearing)
     else:
         s.packer = Packer(gearing)
     join_streams(chunks, s.packer.recv)
@@ -63,12 +63,12 @@ def build_packing(s: Component, core: Any, shifter: Any, gearing: Gearing) -> No
         s.send.status //= holder.shown
     elif named(s.send._shapes, "status"):
         s.send.status //= chunks.status
-    printed(s, comment="The fields of an entry of the FIFO of scales.")
     if gearing.layout == PLANES:
         _add_scale_fifo(s, gearing)
 
 
 def _add_scale_fifo(s: Component, gearing: Gearing) -> None:
+    printed(s, comment="The fields of an entry of the FIFO of scales.")
     why = "A block's scale leaves before its elements. It may wait here for their word to fill."
     fork, (entry,) = s.scale_fork, s.scale_fork.send_scale._shapes
     s.scales = printed(Fifo(entry.width, gearing.scale_slots, gearing.is_pipelined), summary=why)

@@ -99,7 +99,7 @@ class _FieldRegister(Component):
 class _Spare(Component):
     """A spare register catches the beat that comes in while the output register is stalled.
 
-    So s_axis_tready comes from a register too, although the design before it has none.
+    The design before it is combinational, so m_axis_tready would otherwise reach s_axis_tready.
     """
 
     _printed = Printed(is_transparent=True, comment=__doc__)

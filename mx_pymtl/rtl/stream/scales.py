@@ -1,4 +1,4 @@
-"""The way of a decoder's scales in the layout `planes`: one kept byte goes to each block."""
+"""A decoder's input of scales in the layout `planes`. Each block gets one kept byte."""
 
 from pymtl3 import Component, InPort, OutPort, Wire, update, update_ff, zext
 
@@ -66,7 +66,7 @@ class _Regrouper(Component):
         saved_bits = bits - 1
         logic = (
             "`saved` counts the scales that are left over, and `on_hand` adds those that are "
-            "offered. The offered ones are taken as soon as all that remain fit among the saved."
+            "offered. The offered beat is taken once its unused scales can all be saved."
         )
         s._printed = Printed(module="regrouper", opening=logic)
         add_streams(s, recv=given, send=scale_fields(gearing))
@@ -76,11 +76,11 @@ class _Regrouper(Component):
         s.saved = Wire(saved_bits)
         s.on_hand = Wire(bits)
         s.used = Wire(bits)
-        s.unused = Wire(bits)
+        s.empty_places = Wire(bits)
         s.remaining = Wire(bits)
         entry = word(s.recv.data)
         drive(s.offered, entry[-bits:])
-        drive(s.wanted, highest_set(s, "blocks", word(s.present), "Counts the beat's blocks."))
+        drive(s.wanted, highest_set(s, "wanted_of", word(s.present), "Counts the beat's blocks."))
 
         @update
         def offer() -> None:
@@ -90,7 +90,7 @@ class _Regrouper(Component):
         @update
         def accept() -> None:
             s.used @= s.wanted if s.send.rdy else 0
-            s.unused @= blocks - s.used
+            s.empty_places @= blocks - s.used
             s.remaining @= s.on_hand - s.used
             s.recv.rdy @= s.remaining < blocks
 
@@ -112,13 +112,13 @@ class _Regrouper(Component):
         s.store.advance[0] //= 1
         why, every = "The offered scales go above the saved.", range((blocks + most) * SCALE_BITS)
         raised = shifted_left(s, "raised", offered, saved, SCALE_BITS, every, why)
-        is_saved = thermometer(s, "is_saved", saved, most, "")
+        is_saved = saved if most == 1 else thermometer(s, "is_saved", saved, most, "")
         options = {"saved": word(s.store.q), "others": raised[: most * SCALE_BITS]}
         row = add(s, "oldest", _Merge(most), "merged", "", is_saved=is_saved, **options)
         row += raised[len(row) :]
         drive(s.send.data, row[: blocks * SCALE_BITS])
         why, rest = "The used scales drop out.", range(blocks * SCALE_BITS, len(every))
-        drive(s.store.d, shifted_left(s, "rest", row, word(s.unused), SCALE_BITS, rest, why))
+        drive(s.store.d, shifted_left(s, "rest", row, word(s.empty_places), SCALE_BITS, rest, why))
         s._probes = {"saved": s.saved, "leftovers": s.store.q}
 
 

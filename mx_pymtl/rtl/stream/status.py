@@ -17,8 +17,8 @@ def add_keep_check(s: Component, unit: int) -> Word:
     """
     keep = word(s.recv.keep)
     why = (
-        "A group of bytes has a flaw if it is not wholly kept, but one of its bytes or the byte "
-        "above it is. Before a packet's last beat, the byte above the beat counts as kept."
+        "Looks for flaws in tkeep, in equal groups of bytes. A partly kept group is a flaw. "
+        "So is a missing group below a kept byte, or at the top of a beat that is not the last."
     )
     check = _KeepCheck(len(keep) // unit, unit)
     return add(s, "flaws", check, "flaws", why, keep=keep, last=word(s.recv.last))
@@ -26,9 +26,7 @@ def add_keep_check(s: Component, unit: int) -> Word:
 
 def add_nan_check(s: Component, scales: Word, numerics: Numerics) -> Word:
     """Add logic to `s` that looks for a NaN among `scales`, and return a flag that there is one."""
-    # The sign of an E4M3 scale does not matter.
-    bits = SCALE_BITS - 1 if numerics.is_nvfp4 else SCALE_BITS
-    check = _AnyNan(len(scales) // SCALE_BITS, bits)
+    check = _AnyNan(len(scales) // SCALE_BITS, numerics.nan_scale_bits.bit_length())
     return add(s, "any_nan", check, "found", "Whether any scale is NaN.", scales=scales)
 
 

@@ -129,7 +129,9 @@ def add_buffer(s: Component, gearing: Gearing) -> dict[str, Word]:
 
 
 class _AllUnless(Component):
-    """Sets every flag, except on a last beat. From a multiplexer, synthesis makes a slower set."""
+    """Sets every flag, except on a last beat. It uses OR gates, which are quicker than a
+    flip-flop's synchronous set.
+    """
 
     def construct(s, count: int) -> None:
         s.given = InPort(count)

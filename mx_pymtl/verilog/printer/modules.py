@@ -98,7 +98,9 @@ class Printer:
         if bits.var.is_array:
             return Probe(f"{bits.var.name}[{bits.low // bits.width}]", 0, bits.width)
         bits = module.wires.resolve(bits)
-        assert isinstance(bits, Slice)
+        if not isinstance(bits, Slice):
+            # A faulty design has made a constant of it. The proof will miss it by this name.
+            return Probe(signal.get_field_name(), 0, bits.width)
         return Probe(bits.var.name, bits.low, bits.width)
 
     def _unused_name(self, name: str) -> str:

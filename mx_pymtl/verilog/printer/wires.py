@@ -72,7 +72,11 @@ class Wires:
 
     def _settling_register(self, var: Var) -> Iterator[Var]:
         """Replace a register by a constant, if it is only ever given that constant."""
-        trees = [tree for each in self._stores.pop(var, []) for tree in _given_to(var, each)]
+        statements = self._stores.pop(var, [])
+        # A statement that also stores to another register is printed, so it needs this one too.
+        if any(set(stored_by(each)) != {var} for each in statements):
+            return
+        trees = [tree for each in statements for tree in _given_to(var, each)]
         yield from (bits.var for tree in trees for bits in ex.slices_in(tree))
         given = {self.resolve(tree) for tree in trees}
         if len(given) == 1 and isinstance(only := given.pop(), Const) and only.width == var.width:

@@ -20,7 +20,8 @@
   assign claim_admits = !PLANES ? core_send_rdy == shifter_recv_rdy : core_send_rdy == admits &&
       next_admits == (!(shifter_send_val && !shifter_send_rdy) && $countones(held) < SLOTS - 1);
   // The shifter gets each chunk as it lies in memory, with its size, its tlast and its status.
-  assign claim_chunk = shifter_recv_chunk[CHUNK-1:0] == chunk && size <= CHUNK &&
+  assign claim_chunk = !core_send_val ||
+      shifter_recv_chunk[CHUNK-1:0] == chunk && size <= CHUNK &&
       shifter_recv_marks[CHUNK/CELL-1:0] == chunk_marks && shifter_recv_last == ends_packet &&
       (!STATUS || shifter_recv_status == chunk_status);
   // After a chunk that lacks a block, all that follow in the packet are empty, and may go anywhere.

@@ -35,7 +35,8 @@
 
   // The shifter's proof and claim_offset give this. A chunk starts where the one before it ended in
   // its word, and claim_length shows that the buffer ends there too.
-  assign assumed_placed = !arrives || (reached >> 1 & ~reached) == 0 && (left & added) == 0 &&
+  wire may_arrive = shifter_send_val && !stays_closing && !(has_word && !gives);
+  assign assumed_placed = !may_arrive || (reached >> 1 & ~reached) == 0 && (left & added) == 0 &&
       (reached >> CHUNK / CELL & ~left) == 0 && (arriving & ~new_bits) == 0;
 
   logic is_zero_above;

@@ -46,8 +46,8 @@
   assign invariant_apart = !HAS_SIDE && !STATUS ||
       (closing ? !is_open : is_open || {fill, paced_beat} == 0);
 
-  // ---- After the shifter. No byte follows the chunk that uses up a last word, so a packet ends
-  // there or before. Both counts of a block's beats are then zero again.
+  // ---- After the shifter. The chunk that uses up a packet's last word has tlast. The packet's
+  // bytes end in that chunk or in an earlier one. After it, `beat` and `paced_beat` are both zero.
   assign queue = shifter_send_buffer[CHUNK-1:0];
   assign marks = shifter_send_flags[CHUNK/CELL:0];
   assign has_chunk = shifter_send_val && !skipping;

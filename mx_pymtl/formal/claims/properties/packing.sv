@@ -88,8 +88,8 @@
 
   // The framer and the core's own proof give these: only a packet's last beats lack a block, and
   // such a block has no kept lane, so its codes are zero.
-  assign assumed_blocks = blocks <= BLOCKS && chunk >> size == 0 &&
-      (blocks == BLOCKS || core_send_last);
+  assign assumed_blocks = !core_send_val ||
+      blocks <= BLOCKS && chunk >> size == 0 && (blocks == BLOCKS || core_send_last);
 
   wire moves = core_send_val && core_send_rdy, ends_packet = core_send_last && beat == BEATS - 1;
   logic has_nan;

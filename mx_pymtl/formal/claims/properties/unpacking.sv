@@ -121,7 +121,8 @@
   // is empty, and that comes after whole beats, gives a beat with no block.
   wire is_empty = !present[0], is_final = beat == BEATS - 1;
   wire [ROOM/CELL:0] marks_after = marks >> size / CELL;
-  wire ends = is_empty || (is_final && !marks_after[0] && !goes_on);
+  wire has_more = marks_after[0] && present[BLOCKS-1];
+  wire ends = is_empty || (is_final && !has_more && !goes_on);
   wire offers = has_chunk && (has_scales || is_empty);
   wire pops = offers && core_recv_rdy, moves = pops && !is_empty, finishes = pops && ends;
   wire [1:0] all_events = events | {chunk_malformed || is_cut, has_nan};

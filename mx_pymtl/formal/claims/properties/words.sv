@@ -1,5 +1,5 @@
 // What either kind of packer must do with its words in one cycle. The packer's own file follows,
-// and says what these are. A chunk `arrives` when it enters the buffer.
+// and drives the signals that are declared here. A chunk `arrives` when it enters the buffer.
 
   wire has_word, has_end, next_has_end, ends, arrives, arrives_last;
   wire [1:0] arriving_status;
