@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import lru_cache
 
+from mx_pymtl.rtl.parts.words import WIDEST_SIGNAL
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.layouts import Gearing
 from mx_pymtl.units.mx import Converter, Decoder, MxArithmetic
@@ -54,4 +55,7 @@ def gearing_of(design: Design) -> Gearing:
     # With credit, the shifter's registers are wanted even if no chunk needs shifting. They keep
     # the layout's logic out of the FIFO's handshake, which has long wires.
     is_pipelined = design.optimize == "speed" and (gearing.levels > 0 or design.has_credit)
-    return replace(gearing, is_pipelined=is_pipelined)
+    # The fast parts have a flag for each cell in one signal. One lane of an odd width on the widest
+    # bus has too many cells for that.
+    fits = gearing.capacity // gearing.cell <= WIDEST_SIGNAL
+    return replace(gearing, is_pipelined=is_pipelined and fits)

@@ -42,7 +42,7 @@ class Packing(MemoryLayout):
         """Adapt a converter's pipeline to feed a packer.
 
         It gains the signals that say which blocks and lanes hold data, and a stage for the packer's
-        shifter.
+        shifter unless that has a pipeline of its own.
         """
         own: Any = pipeline.arithmetic
         bits = own.blocks.bit_length()
@@ -55,11 +55,10 @@ class Packing(MemoryLayout):
             marks.append(Field("flaws", "tuser", 1, own.lanes))
         core = replace(pipeline, arithmetic=replace(own, packets=False, marks=tuple(marks)))
         if gearing.is_pipelined:
-            core = replace(
-                core, is_inner=has_credit, entry_delay=_FRAMER_DELAY if own.gathers else 0
-            )
-        # With credit, the FIFO already stands between the pipeline and the shifter.
-        if gearing.levels and not has_credit and not gearing.is_pipelined:
+            delay = _FRAMER_DELAY if own.gathers else 0
+            core = replace(core, is_inner=has_credit, entry_delay=delay)
+        elif gearing.levels and not has_credit:
+            # With credit, the FIFO already stands between the pipeline and the shifter.
             core = replace(core, stages=core.stages + 1, exit_delay=shifter_delay(gearing))
         return with_a_register(core)
 

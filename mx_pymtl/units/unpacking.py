@@ -55,7 +55,7 @@ class Unpacking(MemoryLayout):
         """Adapt a decoder's pipeline to follow an unpacker.
 
         It gains the signal that says which blocks are present, and a stage for the unpacker's
-        shifter.
+        shifter unless that has a pipeline of its own.
         """
         own: Any = pipeline.arithmetic
         present = Field("present", "tuser", own.blocks, comes_out=True)

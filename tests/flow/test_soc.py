@@ -1,7 +1,6 @@
 """The converter and the decoder between two real DMAs, driven by firmware."""
 
 import runpy
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -20,8 +19,7 @@ def test_the_firmware_finds_the_bytes_of_the_model_and_not_those_of_another(tmp_
     assert is_right, said
     assert said in (FOLDER.parents[1] / "docs" / "memory.md").read_text("utf-8")
 
-    numerics = replace(soc["CONVERTER"].numerics, rounding="toward-zero")
-    soc["build_firmware"](tmp_path, replace(soc["CONVERTER"], numerics=numerics))
+    soc["build_firmware"](tmp_path, f"{soc['CONVERTER']} --rounding toward-zero")
     is_right, said = soc["simulate"](tmp_path)
     assert not is_right
     assert "WRONG: the packet" in said

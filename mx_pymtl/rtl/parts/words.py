@@ -16,7 +16,7 @@ from mx_pymtl.rtl.printing import printed
 # A bit is a signal and a place in it. A constant bit is None and its value.
 Bit = tuple[Signal | None, int]
 Word = list[Bit]
-_WIDEST = 1023
+WIDEST_SIGNAL = 1023
 
 
 def word(signals: Any) -> Word:
@@ -43,7 +43,7 @@ def fields_of(given: Word, width: int) -> list[Word]:
 
 def parts_of(width: int) -> int:
     """Return the least number of equal signals that hold `width` bits."""
-    return next(n for n in count(1) if not width % n and width // n <= _WIDEST)
+    return next(n for n in count(1) if not width % n and width // n <= WIDEST_SIGNAL)
 
 
 def wide(kind: type[Signal], width: int) -> list[Signal]:

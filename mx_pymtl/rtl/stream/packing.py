@@ -7,7 +7,7 @@ from pymtl3 import Component, InPort, Wire, update, update_ff
 from mx_pymtl.rtl.parts.wiring import connect_all
 from mx_pymtl.rtl.parts.words import drive, word
 from mx_pymtl.rtl.printing import Printed, printed
-from mx_pymtl.rtl.stream.chunks import Chunker
+from mx_pymtl.rtl.stream.chunker import Chunker
 from mx_pymtl.rtl.stream.fast_packer import Aligner, FastPacker, WholeWords, aligner_fields
 from mx_pymtl.rtl.stream.fifo import Fifo
 from mx_pymtl.rtl.stream.framer import Framer

@@ -8,7 +8,7 @@ from mx_pymtl.rtl.parts.wiring import connect_all
 from mx_pymtl.rtl.parts.words import drive, lanes, word
 from mx_pymtl.rtl.pipeline.registers import ClearedRegister
 from mx_pymtl.rtl.printing import Printed, printed
-from mx_pymtl.rtl.stream.chunks import Dechunker
+from mx_pymtl.rtl.stream.dechunker import Dechunker
 from mx_pymtl.rtl.stream.fast_unpacker import FastUnpacker, Trimmer
 from mx_pymtl.rtl.stream.packets import add_open_packet
 from mx_pymtl.rtl.stream.packing import CORE, QUIET
