@@ -133,7 +133,7 @@ def test_the_readmes_figures_are_the_recorded_ones():
     record = json.loads((ROOT / "translate" / "results" / "fpga.json").read_text())
     rows = {
         frozenset(row["command"].split()[3:-2]): row
-        for study in ("depth", "speed", "deepest", "all", "credit")
+        for study in ("depth", "speed", "deepest", "all", "credit", "dma")
         for row in record[study]
     }
     shown = re.findall(r"^\| `(.*?)` \| ([\d. |]*) \|$", PAGES[0].read_text("utf-8"), re.M)

@@ -27,8 +27,9 @@ from mx_pymtl.units.memory import MemoryLayout, Model, shifter_delay
 from mx_pymtl.units.pipeline import Pipeline, with_a_register
 from mx_pymtl.units.shifter import Shifter
 
-# The nanoseconds for which the lanes wait for the framer's flag that a beat is a filler.
-_FRAMER_DELAY = 0.7
+# On a narrow bus, each lane's flag `kept` comes from the framer, which may lie across the chip.
+# This is the delay of that wire in nanoseconds.
+_FRAMER_DELAY = 1.2
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Packing(MemoryLayout):
         core = replace(pipeline, arithmetic=replace(own, packets=False, marks=tuple(marks)))
         if gearing.is_pipelined:
             delay = _FRAMER_DELAY if own.gathers else 0
-            core = replace(core, is_inner=has_credit, entry_delay=delay)
+            core = replace(core, is_inner=has_credit, mask_delay=delay)
         elif gearing.levels and not has_credit:
             # With credit, the FIFO already stands between the pipeline and the shifter.
             core = replace(core, stages=core.stages + 1, exit_delay=shifter_delay(gearing))

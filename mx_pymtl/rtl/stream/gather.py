@@ -50,6 +50,8 @@ class Gather(Component):
         s.so_far.b //= s.key
         # No beat waits in the last slot, so it needs no enable, which would reach every lane.
         free = 1 << beats - 1 if is_fast else 0
+        # The first of two beats has nothing to be compared with, which shortens the loop.
+        is_pair = int(is_fast and beats == 2)
 
         @update
         def control() -> None:
@@ -67,7 +69,7 @@ class Gather(Component):
                 s.complete <<= (s.complete << 1) | sext(s.is_last, beats)
                 if s.valid_in:
                     s.count <<= s.count + 1
-                    s.running <<= 0 if s.is_last else s.so_far.larger
+                    s.running <<= 0 if s.is_last else s.key if is_pair else s.so_far.larger
 
         @update_ff
         def keep_largest() -> None:

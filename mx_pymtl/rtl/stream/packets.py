@@ -16,8 +16,8 @@ def find_kept(data: Field) -> Step:
     return Step("find_kept", "Finds which lanes of a beat hold data.", [phase])
 
 
-def drop_unkept(data: Field) -> Step:
-    mask = zero_unless(data.signal, data.bits, "kept", 0.7, "")
+def drop_unkept(data: Field, wire_delay: float) -> Step:
+    mask = zero_unless(data.signal, data.bits, "kept", 0.7 + wire_delay, "")
     return Step("drop_unkept", "A lane that is not kept counts as +0.", mask, per_lane=True)
 
 

@@ -38,6 +38,8 @@ class Pipelining:
     is_inner: bool = False
     entry_delay: float = 0
     exit_delay: float = 0
+    # The delay of the wires that bring each lane its flag `kept`.
+    mask_delay: float = 0
 
     @property
     def gathered(self) -> int:
@@ -75,7 +77,7 @@ def plan(pipelining: Pipelining, has_handshake: bool) -> Schedule:
     inputs, outputs = _terminals(pipelining, own, has_handshake and own is whole)
     steps, before = own.steps(shape), pipelining.entry_delay
     if pipelining.masks_lanes:
-        steps = [drop_unkept(own.inputs[0]), *steps]
+        steps = [drop_unkept(own.inputs[0], pipelining.mask_delay), *steps]
     if own is whole:
         steps = [*whole.beat_steps(), *steps]
     if named(own.inputs, "keep"):
