@@ -11,6 +11,8 @@ from mx_pymtl.verilog.stock import enable_stock_import
 
 pytestmark = pytest.mark.flow
 
+_FAST = {"optimize": "speed", "stages": 2, "register_outputs": True}
+
 
 @pytest.mark.parametrize(
     "design",
@@ -21,6 +23,8 @@ pytestmark = pytest.mark.flow
         small("all", 2, decoder=True, output_type="bf16", stages=1),
         small("e4m3+e2m1", input_type="bf16", lanes=2, layout="planes", flow_control="credit"),
         small("e3m2", decoder=True, output_type="bf16", lanes=2, layout="planes"),
+        small("e2m1", 2, layout="planes", bus_bits=64, status=True, **_FAST),
+        small("e2m1", 2, decoder=True, lanes=4, layout="planes", bus_bits=32, status=True, **_FAST),
     ],
     ids=name_of,
 )

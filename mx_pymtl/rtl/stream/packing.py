@@ -139,7 +139,7 @@ class _ScaleFork(Component):
         s.scale_can_go = Wire()
 
         @update
-        def fork() -> None:
+        def split_off_scales() -> None:
             s.scale_can_go @= s.send_scale.rdy | ~s.recv.has_scales
             s.recv.rdy @= s.send.rdy & s.scale_can_go
             s.send.val @= s.recv.val & s.scale_can_go
@@ -163,7 +163,7 @@ class _ScaleGate(Component):
         s._probes = {"admits": s.recv.rdy}
 
         @update
-        def fork() -> None:
+        def split_off_scales() -> None:
             s.send.val @= s.recv.val & s.recv.rdy
             s.send_scale.val @= s.send.val & s.recv.has_scales
 
