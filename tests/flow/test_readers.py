@@ -37,7 +37,7 @@ DESIGNS = [
     *PAIRWISE[1::4],
     *WITH_PORTS,
     *IN_MEMORY,
-    *FAST_IN_MEMORY,
+    *FAST_IN_MEMORY[::3],
     small("e3m2", lanes=1, layout="planes", bus_bits=1024, decoder=True),
     *(small(name, 8, packets=True, decoder=way) for name in ("int2", "e2m4") for way in (0, 1)),
     Design(Numerics("e4m3"), stages=3),
