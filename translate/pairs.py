@@ -1,6 +1,7 @@
 """A set of designs in which every two option values that can combine meet at least once."""
 
 from collections.abc import Iterator
+from functools import cache, lru_cache
 from itertools import combinations, product
 from typing import Any
 
@@ -31,10 +32,11 @@ _OPENERS: list[Options] = [
 ]
 
 
-def pairs_in(design: Design) -> set[Pair]:
+@lru_cache(maxsize=1024)
+def pairs_in(design: Design) -> frozenset[Pair]:
     unused = options.CONVERTER_OPTIONS if design.decoder else ()
     values = [(n, x) for n, x in design.options().items() if x is not None and n not in unused]
-    return set(map(frozenset, combinations(values, 2)))
+    return frozenset(map(frozenset, combinations(values, 2)))
 
 
 def covering_designs() -> list[Design]:
@@ -48,8 +50,14 @@ def covering_designs() -> list[Design]:
 
 
 def _design(given: Options) -> Design | None:
+    return _design_with(frozenset(given.items()))
+
+
+# The search tries the same options many times over.
+@cache
+def _design_with(given: frozenset[tuple[str, Any]]) -> Design | None:
     try:
-        return Design.from_flags(given)
+        return Design.from_flags(dict(given))
     except MxError:
         return None
 
@@ -73,7 +81,7 @@ def _extended(start: Options, pair: Pair, missing: set[Pair]) -> Design:
     """Give each option in turn the value that meets the most pairs that are still missing."""
 
     def gain(given: Options) -> int:
-        met = pairs_in(design) if (design := _design(given)) else set()
+        met = pairs_in(design) if (design := _design(given)) else frozenset()
         return len(met & missing) if pair in met else -1
 
     for name, values in [*CHOICES.items()] * 2:
