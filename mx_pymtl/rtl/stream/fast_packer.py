@@ -10,6 +10,7 @@ from mx_pymtl.rtl.parts.wiring import connect_all, ports
 from mx_pymtl.rtl.parts.words import Word, choose, constant, drive, word, zero_filled
 from mx_pymtl.rtl.pipeline.registers import KEEP
 from mx_pymtl.rtl.printing import Printed, printed
+from mx_pymtl.rtl.stream.packer import kept_bytes_of
 from mx_pymtl.rtl.stream.ports import add_streams, wide_field
 from mx_pymtl.rtl.stream.shifter import Shifted, drive_amount, drive_slices
 from mx_pymtl.spec.fields import LAST, Field, Fields
@@ -80,8 +81,7 @@ class WholeWords(Component):
         add_streams(s, recv=given, send=gearing.bus_fields())
         connect_all([s.send.val, s.recv.rdy, s.send.last], [s.recv.val, s.send.rdy, s.recv.last])
         drive(s.send.data, word(s.recv.chunk)[: gearing.bus])
-        marks = word(s.recv.marks)
-        drive(s.send.keep, [marks[8 * byte // gearing.cell] for byte in range(gearing.bus // 8)])
+        drive(s.send.keep, kept_bytes_of(word(s.recv.marks), gearing))
 
 
 class FastPacker(Component):
@@ -160,7 +160,7 @@ class FastPacker(Component):
         drive([*buffer.loaded, *buffer.placed], word(s.loaded) + placed[: gearing.capacity])
         drive(s.held, word(buffer.held))
         drive(s.send.data, word(buffer.cells)[: gearing.bus])
-        drive(s.send.keep, [held[8 * byte // cell] for byte in range(gearing.bus // 8)])
+        drive(s.send.keep, kept_bytes_of(held, gearing))
         s._probes = {"filled": buffer.held, "buffer": buffer.cells, "last_word": s.send.last}
         s._probes["offered"] = [s.flags.offered, s.cell_flags.offered]
         # A buffer of one word never drains.

@@ -4,6 +4,7 @@ from pymtl3 import Component, InPort, OutPort, Wire, update, update_ff
 
 from mx_pymtl.rtl.parts.wiring import connect_all, ports
 from mx_pymtl.rtl.parts.words import (
+    Word,
     drive,
     shifted_left,
     thermometer,
@@ -24,6 +25,11 @@ def count_bits(gearing: Gearing) -> int:
 def chunk_fields(gearing: Gearing) -> Fields:
     """Return the fields that the packer takes. `size` counts cells."""
     return wide_field("chunk", gearing.chunk), Field("size", "", count_bits(gearing)), LAST
+
+
+def kept_bytes_of(cells: Word, gearing: Gearing) -> Word:
+    """Return a word's tkeep, from a flag for each of its `cells` that holds data."""
+    return [cells[8 * byte // gearing.cell] for byte in range(gearing.bus // 8)]
 
 
 class Packer(Component):
@@ -101,7 +107,7 @@ class Packer(Component):
         drive(s.buffer.held, held)
         drive(s.buffer.placed, placed)
         drive(s.send.data, zero_filled(word(s.buffer.cells), gearing.bus))
-        drive(s.send.keep, [held[8 * byte // cell] for byte in range(gearing.bus // 8)])
+        drive(s.send.keep, kept_bytes_of(held, gearing))
         s._probes = {"fill": s.fill, "closing": s.closing, "buffer": s.buffer.cells}
 
 
