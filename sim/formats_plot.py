@@ -12,7 +12,7 @@ from mx_pymtl import MxError, Numerics
 from mx_pymtl.cli.console import print_table
 from mx_pymtl.files.atomic import write_texts
 from mx_pymtl.fpga.plots import svg_of
-from mx_pymtl.spec.formats import NVFP4, SCALE_BITS
+from mx_pymtl.spec.formats import FORMATS, NVFP4, SCALE_BITS
 from mx_pymtl.tensors.accuracy import Accuracy
 from mx_pymtl.tensors.tensor import measure
 
@@ -33,16 +33,19 @@ def plot(points: dict[str, tuple[float, float]]) -> str:
     axes = figure.subplots()
     for bits in range(8, 1, -1):
         own = {name: at for name, at in points.items() if Numerics(name).element.bits == bits}
-        axes.plot(*zip(*own.values(), strict=True), "o", label=f"{bits} bits")
+        axes.plot(*zip(*own.values(), strict=True), "o", label=f"{bits}-bit elements")
         for name, at in own.items():
-            axes.annotate(name, at, xytext=(0, 5), textcoords="offset points", size=8, ha="center")
+            axes.annotate(name, at, xytext=(0, 8), textcoords="offset points", size=8, ha="center")
+    standard = zip(*(points[name] for name in FORMATS), strict=True)
+    axes.plot(*standard, "ks", ms=11, mfc="none", label="one of the six\nstandard formats")
     axes.set_xscale("log")
     axes.set_xticks(ticks := [20, 30, 40, 50, 70, 100, 160], list(map(str, ticks)), minor=False)
     axes.minorticks_off()
-    axes.set(xlabel="LUTs a lane (Yosys, UltraScale)", ylabel="signal to noise, dB")
+    axes.set_xlabel("LUTs for each lane, on a logarithmic axis (Yosys, UltraScale)")
+    axes.set_ylabel("signal-to-noise ratio, dB")
     axes.margins(0.08)
     axes.grid(alpha=0.3)
-    figure.legend(loc="outside right upper", title="an element has", frameon=False)
+    figure.legend(loc="outside right upper", frameon=False)
     return svg_of(figure)
 
 

@@ -41,11 +41,12 @@ def test_the_cheapest_design_that_reaches_a_clock():
     assert advice_lines(rows, 100) == [
         "cheapest e4m3 at 100 MHz: 100 MHz, 2800 LUTs, 1300 flip-flops\n"
         "  --format e4m3 --block-size 4 --stages 2\n"
-        "  The clock is ECP5's, and 0% above the target. Its 3 seeds spread by 8%, from 96 MHz up.",
+        "  On ECP5 this frequency is 0% above the target. "
+        "Its 3 seeds spread by 8%, from 96 MHz up.",
         "no e2m1 design reaches 100 MHz with --format e2m1 --block-size 4; the fastest: 80 MHz, "
         "9 LUTs, 9 flip-flops\n"
         "  --format e2m1 --block-size 4 --stages 1\n"
-        "  The clock is ECP5's, and 20% below the target. This is one seed, and another may move "
+        "  On ECP5 this frequency is 20% below the target. Another placement seed may move "
         "it by 10% or more: try --seeds 3.\n"
         "  Try --optimize speed --stages max --flow-control credit; or a lower target, with more "
         "lanes for the same throughput.",

@@ -20,7 +20,7 @@ COMMAND = [sys.executable, "-m", "mx_pymtl"]
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
-        ("", "convert,decode,verify,translate,explore,prove"),
+        ("--format e4m3", "COMMAND"),
         ("translate -o d --format e9m9", "e5m2, e4m3, e3m2, e2m3, e2m1, int8"),
         ("translate -o d --stages 9", "0, 1, 2, 3, 4, 5, 6, 7, 8, max"),
         ("translate -o d --stages -1", "0, 1, 2"),
@@ -45,7 +45,7 @@ COMMAND = [sys.executable, "-m", "mx_pymtl"]
         ("translate -o d --decoder --input-type bf16", "--output-type"),
         ("translate -o d --decoder --profile paper", "software only"),
         ("verify --tensor-scale 2", "needs format nvfp4"),
-        ("explore --target-mhz 100 --no-route", "needs a clock"),
+        ("explore --target-mhz 100 --no-route", "needs a frequency"),
         ("explore --target-mhz nan", "above 0"),
         ("translate -o d --name 2fast", "not a Verilog identifier"),
         ("translate -o d --name ../up", "not a Verilog identifier"),

@@ -12,7 +12,13 @@ def printable(text: str) -> str:
 
 
 def notice(message: str) -> None:
-    tqdm.write(f"note: {printable(message)}", file=sys.stderr)
+    progress_line(f"note: {message}")
+
+
+def progress_line(message: str) -> None:
+    """Print a line on standard error, above any progress bar."""
+    # One write keeps the lines of two threads apart.
+    tqdm.write(f"{printable(message)}\n", file=sys.stderr, end="")
 
 
 def progress_bar(total: int, unit: str, label: str | None = None) -> tqdm:

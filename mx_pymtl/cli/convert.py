@@ -1,4 +1,4 @@
-"""Convert a file of floats, or a whole model, to MX, at one level."""
+"""Convert a file of floats, or a whole model, to MX."""
 
 import math
 from argparse import ArgumentParser, Namespace
@@ -25,31 +25,41 @@ from mx_pymtl.fl.floats import Words
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.layouts import PLANES
 from mx_pymtl.spec.numerics import Numerics
-from mx_pymtl.spec.options import LEVELS
 from mx_pymtl.tensors.accuracy import Accuracy
 from mx_pymtl.tensors.blocking import Blocking
 from mx_pymtl.tensors.engine import Meter
 from mx_pymtl.tensors.tensor import MxTensor, check_extras, convert, draw_random
 
+USAGE = "IN -o OUT [options]"
+EXAMPLES = {
+    "Convert a file of weights to MXFP4": "convert w.safetensors -o mx.safetensors --format e2m1",
+    "Send an array through the generated Verilog": "convert w.npy -o mx.npz --level verilog",
+}
 _OUTPUTS = f"{', '.join(CONTAINER_SUFFIXES)}, .hex or {RAW_SUFFIX}"
 _WASTEFUL_PADDING = 1 / 4
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("input", type=Path, metavar="IN", help=f"{', '.join(INPUT_SUFFIXES)}, or a model's folder")
+    inputs = f"a model's folder, or a file: {', '.join(INPUT_SUFFIXES)}"
+    add("input", type=Path, metavar="IN", help=inputs)
     outputs = (
-        f"{_OUTPUTS}, or for a model a new folder; NAME.hex stands for NAME_stimulus.hex and "
-        "NAME_expected.hex; NAME.bin is one tensor's bytes in --layout"
+        f"a new folder if IN is a model, or else a file: {_OUTPUTS}. "
+        "NAME.hex writes the test vectors NAME_stimulus.hex and NAME_expected.hex. "
+        "NAME.bin writes one tensor's bytes in the memory layout that --layout names."
     )
     add("-o", "--output", type=Path, required=True, metavar="OUT", help=outputs)
-    add("--level", type=str.lower, choices=LEVELS, default="fl", help="default fl")
-    chosen = "float tensors of two or more dimensions, or those of --tensor"
-    add("--keep-rest", action="store_true", help=f"convert only {chosen}, and copy the rest")
-    copies = "copy these tensors; implies --keep-rest"
+    flags.add_level_flag(parser)
+    keeps = (
+        "copy the tensors that are not converted. Without --tensor, this converts the float "
+        "tensors that have two or more dimensions."
+    )
+    add("--keep-rest", action="store_true", help=keeps)
+    copies = "copy the tensors whose names match, and do not convert them; implies --keep-rest"
     add("--exclude", action="append", default=[], metavar="GLOB", help=copies)
-    add("--tensor-scale", type=float, metavar="G", help="nvfp4's (default: each tensor's own)")
-    add("--seed", type=flags.at_least(0), help="of stochastic rounding (default 0)")
+    scale = "the tensor scale of nvfp4 (default: computed from each tensor)"
+    add("--tensor-scale", type=float, metavar="SCALE", help=scale)
+    add("--seed", type=flags.at_least(0), help="the seed of stochastic rounding (default 0)")
     input_flags.add_input_flags(parser)
     flags.add_design_flags(parser)
 

@@ -1,4 +1,7 @@
-"""Turn a converted file or model, ours or another's, back into floats, at one level."""
+"""Turn an MX file or model back into floats.
+
+The input may come from `mx-pymtl convert`, or from another library's checkpoint.
+"""
 
 import math
 from argparse import SUPPRESS, ArgumentParser, Namespace
@@ -32,10 +35,15 @@ from mx_pymtl.spec.design import HARDWARE_OPTIONS, Design
 from mx_pymtl.spec.formats import INPUT_TYPES, parse_format
 from mx_pymtl.spec.layouts import MEMORY_LAYOUTS
 from mx_pymtl.spec.numerics import Numerics
-from mx_pymtl.spec.options import LEVELS, require
+from mx_pymtl.spec.options import require
 from mx_pymtl.tensors import engine
 from mx_pymtl.tensors.tensor import MxTensor, decode
 
+USAGE = "IN -o OUT [options]"
+EXAMPLES = {
+    "Decode a converted file to BF16": "decode mx.npz -o w.safetensors --output-type bf16",
+    "Decode the bytes that a DMA wrote": "decode w.bin -o w.npy --format e2m1 --layout inline",
+}
 _HARDWARE = [name for name in HARDWARE_OPTIONS if name not in ("decoder", "output_type")]
 # A converted file records these, and the bytes of a packet do not.
 _RECORDED = ("profile", "block_size", "shape", "axis", "tensor_scale")
@@ -45,21 +53,20 @@ _INPUTS = f"{', '.join(_SUFFIXES)}, or a model's folder"
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("input", type=Path, metavar="IN", help=_INPUTS)
-    outputs = f"{', '.join(DECODED_SUFFIXES)}, or for a model a new folder"
+    add("input", type=Path, metavar="IN", help=f"the MX data: {_INPUTS}")
+    outputs = f"a new folder if IN is a model, or else a file: {', '.join(DECODED_SUFFIXES)}"
     add("-o", "--output", type=Path, required=True, metavar="OUT", help=outputs)
-    add("--level", type=str.lower, choices=LEVELS, default="fl", help="default fl")
-    add("--format", metavar="X", help="of a .bin, or of a checkpoint that leaves it in doubt")
-    accepts = "decode a checkpoint as if its config did not have this setting; may be repeated"
+    flags.add_level_flag(parser)
+    format = "the format of the elements, if IN is a .bin or a checkpoint that does not name it"
+    add("--format", metavar="FORMAT", help=format)
+    accepts = "ignore this setting in a checkpoint's config; may be repeated"
     add("--accept-setting", action="append", default=[], metavar="NAME", help=accepts)
-    title = "what a .bin does not record, besides --format and --layout"
-    add = parser.add_argument_group(title).add_argument
-    add(
-        "--shape", type=shape_of, metavar="AxB", help="or scalar (default: one row of whole blocks)"
-    )
-    axis = "the axis of the blocks, or flat (default -1)"
+    add = parser.add_argument_group("a .bin input, which records no options").add_argument
+    shape = "the tensor's shape, as in 64x128, or scalar (default: one row of whole blocks)"
+    add("--shape", type=shape_of, metavar="SHAPE", help=shape)
+    axis = "the axis that was cut into blocks, or flat (default -1)"
     add("--axis", type=axis_of, default=SUPPRESS, help=axis)
-    add("--tensor-scale", type=float, metavar="G", help="nvfp4's")
+    add("--tensor-scale", type=float, metavar="SCALE", help="the tensor scale of nvfp4")
     names = ("output_type", "flush_subnormals", *_HARDWARE, *_RECORDED)
     flags.add_design_flags(parser, names=names)
 

@@ -1,4 +1,8 @@
-"""Synthesise a set of designs, and report their area, clock and accuracy."""
+"""Synthesise a set of designs, and report their area, frequency and accuracy.
+
+The set has every combination of the design options. By default it has e4m3 and
+e2m1 at 0, 2, 4 and max stages. The 0-stage designs are built for both area and speed.
+"""
 
 import math
 import sys
@@ -11,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from mx_pymtl.cli import flags, input_flags
-from mx_pymtl.cli.console import printable, progress_bar, table_lines
+from mx_pymtl.cli.console import printable, progress_bar, progress_line, table_lines
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.atomic import make_folder, refuse_to_overwrite, write_texts
 from mx_pymtl.fpga.advice import Row, advice_lines, cost_of, figures_of, mark_pareto
@@ -21,26 +25,32 @@ from mx_pymtl.fpga.table import GROUPS, cells, labels
 from mx_pymtl.spec.design import Design
 from mx_pymtl.support.yowasp import NEXTPNR, YOSYS, require_extra
 
+USAGE = "[IN] [options]"
+EXAMPLES = {
+    "Compare three pipeline depths": "explore --format e4m3 --stages 0,3,8",
+    "Find the cheapest design for 150 MHz": "explore --format e4m3 --search --target-mhz 150",
+}
 _DEFAULTS: dict[str, list[object]] = {"format": ["e4m3", "e2m1"], "stages": [0, 2, 4, "max"]}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    parser.epilog = (
-        "Unless they are given, --format is e4m3,e2m1 and --stages is 0,2,4,max, "
-        "with both combinational designs."
-    )
-    add("input", type=Path, nargs="?", metavar="IN", help="a tensor file to measure accuracy on")
+    source = "a file of floats to measure accuracy on (default: normally distributed values)"
+    add("input", type=Path, nargs="?", metavar="IN", help=source)
     folder = Path("mx-explore")
-    add("-o", "--output", type=Path, default=folder, metavar="DIR", help=f"default {folder}")
-    add("--no-route", action="store_true", help="skip place and route, and so the clock")
-    positive = flags.at_least(1)
-    add("--seeds", type=positive, default=1, metavar="N", help="the clock is the median of N")
-    add("--target-mhz", type=float, metavar="F", help="name the cheapest design that reaches F")
-    add("--search", action="store_true", help="find that design, in at most ten routings")
-    rate = "with --search: use the fewest lanes that carry R Gelem/s at F"
-    add("--target-gelems", type=float, metavar="R", help=rate)
-    add("--jobs", type=positive, metavar="N", help="default: one for each core")
+    output = f"the folder for the report (default {folder})"
+    add("-o", "--output", type=Path, default=folder, metavar="DIR", help=output)
+    add("--no-route", action="store_true", help="skip place and route, and report no frequency")
+    seeds = "place and route with N seeds, and report the median frequency (default 1)"
+    add("--seeds", type=flags.at_least(1), default=1, metavar="N", help=seeds)
+    target = "name the cheapest design that reaches this frequency"
+    add("--target-mhz", type=float, metavar="MHZ", help=target)
+    searches = "choose the stages, --optimize and --flow-control that reach --target-mhz"
+    add("--search", action="store_true", help=searches)
+    rate = "with --search, use the fewest lanes that carry RATE billion elements a second"
+    add("--target-gelems", type=float, metavar="RATE", help=rate)
+    jobs = "the number of designs to measure at once (default: one for each core)"
+    add("--jobs", type=flags.at_least(1), metavar="N", help=jobs)
     input_flags.add_input_flags(parser)
     flags.add_design_flags(parser, as_lists=True)
 
@@ -66,6 +76,9 @@ def run(args: Namespace) -> int:
     designs = [ladders[0][0] for ladders in searches] or designs_for(given)
     seeds = 0 if args.no_route else args.seeds
     require_extra([YOSYS, "matplotlib", NEXTPNR] if seeds else [YOSYS, "matplotlib"])
+    tools = "Yosys and nextpnr" if seeds else "Yosys"
+    work = "searching" if searches else f"measuring {len(designs)} designs"
+    progress_line(f"{work} with {tools}; a tool's first start can take over a minute")
     from mx_pymtl.fpga.report import report_files
 
     if args.input is None:
@@ -99,7 +112,7 @@ def _check_targets(args: Namespace) -> None:
         if target is not None and not 0 < target < math.inf:
             raise UsageError(f"{flag} must be above 0; got {target:g}")
     if args.target_mhz and args.no_route:
-        raise UsageError("--target-mhz needs a clock, which --no-route skips")
+        raise UsageError("--target-mhz needs a frequency, which --no-route skips")
     if args.search and not args.target_mhz:
         raise UsageError("--search needs --target-mhz")
     if args.target_gelems and not args.search:
@@ -114,9 +127,12 @@ def _sweep(designs: list[Design], measure: Callable[..., list[Row]]) -> list[Row
             bar.update(done)
             # A sweep takes minutes, so a log file gets progress too.
             if bar.disable:
-                print(f"measured {next(numbers)} of {len(designs)} designs", file=sys.stderr)
+                progress_line(f"measured {next(numbers)} of {len(designs)} designs")
 
-        return measure(designs, progress=progress)
+        def announce(design: Design) -> None:
+            progress_line(f"starting {design.flags()}")
+
+        return measure(designs, on_start=announce, progress=progress)
 
 
 def _search(

@@ -5,20 +5,37 @@ from collections.abc import Callable, Container
 from typing import Any
 
 from mx_pymtl.spec.design import Design
-from mx_pymtl.spec.options import CONVERTER_OPTIONS, OPTIONS
+from mx_pymtl.spec.options import CONVERTER_OPTIONS, LEVELS, OPTIONS, help_by_value
+
+_LISTS_TITLE = "design options (each takes a list, as in --stages 0,2,4)"
+LEVEL_MEANINGS = {
+    "fl": "functional level, the arithmetic alone",
+    "cl": "cycle level, the arithmetic and its timing",
+    "rtl": "the hardware, simulated in Python",
+    "verilog": "the generated file, run by Verilator",
+}
 
 
 def add_design_flags(
     parser: ArgumentParser, *, as_lists: bool = False, names: Container[str] = OPTIONS
 ) -> None:
     """Add the flags of every option of a Design, or only of those in `names`."""
-    group = parser.add_argument_group("design, each a list with commas" if as_lists else "design")
+    group = parser.add_argument_group(_LISTS_TITLE if as_lists else "design options")
     for option in (option for option in OPTIONS.values() if option.name in names):
-        how: dict[str, Any] = {"type": _list_of(_value) if as_lists else _value, "metavar": "X"}
+        how: dict[str, Any] = {"type": _value, "metavar": option.placeholder}
+        if as_lists:
+            how["type"] = _list_of(_value)
         if option.is_switch:
             listed = {"nargs": "?", "const": [True], "type": _list_of(_yes), "metavar": "no,yes"}
             how = listed if as_lists else {"action": "store_true", "default": None}
         group.add_argument(option.flag, help=option.help, **how)
+
+
+def add_level_flag(parser: ArgumentParser) -> None:
+    text = help_by_value("the model that does the work", LEVEL_MEANINGS, "fl")
+    parser.add_argument(
+        "--level", type=str.lower, choices=LEVELS, default="fl", metavar="LEVEL", help=text
+    )
 
 
 def given_options(args: Namespace) -> dict[str, Any]:

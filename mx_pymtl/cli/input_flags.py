@@ -16,20 +16,22 @@ _MOST_DIMENSIONS, _MOST_VALUES = 30, 2**56
 
 def add_input_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("input file").add_argument
-    axis = "the axis to cut into blocks, or flat (default -1)"
+    axis = "the axis to cut into blocks, or flat to flatten the array first (default -1)"
     add("--axis", type=axis_of, default=-1, help=axis)
-    add("--tensor", action="append", default=[], metavar="GLOB", help="select tensors by name")
-    mark = "the decimal mark, where text leaves it in doubt"
+    tensors = "use only the tensors whose names match; may be repeated"
+    add("--tensor", action="append", default=[], metavar="GLOB", help=tensors)
+    mark = "the decimal mark of a text file, if the text could be read either way"
     add("--decimal", type=str.lower, choices=DECIMAL_MARKS, help=mark)
     add(
         "--radix",
         type=lambda text: _RADIX_NUMBERS.get(text, text.lower()[:3]),
         choices=RADIXES,
-        help="text holds decimal numbers, or the bits of floats as hex or binary words",
+        help="whether a text file holds decimal numbers, or floats' bits in hex or binary",
     )
-    add("--column", metavar="NAME", help="read one column of a table, by heading or number from 1")
-    shape = "the shape of a .bin, which is a raw dump of floats in --input-type (default: flat)"
-    add("--shape", type=shape_of, metavar="AxB", help=shape)
+    column = "read one column of a table: give its heading, or its number counted from 1"
+    add("--column", metavar="NAME", help=column)
+    shape = "the shape of a .bin file of raw floats, as in 64x128 (default: flat)"
+    add("--shape", type=shape_of, metavar="SHAPE", help=shape)
 
 
 def reading_from(args: Namespace, input_type: str | None) -> Reading:

@@ -12,18 +12,23 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
-from importlib.metadata import version
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
+from mx_pymtl.cli import help_text
 from mx_pymtl.cli.console import notice, printable
 from mx_pymtl.errors import MxError, UsageError
+from mx_pymtl.version import GENERATOR
 
-_COMMANDS = ("convert", "decode", "verify", "translate", "explore", "prove")
+_COMMANDS = ("translate", "verify", "prove", "explore", "convert", "decode")
 _FAILED, _INTERRUPTED = 2, 130
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # A flag cut short would stop working when a later release adds one like it.
+        super().__init__(allow_abbrev=False, formatter_class=help_text.HelpFormatter, **settings)
+
     def error(self, message: str) -> NoReturn:
         raise UsageError(message)
 
@@ -31,10 +36,7 @@ class _Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
         arguments = sys.argv[1:] if arguments is None else arguments
-        args = _parser(*arguments[:1]).parse_args(arguments)
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: notice(str(message))
-            status = int(args.run(args))
+        status = _run(arguments)
         print(end="", flush=True)
     # Python's own status for an exception is 1, which here means that a design is wrong.
     except BaseException as error:
@@ -49,17 +51,33 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
+def _run(arguments: Sequence[str]) -> int:
+    parser = _parser(*arguments[:1])
+    if not arguments:
+        parser.print_help()
+        return 0
+    args = parser.parse_args(arguments)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: notice(str(message))
+        return int(args.run(args))
+
+
 def _parser(first: str = "") -> _Parser:
     """Return the parser. If the `first` argument is a command, no other command is imported."""
-    # A flag cut short would stop working when a later release adds one like it.
-    summary: str | None = "Microscaling converter hardware."
-    parser = _Parser(prog="mx-pymtl", description=summary, allow_abbrev=False)
-    parser.add_argument("--version", action="version", version=f"mx-pymtl {version('mx-pymtl')}")
-    commands = parser.add_subparsers(required=True, metavar="{" + ",".join(_COMMANDS) + "}")
+    examples = help_text.examples_text(help_text.EXAMPLES)
+    parser = _Parser(prog="mx-pymtl", description=help_text.SUMMARY, epilog=examples)
+    parser.add_argument("--version", action="version", version=GENERATOR)
+    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
     for name in [first] if first in _COMMANDS else _COMMANDS:
         command = import_module(f"mx_pymtl.cli.{name}")
-        summary = command.__doc__
-        subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        description = str(command.__doc__)
+        subparser = commands.add_parser(
+            name,
+            help=description.splitlines()[0],
+            usage=f"%(prog)s {command.USAGE}",
+            description=description,
+            epilog=help_text.examples_text(command.EXAMPLES),
+        )
         command.add_arguments(subparser)
         subparser.set_defaults(run=command.run)
     return parser

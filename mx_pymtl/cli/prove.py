@@ -1,4 +1,4 @@
-"""Prove a design's Verilog right for every input."""
+"""Prove formally that a design's Verilog is right for every input."""
 
 import gc
 import shlex
@@ -16,18 +16,25 @@ from mx_pymtl.formal.replay import comparison_rows, replay_suffix, replay_text
 from mx_pymtl.spec.design import Design
 from mx_pymtl.verilog.header import DEFAULT_NAME
 from mx_pymtl.verilog.names import check_name
+from mx_pymtl.version import GENERATOR
+
+USAGE = "[options]"
+EXAMPLES = {
+    "Prove a generated converter": "prove --format e4m3 --stages 3",
+    "Prove your own combinational converter": "prove --format e2m1 --verilog mine.sv --name mine",
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add_verilog_flags(parser, "prove this bare, 0-stage file in place of the generated one")
+    add_verilog_flags(parser, "prove your own combinational file, with the ports of interface bare")
     output = (
-        "where a failing block goes (default counterexample.hex, or .json if it needs more than "
-        "its values)"
+        "the file for a block that gives a wrong result (default counterexample.hex, or "
+        "counterexample.json if the design has inputs other than floats)"
     )
     add("-o", "--output", type=Path, metavar="FILE", help=output)
-    usual = f"default {DEFAULT_TIMEOUT:g}"
-    add("--timeout", type=float, default=DEFAULT_TIMEOUT, metavar="SECONDS", help=usual)
+    timeout = f"give up after this time (default {DEFAULT_TIMEOUT:g})"
+    add("--timeout", type=float, default=DEFAULT_TIMEOUT, metavar="SECONDS", help=timeout)
     flags.add_design_flags(parser)
 
 
@@ -71,5 +78,5 @@ def _report(found: Counterexample, design: Design, output: Path, replay: str) ->
     lines += [f"replay: {printable(replay)}"]
     print("\n".join(lines))
     with replacing(output) as file:
-        file.write(replay_text(found, design, lines).encode())
+        file.write(replay_text(found, design, [f"Found by {GENERATOR}.", *lines]).encode())
     print("wrote", output)

@@ -17,10 +17,17 @@ from mx_pymtl.units.assembly import unit_of
 from mx_pymtl.verilog.emit import SUFFIXES, file_text
 from mx_pymtl.verilog.header import DEFAULT_LANGUAGE, DEFAULT_NAME, translate_command
 
+USAGE = "-o DIR [options]"
+EXAMPLES = {
+    "Write a three-stage E4M3 converter": "translate --format e4m3 --stages 3 -o rtl",
+    "Write a decoder for a DMA, with a test bench": (
+        "translate --format e2m1 --decoder --layout inline --testbench -o rtl"
+    ),
+}
 _BENCH_BLOCKS = 100
 _COMPANIONS = {
-    "--testbench": "a self-checking bench and its vectors",
-    "--assertions": "a stream checker and an .sby file",
+    "--testbench": "a self-checking test bench and its vectors",
+    "--assertions": "a checker of the stream's rules, and a SymbiYosys script",
     "--c-model": "a C model, DPI-C imports and a scoreboard",
     "--fusesoc": "a FuseSoC core file",
     "--vivado": "a Vivado script and constraints",
@@ -29,15 +36,16 @@ _COMPANIONS = {
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("-o", "--output", type=Path, required=True, metavar="DIR", help="where the files go")
-    add("--name", default=DEFAULT_NAME, metavar="TOP", help=f"default {DEFAULT_NAME}")
-    languages = "systemverilog (default) writes TOP.sv, and verilog TOP.v, in Verilog-2005"
+    add("-o", "--output", type=Path, required=True, metavar="DIR", help="the folder to write to")
+    name = f"the name of the top module and of its file (default {DEFAULT_NAME})"
+    add("--name", default=DEFAULT_NAME, metavar="TOP", help=name)
+    languages = "systemverilog (default) writes TOP.sv. verilog writes TOP.v, in Verilog-2005."
     add("--language", type=str.lower, choices=SUFFIXES, default=DEFAULT_LANGUAGE, help=languages)
     for flag, files in _COMPANIONS.items():
         add(flag, action="store_true", help=f"also write {files}")
-    add("--part", help=f"for --vivado (default {PAPER_PART})")
-    clock = f"for --vivado (default {DEFAULT_CLOCK_MHZ:g})"
-    add("--clock-mhz", type=float, metavar="F", help=clock)
+    add("--part", help=f"the device in the Vivado script (default {PAPER_PART})")
+    clock = f"the clock in the Vivado constraints (default {DEFAULT_CLOCK_MHZ:g})"
+    add("--clock-mhz", type=float, metavar="MHZ", help=clock)
     flags.add_design_flags(parser)
 
 

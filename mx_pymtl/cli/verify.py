@@ -1,4 +1,7 @@
-"""Run all four levels on the same blocks, and compare their bits and cycles."""
+"""Simulate four models of a design on the same blocks, and compare them.
+
+The models are called levels. They must give the same bits in the same cycles.
+"""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -14,23 +17,34 @@ from mx_pymtl.harness.compare import Comparison
 from mx_pymtl.harness.levels import NATIVE, Level
 from mx_pymtl.harness.rate import rate_shortfall
 from mx_pymtl.spec.design import Design
-from mx_pymtl.spec.options import LEVELS, require
+from mx_pymtl.spec.options import LEVELS, help_by_value, require
 from mx_pymtl.spec.stimulus import Stimulus
 from mx_pymtl.verilog.build import build
 from mx_pymtl.verilog.emit import VerilogSource
 
+USAGE = "[IN] [options]"
+EXAMPLES = {
+    "Check a pipelined converter on corner cases": "verify --format e4m3 --stages 3",
+    "Check it on your own data, and keep waveforms": "verify w.npy --stages 3 --vcd waves",
+}
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("input", type=Path, nargs="?", metavar="IN", help="default: generated corner cases")
-    blocks = f"default {GENERATED_BLOCKS}, or all of IN"
+    source = "a file of floats to send (default: generated corner cases)"
+    add("input", type=Path, nargs="?", metavar="IN", help=source)
+    blocks = f"the number of blocks to send (default {GENERATED_BLOCKS}, or all of IN)"
     add("--blocks", type=flags.at_least(1), metavar="N", help=blocks)
-    add("--seed", type=flags.at_least(0), default=0, help="for the blocks and the stalls")
-    add("--tensor-scale", type=float, metavar="G", help="nvfp4: g for IN (default: each tensor's)")
-    add("--levels", default=",".join(LEVELS), help=f"a list; {NATIVE} is verilog driven from C++")
+    seed = "the seed of the generated blocks and the stalls (default 0)"
+    add("--seed", type=flags.at_least(0), default=0, help=seed)
+    scale = "the tensor scale of nvfp4 (default: computed from each tensor of IN)"
+    add("--tensor-scale", type=float, metavar="SCALE", help=scale)
+    meanings = flags.LEVEL_MEANINGS | {NATIVE: "as verilog, but driven from C++, which is faster"}
+    levels = help_by_value(f"the levels to run (default {','.join(LEVELS)})", meanings, None)
+    add("--levels", default=",".join(LEVELS), metavar="LEVEL,...", help=levels)
     add("--line-trace", action="store_true", help="print a line for each cycle")
     add("--vcd", type=Path, metavar="DIR", help="write DIR/rtl.vcd and DIR/verilog.vcd")
-    add_verilog_flags(parser, "also run this file, which is bare unless --interface says not")
+    add_verilog_flags(parser, "also simulate your own file. --interface then defaults to bare.")
     input_flags.add_input_flags(parser)
     flags.add_design_flags(parser)
 

@@ -9,7 +9,8 @@ from mx_pymtl.verilog.emit import VerilogSource
 
 def add_verilog_flags(parser: ArgumentParser, purpose: str) -> None:
     parser.add_argument("--verilog", type=Path, metavar="FILE", help=purpose)
-    parser.add_argument("--name", metavar="TOP", help="its top module (default: the file's name)")
+    top = "the top module of that file (default: the file's name)"
+    parser.add_argument("--name", metavar="TOP", help=top)
 
 
 def verilog_from(args: Namespace) -> VerilogSource | None:

@@ -96,12 +96,12 @@ def _remedies(row: Row) -> list[str]:
 def _margin(row: Row, mhz: float) -> str:
     """Return sentences on how far Fmax is from the target, and how far another seed may move it."""
     by_seed, over = row["ecp5_mhz_by_seed"], row["ecp5_mhz"] / mhz - 1
-    spread = "This is one seed, and another may move it by 10% or more: try --seeds 3."
+    spread = "Another placement seed may move it by 10% or more: try --seeds 3."
     if len(by_seed) > 1:
         share = (max(by_seed) - min(by_seed)) / row["ecp5_mhz"]
         spread = f"Its {len(by_seed)} seeds spread by {share:.0%}, from {min(by_seed)} MHz up."
     side = "below" if over < 0 else "above"
-    return f"The clock is ECP5's, and {abs(over):.0%} {side} the target. {spread}"
+    return f"On ECP5 this frequency is {abs(over):.0%} {side} the target. {spread}"
 
 
 def _alternatives(rows: list[Row]) -> list[list[Row]]:

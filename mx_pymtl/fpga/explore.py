@@ -77,15 +77,20 @@ def explore(
     accuracy: Mapping[Numerics, float | None],
     by_step: bool = True,
     jobs: int | None = None,
+    on_start: Callable[[Design], object] = lambda design: None,
     progress: Callable[[int], object] = lambda designs: None,
 ) -> list[Row]:
     """Return a row of figures for each design. With no seeds, nothing is placed and routed."""
     # PyMTL3 elaborates on one thread only. The tools then run as separate processes.
     sources = [generated(design) for design in designs]
     pool = ThreadPoolExecutor(jobs or os.cpu_count())
+
+    def measured(design: Design, source: VerilogSource) -> Row:
+        on_start(design)
+        return _row(design, source, seeds, by_step)
+
     try:
-        pairs = zip(designs, sources, strict=True)
-        futures = [pool.submit(_row, *pair, seeds, by_step) for pair in pairs]
+        futures = [pool.submit(measured, *pair) for pair in zip(designs, sources, strict=True)]
         for _ in as_completed(futures):
             progress(1)
     finally:

@@ -4,7 +4,6 @@ import io
 from collections import defaultdict
 
 import matplotlib
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mx_pymtl.fpga.advice import Row
@@ -16,46 +15,53 @@ _STEPS = {
     "scale_luts": "shared scale",
     "elements_luts": "elements",
 }
-_LUTS = "LUTs (Yosys, UltraScale)"
-_MHZ = "MHz (nextpnr, ECP5)"
+_AREAS = {"luts": "LUTs (Yosys, UltraScale)", "flip_flops": "flip-flops (Yosys, UltraScale)"}
+_MHZ = "frequency, MHz (nextpnr, ECP5)"
 
 
-def area_against_clock(rows: list[Row]) -> str:
-    """Return a plot of frequency against area. Without routing, it shows logic depth instead."""
+def area_against_clock(rows: list[Row], target_mhz: float | None = None) -> str:
+    """Return plots of frequency against LUTs, and against flip-flops.
+
+    If the designs were not routed, the plots show logic depth in place of frequency.
+    """
     speed, title = _speed(rows)
-    figure = Figure((8.5, 4.8), layout="constrained")
-    axes = figure.subplots()
-    for name, family in _families(rows, speed).items():
-        axes.plot([r["luts"] for r in family], [r[speed] for r in family], "o", label=name)
-        for row in family:
-            at = (row["luts"], row[speed])
-            axes.annotate(row["stages"], at, xytext=(8, 3), textcoords="offset points", size=8)
-    if front := [(row["luts"], row[speed]) for row in rows if row["pareto"]]:
-        axes.plot(*zip(*front, strict=True), "ko", ms=12, mfc="none", label="Pareto front")
-    _finish(axes, f"{_LUTS}; the number beside a point is its stages", title)
-    figure.legend(loc="outside right upper", frameon=False)
+    figure = Figure((9.5, 5), layout="constrained")
+    panels = zip(figure.subplots(1, 2, sharey=True), _AREAS.items(), strict=True)
+    for axes, (area, label) in panels:
+        for name, family in _families(rows, speed).items():
+            axes.plot([r[area] for r in family], [r[speed] for r in family], "o", label=name)
+            for row in family:
+                at = (row[area], row[speed])
+                axes.annotate(row["stages"], at, xytext=(8, 3), textcoords="offset points", size=8)
+        if front := [(row[area], row[speed]) for row in rows if row["pareto"]]:
+            axes.plot(*zip(*front, strict=True), "ko", ms=12, mfc="none", label="Pareto front")
+        if target_mhz:
+            axes.axhline(target_mhz, color="k", ls="--", lw=1, label=f"target, {target_mhz:g} MHz")
+        axes.set(xlabel=label, ylabel=title)
+        axes.label_outer()
+    _finish(figure)
     return svg_of(figure)
 
 
 def effect_of_depth(rows: list[Row]) -> str:
-    """Return plots of latency and of throughput, against the number of stages."""
+    """Return plots of frequency, latency, throughput and flip-flops, against the stages."""
     speed, title = _speed(rows)
-    panels = [(speed, 1.0, title), ("flip_flops", 1.0, "flip-flops (Yosys, UltraScale)")]
+    panels = [(speed, 1.0, title), ("flip_flops", 1.0, _AREAS["flip_flops"])]
     if speed == "ecp5_mhz":
-        panels[:1] = [
+        panels += [
             ("latency_ns", 1.0, "latency, ns (ECP5)"),
             ("elements_per_second", 1e9, "billion elements a second (ECP5)"),
         ]
-    figure = Figure((9.5, 3.8), layout="constrained")
-    for axes, (key, unit, label) in zip(figure.subplots(1, len(panels)), panels, strict=True):
+    figure = Figure((9.5, 0.8 + 1.6 * len(panels)), layout="constrained")
+    grid = figure.subplots(len(panels) // 2, 2, squeeze=False)
+    for axes, (key, unit, label) in zip(grid.flat, panels, strict=True):
         for name, family in _families(rows, speed).items():
             heights = [row[key] / unit for row in family]
             marker = "D" if family[0]["optimize"] == "speed" else "o"
             axes.plot([row["stages"] for row in family], heights, f"{marker}-", label=name)
         axes.set_xticks(sorted({row["stages"] for row in rows}))
-        _finish(axes, "stages", label)
-    lines = figure.axes[0].get_legend_handles_labels()
-    figure.legend(*lines, loc="outside upper center", ncols=4, frameon=False)
+        axes.set(xlabel="pipeline stages", ylabel=label)
+    _finish(figure)
     return svg_of(figure)
 
 
@@ -93,11 +99,15 @@ def _families(rows: list[Row], figure: str) -> dict[str, list[Row]]:
     return {name: sorted(family, key=lambda r: r["stages"]) for name, family in families.items()}
 
 
-def _finish(axes: Axes, across: str, up: str) -> None:
-    axes.set(xlabel=across, ylabel=up)
-    axes.margins(0.08)
-    axes.set_ylim(bottom=0)
-    axes.grid(alpha=0.3)
+def _finish(figure: Figure) -> None:
+    """Start every panel at zero, and give the panels one legend."""
+    for axes in figure.axes:
+        axes.margins(0.08)
+        axes.grid(alpha=0.3)
+    for axes in figure.axes:
+        axes.set_ylim(bottom=0)
+    lines = figure.axes[0].get_legend_handles_labels()
+    figure.legend(*lines, loc="outside upper center", ncols=3, frameon=False)
 
 
 def svg_of(figure: Figure) -> str:

@@ -3,6 +3,9 @@
 import csv
 import io
 import json
+import re
+from collections.abc import Callable
+from functools import partial
 from html import escape
 
 from mx_pymtl.fpga import plots
@@ -11,6 +14,7 @@ from mx_pymtl.fpga.flows import ROUTE_ECP5, SYNTH_ULTRASCALE
 from mx_pymtl.fpga.table import GROUPS, cells, labels
 from mx_pymtl.support.template import fill
 from mx_pymtl.support.yowasp import NEXTPNR, YOSYS, tool_version
+from mx_pymtl.version import GENERATOR
 
 
 def report_files(
@@ -26,15 +30,14 @@ def report_files(
             f"synth_ecp5, then nextpnr {tool_version(NEXTPNR)}: {ROUTE_ECP5}, with every port "
             "registered; " + (f"the median of seeds 1 to {seeds}" if seeds > 1 else "seed 1")
         )
-    results = {"version": 1, "method": method, "designs": rows}
+    results = {"version": 1, "generator": GENERATOR, "method": method, "designs": rows}
     if target_mhz:
         commands = [row["command"] for row in cheapest(rows, target_mhz)]
         results |= {"target_mhz": target_mhz, "cheapest": commands}
-    advice = advice_lines(rows, target_mhz) if target_mhz else []
     return {
         "results.json": json.dumps(results, indent=1) + "\n",
         "results.csv": _csv(rows),
-        "report.html": _page(rows, method, advice),
+        "report.html": _page(rows, method, target_mhz),
     }
 
 
@@ -51,7 +54,7 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell[:1] in "=+-@\t\r" else cell
 
 
-def _page(rows: list[Row], method: dict[str, str], advice: list[str]) -> str:
+def _page(rows: list[Row], method: dict[str, str], target_mhz: float | None) -> str:
     groups = "".join(f'<th colspan="{len(c)}" class="first">{g}</th>' for g, c in GROUPS.items())
     headings = "".join(_cells("th", [column[0] for column in group]) for group in GROUPS.values())
     body = []
@@ -59,13 +62,17 @@ def _page(rows: list[Row], method: dict[str, str], advice: list[str]) -> str:
         figures = "".join(_cells("td", cells(row, group)) for group in GROUPS)
         error = f'<p class="error">{escape(row["error"])}</p>' if row["error"] else ""
         title = f"{escape(name)} &#9733;" if row["pareto"] else escape(name)
-        command = f"<code>{escape(row['command'])}</code>"
+        command = f"<code>{_unbroken_flags(row['command'])}</code>"
         body.append(f"<tr><th>{title}{command}{error}</th>{figures}</tr>")
-    measured = any(row["luts"] for row in rows)
-    drawings = {
-        plot.__name__: plot(rows) if measured else "<p>No design was synthesised.</p>"
-        for plot in (plots.area_against_clock, plots.effect_of_depth, plots.area_by_step)
+    painters: dict[str, Callable[[list[Row]], str]] = {
+        "area_against_clock": partial(plots.area_against_clock, target_mhz=target_mhz),
+        "effect_of_depth": plots.effect_of_depth,
+        "area_by_step": plots.area_by_step,
     }
+    drawings = dict.fromkeys(painters, "<p>No design was synthesised.</p>")
+    if any(row["luts"] for row in rows):
+        drawings = {name: paint(rows) for name, paint in painters.items()}
+    advice = advice_lines(rows, target_mhz) if target_mhz else []
     return fill(
         "report.html",
         "fpga",
@@ -76,6 +83,11 @@ def _page(rows: list[Row], method: dict[str, str], advice: list[str]) -> str:
         **{name: escape(text) for name, text in method.items()},
         **drawings,
     )
+
+
+def _unbroken_flags(command: str) -> str:
+    """Return a command as HTML that wraps only between one flag and the next."""
+    return " ".join(f"<span>{escape(part)}</span>" for part in re.split(" (?=-)", command))
 
 
 def _cells(tag: str, texts: list[str]) -> str:

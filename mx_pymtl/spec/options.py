@@ -1,7 +1,7 @@
 """The table of options. Validation, the flags, the explorer and the manual all read it."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -45,9 +45,10 @@ class Option:
     """One keyword of `Numerics` or `Design`, and one flag of the commands.
 
     `default` may be a function of the options before this one. `parse` replaces the check against
-    `values`, and `described` replaces their listing in the help. `label` is how the explorer shows
-    a value. An option that `is_tradeoff` changes a design's cost but not its job. One that
-    `is_converters` means nothing to a decoder.
+    `values`, and `described` replaces their listing in the help. `placeholder` stands for the value
+    in the help, and `explained` has a sentence for each value whose name says too little. `label`
+    is how the explorer shows a value. An option that `is_tradeoff` changes a design's cost but not
+    its job. One that `is_converters` means nothing to a decoder.
     """
 
     name: str
@@ -58,6 +59,8 @@ class Option:
     limits: tuple[Limit, ...] = ()
     parse: Callable[[Any, Chosen], Any] | None = None
     described: str = ""
+    placeholder: str = ""
+    explained: Mapping[str, str] = field(default_factory=dict)
     label: str = "{}"
     is_tradeoff: bool = False
     is_converters: bool = False
@@ -80,7 +83,12 @@ class Option:
 
     @property
     def help(self) -> str:
-        return self.meaning if self.is_switch else f"{self.meaning}: {self.listing}"
+        """The option's text in `--help`. Each explained value has a line of its own."""
+        if self.is_switch:
+            return self.meaning
+        if not self.explained:
+            return f"{self.meaning}: {self.listing}"
+        return help_by_value(self.meaning, self.explained, self.default)
 
     def is_open(self, chosen: Chosen) -> bool:
         """Return whether a design that has the `chosen` options may set this option too."""
@@ -107,6 +115,15 @@ class Option:
         if self.is_switch:
             return value
         return require(self.name.replace("_", " "), value, self.values)
+
+
+def help_by_value(meaning: str, explained: Mapping[str, str], default: object) -> str:
+    """Return a flag's help: what the flag means, and then a line for each of its values."""
+    lines = [f"{meaning}:"]
+    for value, text in explained.items():
+        mark = " (default)" if value == default else ""
+        lines.append(f"{value}{mark}: {text}")
+    return "\n".join(lines)
 
 
 def require(name: str, value: Any, legal: Collection[object], hint: str = "") -> Any:
@@ -170,24 +187,34 @@ _NEEDS_OCP = "{name} needs profile ocp; profile paper takes nonfinite"
 # An option's limits and default read only the options above it.
 _TABLE = (
     Option(
-        "format", "the elements' format", (), "e4m3",
+        "format", "the number format of the elements", (), "e4m3", placeholder="FORMAT",
         parse=lambda value, _: parse_format(value),
-        described=f"{', '.join(FORMATS)}, nvfp4 (default e4m3); to choose among the first six at "
-        f"run time, A+B or all; or {OTHER_FORMATS}",
+        described=f"{', '.join(FORMATS)} or nvfp4. The default is e4m3. A list such as e4m3+e2m1, "
+        "or all, builds several of the first six and chooses among them at run time. "
+        f"The other formats are {OTHER_FORMATS}.",
     ),
-    Option("decoder", "go from MX back to floats", _SWITCH, False, label="decoder"),
-    Option("profile", "the standard's rule or the paper's", PROFILES, "ocp"),
     Option(
-        "scale_rule", "how a block's largest value sets its scale, in profile ocp", SCALE_RULES,
-        "floor", is_converters=True,
+        "decoder", "build a decoder, which turns MX back into floats", _SWITCH, False,
+        label="decoder",
+    ),
+    Option(
+        "profile", "the conversion algorithm", PROFILES, "ocp", placeholder="PROFILE",
+        explained={
+            "ocp": "the OCP Microscaling standard",
+            "paper": "Gorodecky and Sousa's non-standard algorithm",
+        },
+    ),
+    Option(
+        "scale_rule", "how the largest value in a block sets the scale", SCALE_RULES,
+        "floor", placeholder="RULE", is_converters=True,
         limits=(
             Limit(_PAPER, None, _NEEDS_OCP),
             Limit(_NVFP4, None, "nvfp4 takes the nearest scale, and no scale rule {value}"),
         ),
     ),
     Option(
-        "rounding", "how an element is rounded, in profile ocp", (*ROUNDINGS, STOCHASTIC),
-        "nearest-even", is_converters=True,
+        "rounding", "how each element is rounded", (*ROUNDINGS, STOCHASTIC),
+        "nearest-even", placeholder="MODE", is_converters=True,
         limits=(
             Limit(_PAPER, None, _NEEDS_OCP),
             Limit(_NVFP4, "nearest-even",
@@ -195,88 +222,116 @@ _TABLE = (
         ),
     ),
     Option(
-        "random_bits", "each element's random bits, in stochastic rounding", range(1, 17), 8,
-        described="1 to 16 (default 8)", label="{} bits", is_converters=True,
+        "random_bits", "the width of each random number in stochastic rounding", range(1, 17), 8,
+        placeholder="BITS", described="1 to 16 (default 8)", label="{} bits", is_converters=True,
         limits=(Limit(_is_not_stochastic, None, "random_bits needs rounding stochastic"),),
     ),
     Option(
         "flush_subnormals",
-        "take subnormal inputs, or a decoder's subnormal outputs, as zero (not in profile paper)",
+        "replace subnormal floats with zero: a converter's inputs, or a decoder's outputs",
         _SWITCH, False, label="flushed", limits=(Limit(_PAPER, False, _NEEDS_OCP),),
     ),
     Option(
-        "nonfinite", "what NaN and infinity do in the paper profile", NONFINITE, "propagate",
+        "nonfinite", "what --profile paper does with NaN and infinity", NONFINITE, "propagate",
+        placeholder="ACTION",
+        explained={
+            "propagate": "mark the whole block as NaN or infinite",
+            "skip": "convert such an input as zero",
+        },
         limits=(
             Limit(_is("profile", "ocp"), "propagate",
                   "nonfinite skip needs profile paper; profile ocp takes propagate"),
         ),
     ),
     Option(
-        "input_type", "a converter's floats", INPUT_TYPES, "fp32", is_converters=True,
-        described=f"{', '.join(INPUT_TYPES)} (default: that of the input file, or fp32)",
+        "input_type", "the type of the floats that a converter takes", INPUT_TYPES, "fp32",
+        placeholder="TYPE", is_converters=True,
+        described=f"{', '.join(INPUT_TYPES)} (default: the input file's type, or else fp32)",
     ),
     Option(
-        "output_type", "a decoder's floats", INPUT_TYPES, "fp32", label="to {}",
+        "output_type", "the type of the floats that a decoder gives", INPUT_TYPES, "fp32",
+        placeholder="TYPE", label="to {}",
         limits=(
             Limit(_is("decoder", False), None,
                   "an output type needs a decoder; a converter takes an input type"),
         ),
     ),
     Option(
-        "block_size", "the elements that share a scale", BLOCK_SIZES,
-        lambda chosen: 16 if _NVFP4(chosen) else 32, label="block {}",
+        "block_size", "the number of elements that share a scale", BLOCK_SIZES,
+        lambda chosen: 16 if _NVFP4(chosen) else 32, placeholder="N", label="block {}",
         described="a power of two from 2 to 128 (default 32, or 16 in nvfp4)",
     ),
     Option(
-        "lanes", "the values in a beat", LANES, lambda chosen: chosen["block_size"],
+        "lanes", "the number of values in a beat", LANES, lambda chosen: chosen["block_size"],
         described="a power of two up to 128 (default: the block size)",
-        label="lanes {}", is_tradeoff=True,
+        placeholder="N", label="lanes {}", is_tradeoff=True,
     ),
-    Option("interface", "AXI4-Stream, or plain ports with no handshake", INTERFACES, "axis"),
     Option(
-        "packets", "let tlast end a block, and tkeep mark its lanes", _SWITCH, False,
+        "interface", "the kind of ports", INTERFACES, "axis", placeholder="KIND",
+        explained={"axis": "AXI4-Stream", "bare": "plain ports with no handshake"},
+    ),
+    Option(
+        "packets", "add tkeep, and let tlast end a block early", _SWITCH, False,
         label="packets",
         limits=(Limit(_BARE, False, "packets need interface axis; interface bare has no tlast"),),
     ),
     Option(
-        "layout", "whether the scale is in tuser, or in a layout for memory", LAYOUTS, TUSER,
+        "layout", "where the scales travel", LAYOUTS, TUSER, placeholder="LAYOUT",
+        explained={
+            "tuser": "in tuser, beside the elements",
+            "planes": "on a second stream",
+            "inline": "in tdata, before each block's elements",
+            "gguf": "as inline, in the order of GGUF's MXFP4",
+        },
         limits=(Limit(_BARE, TUSER, "layout {value} needs interface axis; bare has no stream"),),
     ),
     Option(
-        "bus_bits", "the width of a layout's bus", BUS_BITS, None,
-        described="a power of two from 8 to 1024 (default: the least that keeps up)",
-        label="bus {}", is_tradeoff=True,
+        "bus_bits", "the width of the MX data's tdata, in a memory layout", BUS_BITS, None,
+        described="a power of two from 8 to 1024 (default: the narrowest that keeps up)",
+        placeholder="BITS", label="bus {}", is_tradeoff=True,
         limits=(
             Limit(_is("layout", TUSER), None,
                   "bus bits needs layout planes, inline or gguf; in tuser, set lanes"),
         ),
     ),
     Option(
-        "status", "report a NaN scale or a malformed packet, on the output status", _SWITCH, False,
-        label="status",
+        "status", "add the port status, which reports a NaN scale or a malformed packet",
+        _SWITCH, False, label="status",
         limits=(Limit(_is("layout", TUSER), False, "status needs layout planes, inline or gguf"),),
     ),
     Option(
-        "flow_control", "whether back-pressure stalls the pipeline, or a FIFO absorbs it",
-        FLOW_CONTROLS, "stall", is_tradeoff=True,
+        "flow_control", "how the pipeline handles back-pressure",
+        FLOW_CONTROLS, "stall", placeholder="KIND", is_tradeoff=True,
+        explained={
+            "stall": "every register waits",
+            "credit": "a FIFO takes the results, so no register waits",
+        },
         limits=(
             Limit(_BARE, "stall",
                   "flow control credit needs interface axis; bare has no handshake"),
         ),
     ),
     Option(
-        "register_outputs", "drive the output streams straight from flip-flops, a cycle later",
+        "register_outputs", "drive the output streams from flip-flops, which adds a cycle",
         _SWITCH, False, label="registered", is_tradeoff=True,
         limits=(Limit(_BARE, False, "--register-outputs needs interface axis"),),
     ),
-    Option("optimize", "what to build for", ("area", "speed"), "area", is_tradeoff=True),
     Option(
-        "stages", "the pipeline's registers", (), 0, parse=_stages,
-        described=f"0 (default) to {MAX_STAGES}, or max, which is more with --optimize speed",
+        "optimize", "what to build for", ("area", "speed"), "area", placeholder="GOAL",
+        is_tradeoff=True,
+        explained={
+            "area": "the fewest LUTs and flip-flops",
+            "speed": "the highest frequency, with more logic",
+        },
+    ),
+    Option(
+        "stages", "the number of pipeline stages", (), 0, parse=_stages, placeholder="N",
+        described=f"0 (default, combinational) to {MAX_STAGES}, or more with --optimize speed. "
+        "max gives the deepest pipeline.",
         label="stages {}", is_tradeoff=True,
     ),
     Option(
-        "enable", "give a bare pipeline an input that holds every register", _SWITCH, False,
+        "enable", "give a pipeline with --interface bare a clock-enable input", _SWITCH, False,
         label="enable",
         limits=(
             Limit(_is_no_bare_pipeline, False,

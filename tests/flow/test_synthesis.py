@@ -26,8 +26,9 @@ def designs():
 
 def test_a_sweep_writes_its_report_and_then_runs_no_tool(cli, monkeypatch):
     np.save("<b>.npy", np.float32([7, 4, 0, 0]))
-    status, output, _ = cli(f"{SWEEP} --target-mhz 150", "<b>.npy")
+    status, output, progress = cli(f"{SWEEP} --target-mhz 150", "<b>.npy")
     assert status == 0
+    assert re.match("measuring 2 designs.*first start.*\nstarting --format e2m1", progress)
     assert re.search("Yosys, UltraScale.*nextpnr, ECP5", output)
     flat, deep = rows = designs()
     assert (flat["flip_flops"], flat["latency"], deep["latency"]) == (0, 0, 8)
@@ -44,6 +45,8 @@ def test_a_sweep_writes_its_report_and_then_runs_no_tool(cli, monkeypatch):
     page = Path("out/report.html").read_text()
     assert page.count("<svg") == 3
     assert "&lt;b&gt;.npy" in page
+    assert "target, 150 MHz" in page
+    assert "<span>--block-size 4</span>" in page
     assert not re.search(r'(src|href)="(?!#|data:)', page)
     assert cli(deep["command"].removeprefix("mx-pymtl"))[0] == 0
     assert "stages=8" in Path("mx_converter.sv").read_text()

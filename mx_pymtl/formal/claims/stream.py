@@ -1,8 +1,8 @@
-"""The proof of a pipeline's handshake, for runs of any length. docs/proofs.md gives the argument.
+"""The proof of a pipeline's handshake, for runs of any length.
 
 An *advance* is a cycle in which the skid buffer is empty. `stalls_are_harmless` shows that the
 other cycles change no other register, and repeat the beat that is waiting. So every later claim
-need only be about advances.
+need only be about advances. docs/architecture.md has the rest of the argument.
 """
 
 from collections.abc import Mapping

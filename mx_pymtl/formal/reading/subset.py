@@ -1,4 +1,4 @@
-"""The subset of Verilog in which a simulator and synthesis agree. docs/proofs.md states it."""
+"""The subset of Verilog in which a simulator and synthesis agree."""
 
 import sys
 from collections import defaultdict
