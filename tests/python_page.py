@@ -27,11 +27,12 @@ METHODS = {
     "MxTensor": ["dequantize", "to_packet", "from_packet"],
 }
 INTRODUCTION = """\
-# Python names
+# Python reference
 
-Every public name, from its docstring: `python tests/python_page.py` writes this page. The options'
-values are in [Choosing a design](choosing.md#options), and there
-are examples in [In your PyMTL3 design](pymtl.md).
+This page lists every public name of the package.
+`python tests/python_page.py` writes it from the docstrings.
+[Choosing a design](choosing.md#options) lists the values of each option.
+[PyMTL3 components](pymtl.md) has examples.
 """
 
 
@@ -61,9 +62,10 @@ def filled(text, first, others):
 
 
 def option_table():
-    rows = [
-        f"| `{option.flag}` | {option.meaning} | {option.listing} |" for option in OPTIONS.values()
-    ]
+    rows = []
+    for option in OPTIONS.values():
+        values = "<br>".join(option.help.splitlines()[1:]) or option.listing
+        rows.append(f"| `{option.flag}` | {option.meaning} | {values} |")
     return "\n".join(["| flag | meaning | values |", "|---|---|---|", *rows, ""])
 
 

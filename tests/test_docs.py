@@ -5,11 +5,14 @@ import re
 import runpy
 import subprocess
 import sys
+from argparse import ArgumentParser
+from itertools import chain
 from pathlib import Path
 
 import pytest
 import python_page
 
+from mx_pymtl.cli.flags import add_design_flags, design_from
 from mx_pymtl.verilog.verilator import toolchain
 
 ROOT = Path(__file__).parent.parent
@@ -46,8 +49,10 @@ def test_the_instantiation_lints(cli, tmp_path):
 def test_the_excerpt_is_real_output(cli):
     page = ROOT / "docs" / "flow.md"
     assert cli(re.findall(r"a lane of `mx-pymtl (.*?)`", page.read_text("utf-8"))[0])[0] == 0
+    # The README leaves out the attributes on the ports.
+    text = re.sub(r"  \(\* X_INTERFACE.*\n", "", Path("mx_converter.sv").read_text())
     for (excerpt,) in (fenced(page, "verilog"), fenced(PAGES[0], "verilog")):
-        assert excerpt in Path("mx_converter.sv").read_text()
+        assert excerpt in text
 
 
 def test_the_buses_in_the_table_of_commands(cli):
@@ -129,18 +134,33 @@ def test_the_system_model_prints_what_its_page_shows():
     assert study(*command.replace("verilog", "cl").split()[2:]).splitlines() == shown
 
 
-def test_the_readmes_figures_are_the_recorded_ones():
+def recorded_rows():
+    """Return the rows of the benchmark's record, by the flags of their designs."""
     record = json.loads((ROOT / "translate" / "results" / "fpga.json").read_text())
-    rows = {
-        frozenset(row["command"].split()[3:-2]): row
-        for study in ("depth", "speed", "deepest", "all", "credit", "dma")
-        for row in record[study]
-    }
-    shown = re.findall(r"^\| `(.*?)` \| ([\d. |]*) \|$", PAGES[0].read_text("utf-8"), re.M)
+    rows = {}
+    for row in chain.from_iterable(record.values()):
+        flags = row["command"].removeprefix("mx-pymtl translate ").removesuffix(" -o .")
+        rows.setdefault(flags, {}).update({key: x for key, x in row.items() if x is not None})
+    return rows
+
+
+def test_the_readmes_figures_are_the_recorded_ones():
+    shown = re.findall(r"^\| `(--.*?)` \| ([\d.]+) (\w+) \|", PAGES[0].read_text("utf-8"), re.M)
     assert shown
-    for flags, figures in shown:
-        row = rows[frozenset(flags.split())]
-        keys = ("luts", "flip_flops", "ecp5_mhz", "latency")
-        *exact, nanoseconds = map(float, figures.split(" | "))
-        assert exact == [row[key] for key in keys]
-        assert nanoseconds == pytest.approx(row["latency_ns"], abs=0.51)
+    for flags, figure, unit in shown:
+        assert float(figure) == recorded_rows()[flags][{"LUTs": "luts", "MHz": "ecp5_mhz"}[unit]]
+
+
+def test_every_row_of_results_can_be_pasted_as_flags():
+    page = (ROOT / "docs" / "results.md").read_text("utf-8")
+    labels = re.findall(r"^\| `(.*?)` \|", page.replace("--format F", "--format e4m3"), re.M)
+    assert len(labels) > 50
+    parser = ArgumentParser()
+    add_design_flags(parser)
+    for flags in labels:
+        assert design_from(parser.parse_args(flags.split())).flags() == flags
+
+
+def test_the_glossary_stays_short():
+    page = (ROOT / "docs" / "glossary.md").read_text("utf-8")
+    assert 0 < len(re.findall(r"^\| (?!term )", page, re.M)) <= 25

@@ -93,7 +93,7 @@ def studies() -> dict[str, Study]:
         fast("e2m1", decoder=True, output_type="bf16", **behind_dma),
         fast("e4m3", lanes=16, **behind_dma),
     ]
-    narrow = [Design(Numerics("e4m3"), lanes=n) for n in (1, 4, 16, 32)]
+    narrow = [Design(Numerics("e4m3"), lanes=n) for n in (1, 4, 16)]
     narrow += [fast("e4m3", 8, lanes=n) for n in (1, 4)]
     ecp5 = {"ecp5_luts": measure_ecp5_area}
     return {

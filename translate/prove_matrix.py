@@ -36,7 +36,7 @@ SMALL = {"block_size": 4, "lanes": 4, "interface": "bare"}
 
 def matrix() -> dict[str, list[str]]:
     """The flags of each design, in groups."""
-    headlines = re.findall(r"^\| `(.*?)` \| [\d. |]* \|$", (ROOT / "README.md").read_text(), re.M)
+    headlines = re.findall(r"^\| `(--format .*?)` \|", (ROOT / "README.md").read_text(), re.M)
     sets = ["+".join(pair) for pair in combinations(FORMATS, 2)]
     decoders = product([*ELEMENTS, "all", NVFP4], INPUT_TYPES, (False, True))
     small = {
@@ -49,7 +49,7 @@ def matrix() -> dict[str, list[str]]:
         "sets": [{"format": name, "decoder": way} for name, way in product(sets, (False, True))],
     }
     return {
-        "headlines": [f"--format {flags}" for flags in headlines],
+        "headlines": headlines,
         "pairs": [design.flags() for design in covering_designs()],
         **{
             name: [Design.from_options(**row | SMALL).flags() for row in rows]

@@ -73,7 +73,11 @@ def test_abc_proves_the_rules_for_runs_of_any_length(translate, design):
 
 
 def unproved_rules():
-    """A rule at a time, as docs/proofs.md has it for a converter with planes."""
+    """Give ABC one rule at a time, and return the names of those that it does not prove.
+
+    `cone` keeps only the logic of one rule. Its number is its place in the model's .ywa file. The
+    rules that `pdr` cannot finish go to `&reachy`, which finds the reachable states with BDDs.
+    """
     assert "DONE (PASS" in sby("aiger")
     model = Path("mx_converter_aiger/model/design_aiger")
     rules = json.loads(model.with_suffix(".ywa").read_text())["asserts"]
