@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 _MODULES = (
     "errors", "spec.design", "spec.transactions", "tensors.tensor", "components.functional",
     "components.cycle", "components.rtl", "verilog.emit", "verilog.converter", "harness.messages",
+    "rtl.pipeline.phase", "formal.public", "fpga.public",
 )  # fmt: skip
 
 if TYPE_CHECKING:
@@ -16,7 +17,10 @@ if TYPE_CHECKING:
     from mx_pymtl.components.functional import ConverterFL, DecoderFL
     from mx_pymtl.components.rtl import ConverterRTL, DecoderRTL
     from mx_pymtl.errors import MxError
+    from mx_pymtl.formal.public import prove
+    from mx_pymtl.fpga.public import explore
     from mx_pymtl.harness.messages import MessageUnit, message_types
+    from mx_pymtl.rtl.pipeline.phase import Phase
     from mx_pymtl.spec.design import Design
     from mx_pymtl.spec.numerics import Numerics
     from mx_pymtl.spec.transactions import (
@@ -61,11 +65,14 @@ __all__ = [
     "MxTensor",
     "Numerics",
     "Packet",
+    "Phase",
     "TaggedElements",
     "TaggedValues",
     "Values",
     "dequantize",
+    "explore",
     "message_types",
+    "prove",
     "quantize",
     "to_verilog",
 ]

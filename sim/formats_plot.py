@@ -6,15 +6,19 @@ import sys
 from pathlib import Path
 
 from accuracy import whole_blocks
-from matplotlib.figure import Figure
 
 from mx_pymtl import MxError, Numerics
 from mx_pymtl.cli.console import print_table
 from mx_pymtl.files.atomic import write_texts
-from mx_pymtl.fpga.plots import svg_of
 from mx_pymtl.spec.formats import FORMATS, NVFP4, SCALE_BITS
+from mx_pymtl.support.tools import extra_needed
 from mx_pymtl.tensors.accuracy import Accuracy
 from mx_pymtl.tensors.tensor import measure
+
+with extra_needed("fpga"):
+    from matplotlib.figure import Figure
+
+    from mx_pymtl.fpga.plots import svg_of
 
 ROOT = Path(__file__).parent.parent
 

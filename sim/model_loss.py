@@ -10,13 +10,15 @@ import tempfile
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
-import torch
-from huggingface_hub import snapshot_download
-from transformers import AutoModelForCausalLM, AutoTokenizer
-from transformers.utils import logging
-
 from mx_pymtl.cli.console import print_table
 from mx_pymtl.cli.main import main as command
+from mx_pymtl.support.tools import extra_needed
+
+with extra_needed("models"):
+    import torch
+    from huggingface_hub import snapshot_download
+    from transformers import AutoModelForCausalLM, AutoTokenizer
+    from transformers.utils import logging
 
 MODEL = "distilbert/distilgpt2"
 # GPT-2 stores a linear layer as (in, out), so its blocks run along axis 0.

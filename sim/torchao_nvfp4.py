@@ -9,8 +9,6 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-import torch
-from torchao.prototype.mx_formats.nvfp4_tensor import nvfp4_quantize
 
 from mx_pymtl import MxError, quantize
 from mx_pymtl.cli.console import print_table
@@ -19,6 +17,11 @@ from mx_pymtl.fl.floats import element_codes, element_values
 from mx_pymtl.fl.nvfp4 import ELEMENT, SCALE
 from mx_pymtl.fl.packing import unpack
 from mx_pymtl.spec.formats import Format
+from mx_pymtl.support.tools import extra_needed
+
+with extra_needed("torchao"):
+    import torch
+    from torchao.prototype.mx_formats.nvfp4_tensor import nvfp4_quantize
 
 CAUSES = ("smallest scale", "rounded scale", "rounded quotient", "unexplained")
 TORCHAOS_SMALLEST_SCALE = 0x08

@@ -23,14 +23,13 @@ MODULES = {
     strategies: ["blocks", "stimuli"],
 }
 METHODS = {
-    "Design": ["from_options", "as_decoder", "latency", "rate", "options", "flags"],
+    "Design": ["from_options", "as_decoder", "with_step", "latency", "rate", "options", "flags"],
     "MxTensor": ["dequantize", "to_packet", "from_packet"],
 }
 INTRODUCTION = """\
 # Python reference
 
 This page lists every public name of the package.
-`python tests/python_page.py` writes it from the docstrings.
 [Choosing a design](choosing.md#options) lists the values of each option.
 [PyMTL3 components](pymtl.md) has examples.
 """

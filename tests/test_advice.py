@@ -5,7 +5,7 @@ from designs import small
 
 from mx_pymtl import MxError, Numerics
 from mx_pymtl.cli.explore import designs_for
-from mx_pymtl.fpga.advice import advice_lines, mark_pareto
+from mx_pymtl.fpga.advice import advice_lines, cheapest, mark_pareto
 from mx_pymtl.fpga.explore import sweep
 
 
@@ -84,3 +84,12 @@ def test_each_design_of_a_sweep_takes_its_own_options():
     ]
     with pytest.raises(MxError, match="needs a decoder"):
         sweep({"output_type": ["bf16"]})
+
+
+def test_a_design_with_wrong_bits_is_never_recommended():
+    right = row("e4m3", 0, 1000, 0, 100)
+    wrong = right | {"luts": 1, "mismatch": "block 0: scale differs"}
+    mark_pareto([right, wrong])
+    assert right["pareto"]
+    assert not wrong.get("pareto")
+    assert cheapest([right, wrong], 100) == [right]

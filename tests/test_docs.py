@@ -85,9 +85,45 @@ def study(script, *arguments):
 
 
 def test_the_paper_circuits_study(tmp_path):
-    output = study("translate/paper_circuits.py", "-o", tmp_path)
+    output = study("translate/paper_circuits.py", "--no-measure", "-o", tmp_path)
     assert re.findall(r"(\d+) pins", output) == ["1288", "1288", "1224", "1224", "1160", "1288"]
     assert len(list(tmp_path.glob("*.sv"))) == 6
+
+
+@pytest.mark.parametrize(
+    ("script", "missing", "extra"),
+    [
+        ("translate/benchmark.py", "matplotlib", "fpga"),
+        ("translate/mutants.py", "pysat", "fpga"),
+        ("translate/prove_matrix.py", "pyslang", "fpga"),
+        ("translate/paper_circuits.py --format e2m1", "yowasp_yosys", "fpga"),
+        ("sim/own_variant.py --block-size 2 --stages 0", "yowasp_yosys", "fpga"),
+        ("sim/formats_plot.py w.npy", "matplotlib", "fpga"),
+        ("sim/model_loss.py", "torch", "models"),
+        ("sim/torchao_nvfp4.py w.npy", "torch", "torchao"),
+    ],
+)
+def test_a_script_names_a_missing_extra(script, missing, extra, tmp_path, monkeypatch, capsys):
+    name, *arguments = script.split()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend((ROOT / name).parent)
+    monkeypatch.setattr(sys, "argv", [name, *arguments])
+    for module in [*sys.modules]:
+        if module.startswith(f"{missing}.") or module == "mx_pymtl.fpga.plots":
+            monkeypatch.delitem(sys.modules, module)
+    monkeypatch.setitem(sys.modules, missing, None)
+    with pytest.raises(SystemExit) as stopped:
+        runpy.run_path(str(ROOT / name), run_name="__main__")
+    assert stopped.value.code == 2
+    assert f"pip install '.[{extra}]'" in capsys.readouterr().err
+
+
+def test_the_page_on_variants_shows_the_code_of_its_script():
+    excerpts = fenced(ROOT / "docs" / "variants.md", "py")
+    script = (ROOT / "sim" / "own_variant.py").read_text()
+    assert excerpts
+    for line in "".join(excerpts).splitlines():
+        assert line.strip() in script
 
 
 LAYERS = [
@@ -145,10 +181,18 @@ def recorded_rows():
 
 
 def test_the_readmes_figures_are_the_recorded_ones():
-    shown = re.findall(r"^\| `(--.*?)` \| ([\d.]+) (\w+) \|", PAGES[0].read_text("utf-8"), re.M)
+    shown = re.findall(r"\| `(--.*?)` \| ([\d.]+) (\w+) \|", PAGES[0].read_text("utf-8"))
     assert shown
     for flags, figure, unit in shown:
         assert float(figure) == recorded_rows()[flags][{"LUTs": "luts", "MHz": "ecp5_mhz"}[unit]]
+
+
+def test_the_readmes_peers_are_those_of_the_results():
+    peers = re.findall(r"([\d.]+) \w+ \(([\w-]+/[\w-]+)\) \|", PAGES[0].read_text("utf-8"))
+    results = (ROOT / "docs" / "results.md").read_text("utf-8")
+    assert peers
+    for figure, project in peers:
+        assert re.search(rf"^\| {project}.* \| {figure} ", results, re.M), project
 
 
 def test_every_row_of_results_can_be_pasted_as_flags():

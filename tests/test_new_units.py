@@ -10,7 +10,7 @@ from pymtl3 import Component, InPort, OutPort, Wire, update, update_ff, zext
 from mx_pymtl import MxError, to_verilog
 from mx_pymtl.cl.timeline import Timeline
 from mx_pymtl.export import testbench
-from mx_pymtl.formal.prove import prove
+from mx_pymtl.formal.prove import verdicts_of
 from mx_pymtl.harness import LEVELS, MismatchError, Stimulus, VerilogSource, check, simulate
 from mx_pymtl.rtl.pipeline.phase import Phase, Step
 from mx_pymtl.spec.beats import joined, selected
@@ -185,7 +185,7 @@ def test_the_test_bench_passes(case, tmp_path):
 @pytest.mark.flow
 @pytest.mark.parametrize("case", ["pipeline", "credit"])
 def test_the_stream_rules_are_proved(case):
-    verdicts = list(prove(CASES[case][0]))
+    verdicts = list(verdicts_of(CASES[case][0]))
     assert all(verdict.holds for verdict in verdicts)
     assert any("each beat comes out once" in verdict.claim for verdict in verdicts)
 

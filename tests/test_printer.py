@@ -13,6 +13,7 @@ from pymtl3 import (
     update_ff,
 )
 
+from mx_pymtl import MxError
 from mx_pymtl.verilog.printer.body import Body, Source
 from mx_pymtl.verilog.printer.modules import Printer
 
@@ -94,16 +95,19 @@ def test_a_constant_is_what_pymtl_makes_it(case):
     assert f"assign y = 4'd{int(simulated.y)};" in printed(Unit(case))
 
 
+def test_a_shift_may_have_a_variable_distance():
+    assert "assign y = a >> a;" in printed(Unit("variable shift"))
+
+
 @pytest.mark.parametrize(
     ("case", "cause"),
     [
         ("overridden default", "two statements assign the same bit"),
         ("priority", "two statements assign the same bit"),
-        ("variable shift", "a shift must be a constant"),
         ("parity", "cannot print this Reduce"),
         ("wide sext", "cannot print this SignExt"),
     ],
 )
 def test_what_is_outside_the_subset_is_refused(case, cause):
-    with pytest.raises(NotImplementedError, match=cause):
+    with pytest.raises(MxError, match=rf"test_printer.py, line \d+: {cause}"):
         printed(Unit(case))

@@ -19,17 +19,21 @@ from mx_pymtl import Design, MxError, Numerics
 from mx_pymtl.cli.console import print_table, progress_bar
 from mx_pymtl.files.atomic import write_texts
 from mx_pymtl.fpga.advice import Row
-from mx_pymtl.fpga.explore import explore
-from mx_pymtl.fpga.flows import measure_area, measure_ecp5_area, measure_shift_area
-from mx_pymtl.fpga.plots import effect_of_depth
+from mx_pymtl.fpga.explore import Candidate, Method, measure_all
+from mx_pymtl.fpga.flows import measure_area, measure_cells, measure_ecp5_area, measure_shift_area
 from mx_pymtl.spec.formats import ELEMENTS, FORMATS
 from mx_pymtl.spec.layouts import LAYOUTS
 from mx_pymtl.spec.options import INTERFACES, MAX_STAGES
+from mx_pymtl.support.tools import extra_needed
 from mx_pymtl.verilog.emit import VerilogSource, generated
 from mx_pymtl.verilog.header import translate_command
 
+with extra_needed("fpga"):
+    from mx_pymtl.fpga.plots import effect_of_depth
+
 HERE = Path(__file__).parent
 RECORD = HERE / "results" / "fpga.json"
+LIBERTY = Path("/usr/share/qflow/tech/osu018/osu018_stdcells.lib")
 SWEPT = ("e4m3", "e2m1")
 
 Chooser = Callable[[Design], bool]
@@ -41,6 +45,7 @@ class Study:
 
     designs: list[Design]
     seeds: int = 0
+    by_step: bool = False
     more: Mapping[str, Callable[[VerilogSource], object]] = field(default_factory=dict)
 
 
@@ -50,6 +55,12 @@ def bare(name: str, **options: object) -> Design:
 
 def fast(name: str, stages: int | str = "max", **options: object) -> Design:
     return Design.from_options(format=name, optimize="speed", stages=stages, **options)
+
+
+def measure_in_cells(source: VerilogSource) -> dict[str, float]:
+    if not LIBERTY.exists():
+        raise MxError(f"{LIBERTY} is missing; on Debian, install qflow-tech-osu018")
+    return measure_cells(source, LIBERTY.read_text())
 
 
 def studies() -> dict[str, Study]:
@@ -95,11 +106,17 @@ def studies() -> dict[str, Study]:
     ]
     narrow = [Design(Numerics("e4m3"), lanes=n) for n in (1, 4, 16)]
     narrow += [fast("e4m3", 8, lanes=n) for n in (1, 4)]
+    as_published = [bare(name, profile="paper") for name in FORMATS]
+    in_cells = [bare(name) for name in SWEPT]
+    in_cells += [bare("e4m3", **flush), bare("e4m3", **skip), bare("e4m3", decoder=True)]
+    in_cells += [Design(Numerics("e4m3"), stages=3), fast("e4m3", 8)]
     ecp5 = {"ecp5_luts": measure_ecp5_area}
     return {
         "exact": Study([bare(name) for name in FORMATS], more=ecp5),
         "flushed": Study([bare(name, **flush) for name in FORMATS], more=ecp5),
         "paper": Study([bare(name, **skip) for name in FORMATS], more=ecp5),
+        "propagate": Study(as_published, by_step=True, more=ecp5),
+        "cells": Study(in_cells, more={"cells": measure_in_cells}),
         "formats": Study([bare(name) for name in ELEMENTS if name not in FORMATS]),
         "units": Study(units, more=ecp5),
         "lanes": Study(narrow, seeds=1),
@@ -116,9 +133,9 @@ def studies() -> dict[str, Study]:
 
 def measure(name: str, study: Study) -> list[Row]:
     with progress_bar(len(study.designs), " designs", name) as bar:
-        rows = explore(
-            study.designs, seeds=study.seeds, accuracy={}, by_step=False, progress=bar.update
-        )
+        candidates = [Candidate(design) for design in study.designs]
+        method = Method(study.seeds, by_step=study.by_step)
+        rows = measure_all(candidates, method, progress=bar.update)
     if errors := [row["error"] for row in rows if row["error"]]:
         raise MxError(errors[0])
     for key, measure_more in study.more.items():

@@ -19,7 +19,7 @@ from hypothesis import HealthCheck, Phase, given, settings
 
 from mx_pymtl import Design, MxError
 from mx_pymtl.errors import UsageError
-from mx_pymtl.formal.prove import prove
+from mx_pymtl.formal.prove import require_prover, verdicts_of
 from mx_pymtl.harness import MismatchError, Stimulus, VerilogSource, check
 from mx_pymtl.harness.strategies import stimuli
 from mx_pymtl.support.yowasp import yosys
@@ -111,7 +111,7 @@ def _readable(design: Design, text: str) -> str:
 
 def proof_of(design: Design, mutant: VerilogSource) -> str:
     try:
-        *_, verdict = prove(design, mutant)
+        *_, verdict = verdicts_of(design, mutant)
     except UsageError:
         # It has a loop or a second clock, or has lost a register that the proof names.
         return "refused"
@@ -168,6 +168,10 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--only", nargs="+", choices=GROUPS, help="these groups, with no record")
     args = parser.parse_args()
+    try:
+        require_prover()
+    except MxError as error:
+        parser.error(str(error))
     run = partial(outcomes, count=args.each, seed=args.seed)
     with ProcessPoolExecutor(args.jobs) as pool:
         runs = {name: pool.map(run, GROUPS[name]) for name in args.only or GROUPS}

@@ -18,9 +18,10 @@ from pathlib import Path
 from pairs import covering_designs
 
 import mx_pymtl
-from mx_pymtl import Design
+from mx_pymtl import Design, MxError
 from mx_pymtl.cli.main import main as command
 from mx_pymtl.files.atomic import write_texts
+from mx_pymtl.formal.prove import require_prover
 from mx_pymtl.spec.formats import ELEMENTS, FORMATS, INPUT_TYPES, NVFP4
 from mx_pymtl.spec.numerics import every_numerics
 from mx_pymtl.support.cache import cache_entry, digest
@@ -36,7 +37,7 @@ SMALL = {"block_size": 4, "lanes": 4, "interface": "bare"}
 
 def matrix() -> dict[str, list[str]]:
     """The flags of each design, in groups."""
-    headlines = re.findall(r"^\| `(--format .*?)` \|", (ROOT / "README.md").read_text(), re.M)
+    headlines = re.findall(r"\| `(--format .*?)` \|", (ROOT / "README.md").read_text())
     sets = ["+".join(pair) for pair in combinations(FORMATS, 2)]
     decoders = product([*ELEMENTS, "all", NVFP4], INPUT_TYPES, (False, True))
     small = {
@@ -102,8 +103,12 @@ def prove_all(
 
 
 def main() -> int:
-    groups = matrix()
     parser = argparse.ArgumentParser(description=__doc__)
+    try:
+        require_prover()
+    except MxError as error:
+        parser.error(str(error))
+    groups = matrix()
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--only", nargs="+", choices=groups, help="these groups, with no record")
     parser.add_argument("--sample", type=int, metavar="N", help="at most N designs of each group")

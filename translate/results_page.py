@@ -4,40 +4,44 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from mx_pymtl.fpga.advice import Row
-from mx_pymtl.fpga.flows import ROUTE_ECP5, SYNTH_ECP5_AREA, SYNTH_ULTRASCALE
+from mx_pymtl.fpga.flows import MAP_TO_CELLS, ROUTE_ECP5, SYNTH_ECP5_AREA, SYNTH_ULTRASCALE
+from mx_pymtl.fpga.table import PAPER_SHARES, STEPS
 from mx_pymtl.spec.formats import FORMATS
 
 TEMPLATE = Path(__file__).with_name("results_page.md")
 # The studies that have a combinational converter in each of the standard's six formats.
-IN_SIX_FORMATS = ("exact", "flushed", "paper")
+IN_SIX_FORMATS = ("exact", "flushed", "propagate", "paper")
+AUTHORS_LUTS = [1315, 1348, 1867, 1927, 1567, 1379]
+_AUTHORS_CARRIES = [160, 128, 161, 97, 97, 161]
 PEER_AREA = [
-    ["the Verilog of the paper's authors (ZeboZebo702/MX-formats 9b22050)", "1315 (160)",
-     "1348 (128)", "1867 (161)", "1927 (97)", "1567 (97)", "1379 (161)"],
+    ["Gorodecky and Sousa's Verilog (ZeboZebo702/MX-formats 9b22050), which is not standard",
+     *map("{} ({})".format, AUTHORS_LUTS, _AUTHORS_CARRIES)],
     ["ebby-s/MX-for-FPGA afb8f78, from BF16", "4556 (705)", "5121 (639)", "4136 (577)",
      "3954 (608)", "3165 (445)", "2933 (287)"],
-    ["pulp-platform/iDMA 2e0b0fe, arithmetic only", "2380 (356)", *[""] * 5],
-    ["pulp-platform/MXCore edf45a6, arithmetic only, with no sticky bit", "", "2813 (458)",
-     *[""] * 4],
+    ["pulp-platform/iDMA 2e0b0fe, without its stream logic", "2380 (356)", *[""] * 5],
+    ["pulp-platform/MXCore edf45a6, without its stream logic; it misrounds near ties", "",
+     "2813 (458)", *[""] * 4],
 ]  # fmt: skip
-PEER_ECP5 = ["the Verilog of the paper's authors", 1937, 1852, "", "", 2114, ""]
+PEER_ECP5 = ["Gorodecky and Sousa's Verilog", 1937, 1852, "", "", 2114, ""]
 PEER_UNITS = [
-    ["KULeuven-MICAS/Precision-Scalable_MX 5e02c51: six formats at run time, with no sticky bit, "
-     "no NaN and no limit on the scale", "3660 (449)", 0],
-    ["renjeff/redmule 58739b5, encoder: FP16 to five float formats, subnormals flushed, 4 stages",
-     "3353 (487)", 1921],
+    ["KULeuven-MICAS/Precision-Scalable_MX 5e02c51: six formats at run time; it misrounds near "
+     "ties, and has no NaN and no limit on the scale", "3660 (449)", 0],
+    ["renjeff/redmule 58739b5, converter: FP16 to five float formats, subnormals flushed, "
+     "4 stages", "3353 (487)", 1921],
     ["renjeff/redmule 58739b5, decoder: to FP16, 2 stages", "1793 (383)", 622],
-    ["pulp-platform/iDMA 2e0b0fe, decoder: E5M2 to FP32, arithmetic only", "1670 (384)", 0],
+    ["pulp-platform/iDMA 2e0b0fe, decoder: E5M2 to FP32, without its stream logic", "1670 (384)",
+     0],
 ]  # fmt: skip
 PEER_CLOCK = [
-    ["the Verilog of the paper's authors: E5M2, combinational", 46.5],
+    ["Gorodecky and Sousa's Verilog: E5M2, combinational", 46.5],
     ["ebby-s/MX-for-FPGA: E4M3, its deepest pipeline, with no back-pressure", 87.0],
-    ["renjeff/redmule, encoder", 13.3],
+    ["renjeff/redmule, converter", 13.3],
     ["renjeff/redmule, decoder", 132.1],
 ]
-PRINTED = [
-    ["LUTs", 2319, 2776, 2230, 2039, 1896, 1614],
-    ["critical path, ns", 51.4, 80.2, 52.8, 62.6, 65.2, 50.6],
-]
+PRINTED: dict[str, list[float]] = {
+    "LUTs": [2319, 2776, 2230, 2039, 1896, 1614],
+    "critical path, ns": [51.4, 80.2, 52.8, 62.6, 65.2, 50.6],
+}
 
 
 def markdown(heading: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
@@ -61,6 +65,12 @@ def cells(row: Row) -> str:
 
 def luts(row: Row) -> str:
     return f"{row['luts']} + {row['lut_ram']} RAM" if row.get("lut_ram") else str(row["luts"])
+
+
+def step_shares(row: Row) -> dict[str, str]:
+    """Return the percentage of a converter's LUTs that each of its three steps takes."""
+    total = sum(row[key] for key in STEPS)
+    return {key: f"{row[key] / total:.0%}" for key in STEPS}
 
 
 def frequency_table(rows: Iterable[Row]) -> str:
@@ -98,6 +108,14 @@ def results_page(results: dict[str, list[Row]]) -> str:
         [flags(row), row["shifting"]["shift_registers"], row["shifting"]["flip_flops"]]
         for row in results["shifting"]
     ]
+    shares = [
+        [step, f"{printed}%", *(step_shares(row)[key] for row in results["propagate"])]
+        for (key, step), printed in zip(STEPS.items(), PAPER_SHARES, strict=True)
+    ]
+    in_cells = [
+        [flags(row), round(row["cells"]["cell_area"]), f"{row['cells']['cell_delay_ns']:.2f}"]
+        for row in results["cells"]
+    ]
     by_goal = sorted(results["depth"], key=lambda row: row["optimize"])
     fields = {
         "synth_ultrascale": SYNTH_ULTRASCALE,
@@ -117,6 +135,9 @@ def results_page(results: dict[str, list[Row]]) -> str:
         "depths": frequency_table(by_goal),
         "narrow": frequency_table(results["lanes"]),
         "peer_clocks": markdown(["project", "MHz"], PEER_CLOCK),
-        "printed": markdown(["", *FORMATS], PRINTED),
+        "printed": markdown(["", *FORMATS], ([name, *row] for name, row in PRINTED.items())),
+        "shares": markdown(["step", "the paper", *FORMATS], shares),
+        "map_to_cells": MAP_TO_CELLS,
+        "cells": markdown(["flags", "cell area, µm²", "longest path, ns"], in_cells),
     }
     return TEMPLATE.read_text("utf-8").format(**fields)

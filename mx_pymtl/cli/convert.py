@@ -61,7 +61,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--tensor-scale", type=float, metavar="SCALE", help=scale)
     add("--seed", type=flags.at_least(0), help="the seed of stochastic rounding (default 0)")
     input_flags.add_input_flags(parser)
-    flags.add_design_flags(parser)
+    flags.add_design_flags(parser, hidden=("decoder", "output_type"))
 
 
 def run(args: Namespace) -> int:

@@ -41,8 +41,8 @@ from mx_pymtl.tensors.tensor import MxTensor, decode
 
 USAGE = "IN -o OUT [options]"
 EXAMPLES = {
-    "Decode a converted file to BF16": "decode mx.npz -o w.safetensors --output-type bf16",
-    "Decode the bytes that a DMA wrote": "decode w.bin -o w.npy --format e2m1 --layout inline",
+    "Decode a converted file to BF16": "decode mx.npz -o back.safetensors --output-type bf16",
+    "Decode the bytes that a DMA wrote": "decode w.bin -o back.npy --format e2m1 --layout inline",
 }
 _HARDWARE = [name for name in HARDWARE_OPTIONS if name not in ("decoder", "output_type")]
 # A converted file records these, and the bytes of a packet do not.
@@ -57,11 +57,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     outputs = f"a new folder if IN is a model, or else a file: {', '.join(DECODED_SUFFIXES)}"
     add("-o", "--output", type=Path, required=True, metavar="OUT", help=outputs)
     flags.add_level_flag(parser)
-    format = "the format of the elements, if IN is a .bin or a checkpoint that does not name it"
-    add("--format", metavar="FORMAT", help=format)
+    formats = "the format of the elements, if IN is a .bin or a checkpoint that does not name it"
+    add("--format", metavar="FORMAT", help=formats)
     accepts = "ignore this setting in a checkpoint's config; may be repeated"
     add("--accept-setting", action="append", default=[], metavar="NAME", help=accepts)
-    add = parser.add_argument_group("a .bin input, which records no options").add_argument
+    add = parser.add_argument_group(
+        "a .bin input, which also needs --format and --layout"
+    ).add_argument
     shape = "the tensor's shape, as in 64x128, or scalar (default: one row of whole blocks)"
     add("--shape", type=shape_of, metavar="SHAPE", help=shape)
     axis = "the axis that was cut into blocks, or flat (default -1)"

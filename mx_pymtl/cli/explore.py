@@ -1,29 +1,39 @@
 """Synthesise a set of designs, and report their area, frequency and accuracy.
 
-The set has every combination of the design options. By default it has e4m3 and
-e2m1 at 0, 2, 4 and max stages. The 0-stage designs are built for both area and speed.
+The set has every combination of the design options. Two of those have other defaults
+in this command: --format is e4m3,e2m1 and --stages is 0,2,4,max.
 """
 
 import math
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
-from functools import partial
 from itertools import count
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from mx_pymtl.cli import flags, input_flags
-from mx_pymtl.cli.console import printable, progress_bar, progress_line, table_lines
+from mx_pymtl.cli.console import progress_bar, progress_line
+from mx_pymtl.cli.verilog_flags import add_verilog_flags, interface_of, verilog_from
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.atomic import make_folder, refuse_to_overwrite, write_texts
-from mx_pymtl.fpga.advice import Row, advice_lines, cost_of, figures_of, mark_pareto
-from mx_pymtl.fpga.explore import SYNTHETIC, explore, signal_to_noise, sweep, synthetic_tensor
+from mx_pymtl.fpga.advice import Row, advice_lines, cost_of, figures_of, mark_pareto, origin_of
+from mx_pymtl.fpga.explore import (
+    SYNTHETIC,
+    Candidate,
+    Method,
+    measure_all,
+    signal_to_noise,
+    sweep,
+    synthetic_tensor,
+)
+from mx_pymtl.fpga.public import liberty_text, require_tools
 from mx_pymtl.fpga.search import Ladder, ladders_for, search
-from mx_pymtl.fpga.table import GROUPS, cells, labels
+from mx_pymtl.fpga.table import cells, groups_of, labels
 from mx_pymtl.spec.design import Design
-from mx_pymtl.support.yowasp import NEXTPNR, YOSYS, require_extra
+from mx_pymtl.spec.numerics import Numerics
+from mx_pymtl.support.tables import printable, table_lines
+from mx_pymtl.verilog.emit import with_our_ports
 
 USAGE = "[IN] [options]"
 EXAMPLES = {
@@ -51,6 +61,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--target-gelems", type=float, metavar="RATE", help=rate)
     jobs = "the number of designs to measure at once (default: one for each core)"
     add("--jobs", type=flags.at_least(1), metavar="N", help=jobs)
+    library = "also measure the area and delay in this library of standard cells"
+    add("--liberty", type=Path, metavar="FILE", help=library)
+    own = "also measure your own file. The first value of each design option describes it."
+    add_verilog_flags(parser, own)
     input_flags.add_input_flags(parser)
     flags.add_design_flags(parser, as_lists=True)
 
@@ -69,41 +83,73 @@ def designs_for(given: dict[str, Any]) -> list[Design]:
 
 def run(args: Namespace) -> int:
     _check_targets(args)
-    given, searches = flags.given_options(args), []
+    given, own = _own_file(args)
+    searches = []
     if args.search:
         given = {"format": _DEFAULTS["format"], **given}
         searches = ladders_for(given, args.target_mhz, args.target_gelems)
-    designs = [ladders[0][0] for ladders in searches] or designs_for(given)
+    designs = [] if searches else designs_for(given)
     seeds = 0 if args.no_route else args.seeds
-    require_extra([YOSYS, "matplotlib", NEXTPNR] if seeds else [YOSYS, "matplotlib"])
+    require_tools(seeds)
+    liberty = liberty_text(args.liberty)
+    typical = [ladders[0][0] for ladders in searches] + [each.design for each in own]
+    method = Method(seeds, _accuracy(args, designs + typical), liberty=liberty)
+    make_folder(args.output)
+
     tools = "Yosys and nextpnr" if seeds else "Yosys"
-    work = "searching" if searches else f"measuring {len(designs)} designs"
+    work = "searching" if searches else f"measuring {len(own) + len(designs)} design(s)"
     progress_line(f"{work} with {tools}; a tool's first start can take over a minute")
+    rows = _sweep([*own, *map(Candidate, designs)], method, args.jobs)
+    rows += _search(searches, args.target_mhz, method)
+    mark_pareto(rows)
+    return _report(rows, seeds, args)
+
+
+def _own_file(args: Namespace) -> tuple[dict[str, Any], list[Candidate]]:
+    """Return the design options, and the user's own file if there is one.
+
+    The first value of each option describes that file, and our designs get the same ports.
+    """
+    given = flags.given_options(args)
+    if not (source := verilog_from(args)):
+        if args.name is not None:
+            raise UsageError("--name needs --verilog")
+        return given, []
+    given = {"format": ["e4m3"], "interface": [interface_of(source)], **given}
+    design = sweep(given)[0]
+    return given, [Candidate(design, source.top, with_our_ports(design, source))]
+
+
+def _accuracy(args: Namespace, designs: list[Design]) -> dict[Numerics, float | None]:
+    if args.input is None:
+        return signal_to_noise(designs, [synthetic_tensor()], None)
+    refuse_to_overwrite(args.input, [args.output / "results.csv"])
+    # A file of raw bits can be read in one input type only.
+    input_type = args.input_type[0] if len(args.input_type or []) == 1 else None
+    with input_flags.inputs_from(args, input_type) as tensors:
+        return signal_to_noise(designs, (tensor.load() for tensor in tensors), args.axis)
+
+
+def _report(rows: list[Row], seeds: int, args: Namespace) -> int:
+    """Write and print the results, and return the exit status."""
     from mx_pymtl.fpga.report import report_files
 
-    if args.input is None:
-        accuracy = signal_to_noise(designs, [synthetic_tensor()], None)
-    else:
-        refuse_to_overwrite(args.input, [args.output / "results.csv"])
-        # A file of raw bits can be read in one input type only.
-        input_type = args.input_type[0] if len(args.input_type or []) == 1 else None
-        with input_flags.inputs_from(args, input_type) as tensors:
-            accuracy = signal_to_noise(designs, (tensor.load() for tensor in tensors), args.axis)
-    make_folder(args.output)
-    measure = partial(explore, seeds=seeds, accuracy=accuracy, jobs=args.jobs)
-    rows = _search(searches, args.target_mhz, measure) if searches else _sweep(designs, measure)
     tensor = SYNTHETIC if args.input is None else args.input.name
-    texts = report_files(rows, seeds, tensor, args.target_mhz)
+    texts = report_files(rows, seeds, tensor, args.target_mhz, args.liberty)
     write_texts(args.output, texts)
-
     _print(rows)
     if args.target_mhz:
         print("", *advice_lines(rows, args.target_mhz), "", sep="\n")
+    wrong = [row for row in rows if row["mismatch"]]
+    for row in wrong:
+        print(f"{row['variant']} gives wrong bits: {printable(row['mismatch'])}")
     print("wrote", *(args.output / name for name in texts))
     failed = [row for row in rows if row["error"]]
     for row in failed:
-        print(f"mx-pymtl: error: {row['command']}: {printable(row['error'])}", file=sys.stderr)
-    return 2 if failed else 0
+        print(f"mx-pymtl: error: {origin_of(row)}: {printable(row['error'])}", file=sys.stderr)
+    if failed:
+        return 2
+    return 1 if wrong else 0
 
 
 def _check_targets(args: Namespace) -> None:
@@ -119,39 +165,36 @@ def _check_targets(args: Namespace) -> None:
         raise UsageError("--target-gelems needs --search")
 
 
-def _sweep(designs: list[Design], measure: Callable[..., list[Row]]) -> list[Row]:
-    with progress_bar(len(designs), " designs") as bar:
+def _sweep(candidates: list[Candidate], method: Method, jobs: int | None) -> list[Row]:
+    with progress_bar(len(candidates), " designs") as bar:
         numbers = count(1)
 
         def progress(done: int) -> None:
             bar.update(done)
             # A sweep takes minutes, so a log file gets progress too.
             if bar.disable:
-                progress_line(f"measured {next(numbers)} of {len(designs)} designs")
+                progress_line(f"measured {next(numbers)} of {len(candidates)} designs")
 
-        def announce(design: Design) -> None:
-            progress_line(f"starting {design.flags()}")
+        def announce(candidate: Candidate) -> None:
+            progress_line(f"starting {candidate.title}")
 
-        return measure(designs, on_start=announce, progress=progress)
+        return measure_all(candidates, method, jobs=jobs, on_start=announce, progress=progress)
 
 
-def _search(
-    searches: list[list[Ladder]], mhz: float, measure: Callable[..., list[Row]]
-) -> list[Row]:
+def _search(searches: list[list[Ladder]], mhz: float, method: Method) -> list[Row]:
     def size(design: Design) -> Row:
         print(f"sizing {design.flags()}:", end=" ", file=sys.stderr, flush=True)
-        (row,) = measure([design], seeds=0, by_step=False)
+        (row,) = measure_all([Candidate(design)], Method(seeds=0, by_step=False))
         print(printable(row["error"] or f"{cost_of(row)} LUTs and flip-flops"), file=sys.stderr)
         return row
 
     def route(design: Design) -> Row:
         print(f"routing {design.flags()}:", end=" ", file=sys.stderr, flush=True)
-        (row,) = measure([design])
+        (row,) = measure_all([Candidate(design)], method)
         print("failed" if row["error"] else figures_of(row), file=sys.stderr)
         return row
 
     rows = [row for ladders in searches for row in search(ladders, mhz, size, route)]
-    mark_pareto(rows)
     return sorted(rows, key=itemgetter("format", "flow_control", "optimize", "stages"))
 
 
@@ -159,7 +202,7 @@ def _print(rows: list[Row]) -> None:
     marks = (" *" if row["pareto"] else "" for row in rows)
     names = map(str.__add__, labels(rows), marks)
     blocks = [["", "design (* Pareto front)", *names]]
-    for group, columns in GROUPS.items():
+    for group, columns in groups_of(rows).items():
         headings = [column[0] for column in columns]
         table = table_lines([["", *line] for line in (headings, *(cells(r, group) for r in rows))])
         blocks.append([group, *(line[2:] for line in table)])

@@ -1,13 +1,13 @@
 """The flags that several commands share. Their values are checked by Numerics and Design."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Container
 from typing import Any
 
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.options import CONVERTER_OPTIONS, LEVELS, OPTIONS, help_by_value
 
-_LISTS_TITLE = "design options (each takes a list, as in --stages 0,2,4)"
+_LISTS_TITLE = "design options (each takes values with commas, as in --stages 0,2,4)"
 LEVEL_MEANINGS = {
     "fl": "functional level, the arithmetic alone",
     "cl": "cycle level, the arithmetic and its timing",
@@ -17,9 +17,16 @@ LEVEL_MEANINGS = {
 
 
 def add_design_flags(
-    parser: ArgumentParser, *, as_lists: bool = False, names: Container[str] = OPTIONS
+    parser: ArgumentParser,
+    *,
+    as_lists: bool = False,
+    names: Container[str] = OPTIONS,
+    hidden: Container[str] = (),
 ) -> None:
-    """Add the flags of every option of a Design, or only of those in `names`."""
+    """Add the flags of every option of a Design, or only of those in `names`.
+
+    The `hidden` ones are left out of the help. The command takes them only to say why it cannot.
+    """
     group = parser.add_argument_group(_LISTS_TITLE if as_lists else "design options")
     for option in (option for option in OPTIONS.values() if option.name in names):
         how: dict[str, Any] = {"type": _value, "metavar": option.placeholder}
@@ -28,7 +35,9 @@ def add_design_flags(
         if option.is_switch:
             listed = {"nargs": "?", "const": [True], "type": _list_of(_yes), "metavar": "no,yes"}
             how = listed if as_lists else {"action": "store_true", "default": None}
-        group.add_argument(option.flag, help=option.help, **how)
+        group.add_argument(
+            option.flag, help=SUPPRESS if option.name in hidden else option.help, **how
+        )
 
 
 def add_level_flag(parser: ArgumentParser) -> None:

@@ -16,8 +16,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from mx_pymtl.cli import help_text
-from mx_pymtl.cli.console import notice, printable
+from mx_pymtl.cli.console import notice
 from mx_pymtl.errors import MxError, UsageError
+from mx_pymtl.support.tables import printable
 from mx_pymtl.version import GENERATOR
 
 _COMMANDS = ("translate", "verify", "prove", "explore", "convert", "decode")

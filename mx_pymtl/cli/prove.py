@@ -6,14 +6,17 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mx_pymtl.cli import flags
-from mx_pymtl.cli.console import notice, printable, table_lines
-from mx_pymtl.cli.verilog_flags import add_verilog_flags, verilog_from
+from mx_pymtl.cli.console import notice
+from mx_pymtl.cli.verilog_flags import add_verilog_flags, interface_of, verilog_from
 from mx_pymtl.errors import UsageError
 from mx_pymtl.files.atomic import refuse_to_overwrite, replacing
 from mx_pymtl.formal.claims.numerics import Counterexample
-from mx_pymtl.formal.prove import DEFAULT_TIMEOUT, prove
-from mx_pymtl.formal.replay import comparison_rows, replay_suffix, replay_text
+from mx_pymtl.formal.prove import DEFAULT_TIMEOUT, verdicts_of
+from mx_pymtl.formal.public import require_combinational
+from mx_pymtl.formal.replay import comparison_lines, replay_suffix, replay_text
 from mx_pymtl.spec.design import Design
+from mx_pymtl.support.tables import printable
+from mx_pymtl.verilog.emit import with_our_ports
 from mx_pymtl.verilog.header import DEFAULT_NAME
 from mx_pymtl.verilog.names import check_name
 from mx_pymtl.version import GENERATOR
@@ -27,7 +30,7 @@ EXAMPLES = {
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add_verilog_flags(parser, "prove your own combinational file, with the ports of interface bare")
+    add_verilog_flags(parser, "prove your own file, which must be combinational")
     output = (
         "the file for a block that gives a wrong result (default counterexample.hex, or "
         "counterexample.json if the design has inputs other than floats)"
@@ -45,7 +48,7 @@ def run(args: Namespace) -> int:
         limits = "above 0 and below a million seconds"
         raise UsageError(f"--timeout must be {limits}; got {args.timeout:g}")
     source = verilog_from(args)
-    design = flags.design_from(args, **({"interface": "bare"} if source else {}))
+    design = flags.design_from(args, **({"interface": interface_of(source)} if source else {}))
     suffix = replay_suffix(design)
     output = args.output or Path(f"counterexample{suffix}")
     if output.suffix.lower() != suffix:
@@ -53,8 +56,7 @@ def run(args: Namespace) -> int:
         raise UsageError(f"cannot write {output}: {cause}")
     if source:
         refuse_to_overwrite(args.verilog, [output])
-        if design.stages or design.interface != "bare":
-            raise UsageError("--verilog takes a file with --interface bare and --stages 0")
+        require_combinational(design)
     top = source.top if source else DEFAULT_NAME if args.name is None else args.name
     check_name(top)
 
@@ -62,7 +64,8 @@ def run(args: Namespace) -> int:
     if args.verilog:
         replay += ["--verilog", str(args.verilog), "--name", top]
     print(f"{top}: {design.flags()}", flush=True)
-    for verdict in prove(design, source, args.timeout, notice, top):
+    source = source and with_our_ports(design, source)
+    for verdict in verdicts_of(design, source, args.timeout, notice, top):
         print("proved " if verdict.holds else "REFUTED", verdict.claim, flush=True)
         if verdict.counterexample:
             _report(verdict.counterexample, design, output, shlex.join(replay))
@@ -72,10 +75,7 @@ def run(args: Namespace) -> int:
 
 
 def _report(found: Counterexample, design: Design, output: Path, replay: str) -> None:
-    lines = [line.rstrip() for line in table_lines(comparison_rows(found, design))]
-    if found.shows_x:
-        lines += ["an output is x for this block; a simulator with no x may settle it either way"]
-    lines += [f"replay: {printable(replay)}"]
+    lines = [*comparison_lines(found, design), f"replay: {printable(replay)}"]
     print("\n".join(lines))
     with replacing(output) as file:
         file.write(replay_text(found, design, [f"Found by {GENERATOR}.", *lines]).encode())

@@ -1,6 +1,7 @@
 """Simulate four models of a design on the same blocks, and compare them.
 
-The models are called levels. They must give the same bits in the same cycles.
+The models are called levels. All must give the same bits, and those that have
+a clock must take the same cycles. The exit status is 1 if they do not.
 """
 
 from argparse import ArgumentParser, Namespace
@@ -11,7 +12,7 @@ import numpy as np
 from mx_pymtl.cli import flags, input_flags
 from mx_pymtl.cli.console import print_table, progress_bar
 from mx_pymtl.cli.stimuli import GENERATED_BLOCKS, stimuli_from
-from mx_pymtl.cli.verilog_flags import add_verilog_flags, verilog_from
+from mx_pymtl.cli.verilog_flags import add_verilog_flags, interface_of, verilog_from
 from mx_pymtl.files.atomic import make_folder
 from mx_pymtl.harness.compare import Comparison
 from mx_pymtl.harness.levels import NATIVE, Level
@@ -20,7 +21,7 @@ from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.options import LEVELS, help_by_value, require
 from mx_pymtl.spec.stimulus import Stimulus
 from mx_pymtl.verilog.build import build
-from mx_pymtl.verilog.emit import VerilogSource
+from mx_pymtl.verilog.emit import VerilogSource, with_our_ports
 
 USAGE = "[IN] [options]"
 EXAMPLES = {
@@ -44,7 +45,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--levels", default=",".join(LEVELS), metavar="LEVEL,...", help=levels)
     add("--line-trace", action="store_true", help="print a line for each cycle")
     add("--vcd", type=Path, metavar="DIR", help="write DIR/rtl.vcd and DIR/verilog.vcd")
-    add_verilog_flags(parser, "also simulate your own file. --interface then defaults to bare.")
+    add_verilog_flags(parser, "also simulate your own file, which has the ports of this design")
     input_flags.add_input_flags(parser)
     flags.add_design_flags(parser)
 
@@ -52,12 +53,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     named = (require("level", level, (*LEVELS, NATIVE)) for level in args.levels.split(","))
     levels: list[Level] = list(dict.fromkeys(named))
-    if source := verilog_from(args):
-        levels.append(source)
-    work = stimuli_from(args, {"interface": "bare"} if source else {})
+    source = verilog_from(args)
+    work = stimuli_from(args, {"interface": interface_of(source)} if source else {})
     if args.vcd:
         make_folder(args.vcd)
-    results = [_compare(design, stimulus, levels, args) for design, stimulus in work.items()]
+    results = []
+    for design, stimulus in work.items():
+        own = [with_our_ports(design, source)] if source else []
+        results.append(_compare(design, stimulus, [*levels, *own], args))
     return 0 if all(results) else 1
 
 

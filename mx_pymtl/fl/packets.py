@@ -1,4 +1,4 @@
-"""Turning blocks into the bytes of a layout for memory, and back."""
+"""Turning blocks into the bytes of a memory layout, and back."""
 
 import numpy as np
 from numpy.typing import NDArray

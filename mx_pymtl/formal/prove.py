@@ -1,4 +1,4 @@
-"""`prove`: deciding every claim about one design, in order."""
+"""The prover: deciding every claim about one design, in order."""
 
 import time
 import warnings
@@ -22,9 +22,9 @@ from mx_pymtl.formal.reading.circuit import Circuit, Cycle
 from mx_pymtl.formal.reading.drivers import Json
 from mx_pymtl.formal.reading.netlist import MissingSignalError, flatten
 from mx_pymtl.formal.reading.views import SYNTHESIS, Warn, read_views
-from mx_pymtl.formal.simulation import first_mismatch
 from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates
 from mx_pymtl.formal.solvers.sat import Solver
+from mx_pymtl.harness.trial import try_verilog
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.layouts import Gearing
 from mx_pymtl.support.tools import OutOfTimeError
@@ -48,7 +48,11 @@ class Verdict:
     counterexample: Counterexample | None = None
 
 
-def prove(
+def require_prover() -> None:
+    require_extra([YOSYS, "pyslang", "pysat", "oxidd"])
+
+
+def verdicts_of(
     subject: Subject,
     source: VerilogSource | None = None,
     timeout: float = DEFAULT_TIMEOUT,
@@ -64,7 +68,7 @@ def prove(
     This stops at the first claim that fails, since a claim may rest on those before it. A time-out,
     a tool's failure or a file that is refused raises MxError.
     """
-    require_extra([YOSYS, "pyslang", "pysat", "oxidd"])
+    require_prover()
     deadline, is_generated, unit = time.monotonic() + timeout, source is None, unit_of(subject)
     source = source or VerilogSource(to_verilog(subject, name), name)
     # A combinational file is known by its ports alone.
@@ -91,7 +95,7 @@ def _simulated(
     design: Design, source: VerilogSource, deadline: float, warn: Warn
 ) -> Verdict | None:
     try:
-        mismatch = first_mismatch(design, source, deadline)
+        mismatch = try_verilog(design, source, max(deadline - time.monotonic(), 0)).mismatch
     except OutOfTimeError:
         raise
     except ToolError as error:
@@ -284,5 +288,9 @@ def _check_ports(circuit: Circuit, unit: Unit, cut: set[str]) -> None:
                 + (f"bits; it has {found}" if found else "bits; it has none")
             )
     names = {*circuit.inputs, *circuit.outputs} - cut
+    # PyMTL3 gives these two ports to every module, even to one that has no register.
+    for name in names.intersection(("clk", "reset")) - {port.name for port in ports}:
+        if name in circuit.inputs and not circuit.reads(name):
+            names.remove(name)
     if extra := sorted(names - {port.name for port in ports}):
         raise UsageError(f"with these options the top module has no use for its port `{extra[0]}`")

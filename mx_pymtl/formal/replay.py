@@ -8,6 +8,7 @@ from mx_pymtl.fl.blocks import decode_words, encode_blocks
 from mx_pymtl.fl.floats import exact_values
 from mx_pymtl.formal.claims.numerics import Counterexample
 from mx_pymtl.spec.design import Design
+from mx_pymtl.support.tables import table_lines
 
 
 def replay_suffix(design: Design) -> str:
@@ -43,7 +44,15 @@ def replay_text(found: Counterexample, design: Design, comments: list[str]) -> s
     return "".join(f"{line}\n" for line in [*(f"// {text}" for text in comments), *words])
 
 
-def comparison_rows(found: Counterexample, design: Design) -> list[tuple[str, ...]]:
+def comparison_lines(found: Counterexample, design: Design) -> list[str]:
+    """Return a counterexample as the lines of a table."""
+    lines = [line.rstrip() for line in table_lines(_comparison_rows(found, design))]
+    if found.shows_x:
+        lines += ["an output is x for this block; a simulator with no x may settle it either way"]
+    return lines
+
+
+def _comparison_rows(found: Counterexample, design: Design) -> list[tuple[str, ...]]:
     """Return a table of each input, with the functional level's result and the design's."""
     numerics, fields = design.numerics, stimulus_fields(found, design)
     blocks, side = fields["blocks"], fields.get(f"{numerics.side}s")

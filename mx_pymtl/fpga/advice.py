@@ -41,6 +41,11 @@ def cheapest(rows: list[Row], mhz: float) -> list[Row]:
     return [min(fast, key=cost_of) for fast in reaching if fast]
 
 
+def origin_of(row: Row) -> str:
+    """Return the command that generates a measured design, or the name of a user's own."""
+    return str(row["command"] or f"your {row['variant']}, as {_design_of(row).flags()}")
+
+
 def figures_of(row: Row) -> str:
     ram = f" and {row['lut_ram']} as RAM" if row.get("lut_ram") else ""
     return f"{row['ecp5_mhz']} MHz, {row['luts']} LUTs{ram}, {row['flip_flops']} flip-flops"
@@ -57,7 +62,7 @@ def advice_lines(rows: list[Row], mhz: float) -> list[str]:
             job = _shared_flags(alternatives)
             verdict = f"no {row['format']} design reaches {mhz:g} MHz with {job}; the fastest"
             hint = f"\n  Try {'; or '.join(_remedies(row))}."
-        details = f"{row['command']}\n  {_margin(row, mhz)}{hint}"
+        details = f"{origin_of(row)}\n  {_margin(row, mhz)}{hint}"
         lines.append(f"{verdict}: {figures_of(row)}\n  {details}")
     return lines
 
@@ -107,6 +112,7 @@ def _margin(row: Row, mhz: float) -> str:
 def _alternatives(rows: list[Row]) -> list[list[Row]]:
     groups = defaultdict(list)
     for row in rows:
-        if row["ecp5_mhz"]:
+        # A design with wrong bits does not do the job, however small it is.
+        if row["ecp5_mhz"] and not row.get("mismatch"):
             groups[tuple(row[name] for name in _WHAT)].append(row)
     return list(groups.values())

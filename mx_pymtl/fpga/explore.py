@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
@@ -12,7 +13,8 @@ from numpy.typing import NDArray
 
 from mx_pymtl.errors import MxError
 from mx_pymtl.fpga.advice import Row, mark_pareto
-from mx_pymtl.fpga.flows import measure_area, measure_clock, measure_steps
+from mx_pymtl.fpga.flows import measure_area, measure_cells, measure_clock, measure_steps
+from mx_pymtl.harness.trial import Trial, try_verilog
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.numerics import Numerics
 from mx_pymtl.spec.options import OPTIONS
@@ -70,55 +72,91 @@ def signal_to_noise(
     }
 
 
-def explore(
-    designs: Sequence[Design],
+@dataclass(frozen=True)
+class Candidate:
+    """Some hardware to measure. If it is the user's own, it has the name `variant`.
+
+    `own_source` is Verilog that takes the place of the generated file.
+    """
+
+    design: Design
+    variant: str | None = None
+    own_source: VerilogSource | None = None
+
+    @property
+    def title(self) -> str:
+        flags = self.design.flags()
+        return f"{self.variant}, as {flags}" if self.variant else flags
+
+
+@dataclass(frozen=True)
+class Method:
+    """Which measurements to make. With no `seeds`, nothing is placed and routed.
+
+    `accuracy` has the signal-to-noise ratio of each rule. `liberty` is the text of a Liberty file.
+    """
+
+    seeds: int
+    accuracy: Mapping[Numerics, float | None] = field(default_factory=dict)
+    by_step: bool = True
+    liberty: str | None = None
+
+
+def measure_all(
+    candidates: Sequence[Candidate],
+    method: Method,
     *,
-    seeds: int,
-    accuracy: Mapping[Numerics, float | None],
-    by_step: bool = True,
     jobs: int | None = None,
-    on_start: Callable[[Design], object] = lambda design: None,
+    on_start: Callable[[Candidate], object] = lambda candidate: None,
     progress: Callable[[int], object] = lambda designs: None,
 ) -> list[Row]:
-    """Return a row of figures for each design. With no seeds, nothing is placed and routed."""
+    """Return a row of figures for each candidate."""
     # PyMTL3 elaborates on one thread only. The tools then run as separate processes.
-    sources = [generated(design) for design in designs]
+    sources = [each.own_source or generated(each.design) for each in candidates]
     pool = ThreadPoolExecutor(jobs or os.cpu_count())
 
-    def measured(design: Design, source: VerilogSource) -> Row:
-        on_start(design)
-        return _row(design, source, seeds, by_step)
+    def measured(candidate: Candidate, source: VerilogSource) -> Row:
+        on_start(candidate)
+        return _row(candidate, source, method)
 
     try:
-        futures = [pool.submit(measured, *pair) for pair in zip(designs, sources, strict=True)]
+        futures = [pool.submit(measured, *pair) for pair in zip(candidates, sources, strict=True)]
         for _ in as_completed(futures):
             progress(1)
     finally:
         pool.shutdown(cancel_futures=True)
     rows = [future.result() for future in futures]
-    for design, row in zip(designs, rows, strict=True):
-        row["snr_db"] = None if design.decoder else accuracy.get(design.numerics)
     mark_pareto(rows)
     return rows
 
 
-def _row(design: Design, source: VerilogSource, seeds: int, by_step: bool) -> Row:
+def _row(candidate: Candidate, source: VerilogSource, method: Method) -> Row:
+    design, trial = candidate.design, Trial()
     row = {**design.options(), "latency": design.latency, **dict.fromkeys(_FIGURES)}
-    row["command"] = translate_command(design)
+    row["command"] = None if candidate.variant else translate_command(design)
+    row |= {"variant": candidate.variant, "bits_agree": None, "mismatch": None}
+    if method.liberty:
+        row |= {"cell_area": None, "cell_delay_ns": None}
     try:
-        row.update(vars(measure_area(source)))
-        if by_step and not design.decoder:
-            row.update({f"{step}_luts": n for step, n in measure_steps(design, source).items()})
-        if seeds:
-            timing = vars(measure_clock(design, source, seeds))
-            row.update({f"ecp5_{name}": figure for name, figure in timing.items()})
-            rate = design.rate * row["ecp5_mhz"] * 1e6
-            row.update(
-                # The latency is timed from the register before the design to the one after it.
-                latency_ns=round((design.latency + 1) * 1000 / row["ecp5_mhz"], 1),
-                elements_per_second=round(rate),
-                elements_per_second_per_lut=round(rate / row["luts"]),
-            )
+        if candidate.variant:
+            trial = try_verilog(design, source)
+            row |= {"bits_agree": not trial.mismatch, "mismatch": trial.mismatch}
+            row["latency"] += trial.extra_latency
+        if not (design.decoder or trial.mismatch):
+            row["snr_db"] = method.accuracy.get(design.numerics)
+        row |= vars(measure_area(source))
+        if method.by_step and not (design.decoder or candidate.own_source):
+            row |= {f"{step}_luts": n for step, n in measure_steps(design, source).items()}
+        if method.seeds:
+            timing = measure_clock(design, source, method.seeds)
+            row |= {f"ecp5_{name}": figure for name, figure in vars(timing).items()}
+            rate = design.rate * trial.pace * timing.mhz * 1e6
+            # The latency is timed from the register before the design to the one after it.
+            row["latency_ns"] = round((row["latency"] + 1) * 1000 / timing.mhz, 1)
+            row["elements_per_second"] = round(rate)
+            row["elements_per_second_per_lut"] = round(rate / max(row["luts"], 1))
+        if method.liberty:
+            row |= measure_cells(source, method.liberty)
     except (MxError, OSError) as error:
         row["error"] = str(error)
     return row

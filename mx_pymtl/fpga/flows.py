@@ -4,11 +4,13 @@ import json
 import re
 import statistics
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
+from mx_pymtl.errors import ToolError
 from mx_pymtl.files.atomic import write_texts
 from mx_pymtl.spec.design import Design
 from mx_pymtl.support.cache import cache_entry, digest
@@ -22,6 +24,11 @@ SYNTH_ULTRASCALE = "synth_xilinx -family xcu -flatten -noiopad -noclkbuf -nosrl 
 SYNTH_ECP5_AREA = "synth_ecp5 -nowidelut"
 ROUTE_ECP5 = "--85k --speed 8 --out-of-context --freq 200"
 _READ = "read_verilog -sv design.sv"
+# Yosys's own reader refuses some SystemVerilog, such as the array ports that PyMTL3 writes.
+_READ_WITH_SLANG = "read_slang -j 1 --allow-use-before-declare --timescale 1ns/1ns design.sv"
+# This script maps for delay, adds buffers, sizes the gates, and writes the longest path to
+# stats.txt. What ABC prints does not leave Yosys's sandbox.
+MAP_TO_CELLS = "strash; &get -n; &dch; &nf; &put; topo; buffer -p -N 10; upsize; dnsize; stime -d"
 _LUTS_IN_RAM = {
     "RAM32M": 4, "RAM64M": 4, "RAM32M16": 8, "RAM64M8": 8, "RAM32X16DR8": 8, "RAM64X8SW": 8,
     "RAM32X1D": 2, "RAM64X1D": 2, "RAM128X1D": 4, "RAM256X1D": 8,
@@ -144,14 +151,56 @@ def measure_clock(design: Design, source: VerilogSource, seeds: int = 1) -> Cloc
     return Clock(statistics.median(by_seed), by_seed, runs[0]["cells"], runs[0]["flip_flops"])
 
 
-def _cached(verilog: str, script: str, read: Callable[[Path], Any], *more: str) -> Any:
-    with cache_entry("fpga", digest(verilog, script, tool_version(YOSYS), *more)) as entry:
+def measure_cells(source: VerilogSource, liberty: str) -> dict[str, float]:
+    """Map a design to the standard cells in the text of a Liberty file, with no layout.
+
+    Return their area, in the library's unit, and the longest path through their logic.
+    """
+    script = (
+        f"{_READ}; synth -flatten -noabc -top {source.top}; dfflegalize -cell $_DFF_P_ x; "
+        "dfflibmap -liberty cells.lib; abc -liberty cells.lib -script abc.script; "
+        "opt_clean; tee -o stat.json stat -json -liberty cells.lib"
+    )
+
+    def read(folder: Path) -> dict[str, float]:
+        timing = folder / "stats.txt"
+        area = json.loads((folder / "stat.json").read_text())["design"].get("area")
+        if not (timing.exists() and area):
+            raise ToolError("Yosys found no area or no timing in the Liberty file")
+        picoseconds = float(timing.read_text().split()[-1])
+        return {"cell_area": round(area, 1), "cell_delay_ns": picoseconds / 1000}
+
+    files = {"cells.lib": liberty, "abc.script": MAP_TO_CELLS.replace("; ", "\n") + "\n"}
+    return dict(_cached(source.text, script, read, files=files))
+
+
+def _cached(
+    verilog: str,
+    script: str,
+    read: Callable[[Path], Any],
+    *more: str,
+    files: Mapping[str, str] = MappingProxyType({}),
+) -> Any:
+    """Run a Yosys script beside `files`, and return what `read` finds in its folder."""
+    key = digest(verilog, script, tool_version(YOSYS), *more, *files.values())
+    with cache_entry("fpga", key) as entry:
         if not (entry / "result.json").exists():
             with tempfile.TemporaryDirectory() as name:
-                (Path(name) / "design.sv").write_text(verilog)
-                yosys(script, Path(name))
+                for file, text in {"design.sv": verilog, **files}.items():
+                    Path(name, file).write_text(text, "utf-8", "surrogateescape")
+                _run(script, Path(name))
                 write_texts(entry, {"result.json": json.dumps(read(Path(name)))})
         return json.loads((entry / "result.json").read_text())
+
+
+def _run(script: str, folder: Path) -> None:
+    try:
+        yosys(script, folder)
+    except ToolError as error:
+        if "design.sv" not in str(error):
+            raise
+        top = re.findall(r" -top (\w+)", script)[0]
+        yosys(script.replace(_READ, f"{_READ_WITH_SLANG} --top {top}"), folder)
 
 
 def _cells(folder: Path) -> dict[str, int]:

@@ -7,14 +7,8 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from mx_pymtl.fpga.advice import Row
-from mx_pymtl.fpga.table import labels
+from mx_pymtl.fpga.table import PAPER_SHARES, STEPS, labels
 
-_PAPER_SHARES = (55, 1, 44)
-_STEPS = {
-    "largest_luts": "largest exponent",
-    "scale_luts": "shared scale",
-    "elements_luts": "elements",
-}
 _AREAS = {"luts": "LUTs (Yosys, UltraScale)", "flip_flops": "flip-flops (Yosys, UltraScale)"}
 _MHZ = "frequency, MHz (nextpnr, ECP5)"
 
@@ -66,13 +60,13 @@ def effect_of_depth(rows: list[Row]) -> str:
 
 
 def area_by_step(rows: list[Row]) -> str:
-    bars = {"the paper (Vivado)": list(map(float, _PAPER_SHARES))}
+    bars = {"the paper (Vivado)": list(map(float, PAPER_SHARES))}
     for name, row in zip(labels(rows), rows, strict=True):
-        if row["elements_luts"]:
-            bars[name] = [100 * row[step] / sum(row[s] for s in _STEPS) for step in _STEPS]
+        if row["elements_luts"] and not row.get("mismatch"):
+            bars[name] = [100 * row[step] / sum(row[s] for s in STEPS) for step in STEPS]
     figure = Figure((8.5, 1.2 + 0.28 * len(bars)), layout="constrained")
     axes = figure.subplots()
-    for i, step in enumerate(_STEPS.values()):
+    for i, step in enumerate(STEPS.values()):
         shares, starts = [bar[i] for bar in bars.values()], [sum(bar[:i]) for bar in bars.values()]
         drawn = axes.barh(list(bars), shares, left=starts, color=f"C{i}", alpha=0.55)
         drawn[-1].set_label(step)
@@ -94,7 +88,7 @@ def _families(rows: list[Row], figure: str) -> dict[str, list[Row]]:
     """Return the rows that have `figure`, in groups that differ only in their stages."""
     families = defaultdict(list)
     for name, row in zip(labels(rows, omit=["stages"]), rows, strict=True):
-        if row[figure]:
+        if row[figure] and not row.get("mismatch"):
             families[name].append(row)
     return {name: sorted(family, key=lambda r: r["stages"]) for name, family in families.items()}
 

@@ -7,18 +7,23 @@ import re
 from collections.abc import Callable
 from functools import partial
 from html import escape
+from pathlib import Path
 
 from mx_pymtl.fpga import plots
-from mx_pymtl.fpga.advice import Row, advice_lines, cheapest
-from mx_pymtl.fpga.flows import ROUTE_ECP5, SYNTH_ULTRASCALE
-from mx_pymtl.fpga.table import GROUPS, cells, labels
+from mx_pymtl.fpga.advice import Row, advice_lines, cheapest, origin_of
+from mx_pymtl.fpga.flows import MAP_TO_CELLS, ROUTE_ECP5, SYNTH_ULTRASCALE
+from mx_pymtl.fpga.table import cells, groups_of, labels
 from mx_pymtl.support.template import fill
 from mx_pymtl.support.yowasp import NEXTPNR, YOSYS, tool_version
 from mx_pymtl.version import GENERATOR
 
 
 def report_files(
-    rows: list[Row], seeds: int, tensor: str, target_mhz: float | None = None
+    rows: list[Row],
+    seeds: int,
+    tensor: str,
+    target_mhz: float | None = None,
+    library: Path | None = None,
 ) -> dict[str, str]:
     method = {
         "area": f"Yosys {tool_version(YOSYS)}: {SYNTH_ULTRASCALE}",
@@ -30,9 +35,11 @@ def report_files(
             f"synth_ecp5, then nextpnr {tool_version(NEXTPNR)}: {ROUTE_ECP5}, with every port "
             "registered; " + (f"the median of seeds 1 to {seeds}" if seeds > 1 else "seed 1")
         )
+    if library:
+        method["cells"] = f"{library.name}, with ABC's script {MAP_TO_CELLS}"
     results = {"version": 1, "generator": GENERATOR, "method": method, "designs": rows}
     if target_mhz:
-        commands = [row["command"] for row in cheapest(rows, target_mhz)]
+        commands = [origin_of(row) for row in cheapest(rows, target_mhz)]
         results |= {"target_mhz": target_mhz, "cheapest": commands}
     return {
         "results.json": json.dumps(results, indent=1) + "\n",
@@ -55,14 +62,16 @@ def _as_text(cell: object) -> object:
 
 
 def _page(rows: list[Row], method: dict[str, str], target_mhz: float | None) -> str:
-    groups = "".join(f'<th colspan="{len(c)}" class="first">{g}</th>' for g, c in GROUPS.items())
-    headings = "".join(_cells("th", [column[0] for column in group]) for group in GROUPS.values())
+    shown = groups_of(rows)
+    groups = "".join(f'<th colspan="{len(c)}" class="first">{g}</th>' for g, c in shown.items())
+    headings = "".join(_cells("th", [column[0] for column in group]) for group in shown.values())
     body = []
     for name, row in zip(labels(rows), rows, strict=True):
-        figures = "".join(_cells("td", cells(row, group)) for group in GROUPS)
-        error = f'<p class="error">{escape(row["error"])}</p>' if row["error"] else ""
+        figures = "".join(_cells("td", cells(row, group)) for group in shown)
+        faults = filter(None, (row["mismatch"], row["error"]))
+        error = "".join(f'<p class="error">{escape(fault)}</p>' for fault in faults)
         title = f"{escape(name)} &#9733;" if row["pareto"] else escape(name)
-        command = f"<code>{_unbroken_flags(row['command'])}</code>"
+        command = f"<code>{_unbroken_flags(origin_of(row))}</code>"
         body.append(f"<tr><th>{title}{command}{error}</th>{figures}</tr>")
     painters: dict[str, Callable[[list[Row]], str]] = {
         "area_against_clock": partial(plots.area_against_clock, target_mhz=target_mhz),
@@ -80,7 +89,7 @@ def _page(rows: list[Row], method: dict[str, str], target_mhz: float | None) -> 
         groups=groups,
         headings=headings,
         rows="\n".join(body),
-        **{name: escape(text) for name, text in method.items()},
+        **{name: escape(text) for name, text in ({"cells": "not measured"} | method).items()},
         **drawings,
     )
 

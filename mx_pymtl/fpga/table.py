@@ -20,9 +20,22 @@ GROUPS = {
         ("Gelem/s", "elements_per_second", "{:.2f}"),
     ),
     "both tools": (("Melem/s/LUT", "elements_per_second_per_lut", "{:.2f}"),),
+    "standard cells": (("area", "cell_area", "{:.0f}"), ("delay ns", "cell_delay_ns", "{:.2f}")),
     "model": (("cycles", "latency", "{}"), ("SNR dB", "snr_db", "{:.1f}")),
 }
+# The field that has the LUTs of each of a converter's steps, and each step's share in the paper.
+STEPS = {
+    "largest_luts": "largest exponent",
+    "scale_luts": "shared scale",
+    "elements_luts": "elements",
+}
+PAPER_SHARES = (55, 1, 44)
 _UNITS = {"elements_per_second": 1e9, "elements_per_second_per_lut": 1e6}
+
+
+def groups_of(rows: list[Row]) -> dict[str, tuple[tuple[str, str, str], ...]]:
+    """Return the groups of columns that these rows have."""
+    return {name: columns for name, columns in GROUPS.items() if columns[0][1] in rows[0]}
 
 
 def labels(rows: list[Row], omit: Container[str] = ()) -> list[str]:
@@ -34,7 +47,11 @@ def labels(rows: list[Row], omit: Container[str] = ()) -> list[str]:
 
     def label(row: Row) -> str:
         own = (key for key in shown if row.get(key) is not None and row[key] is not False)
-        return ", ".join(OPTIONS[key].label.format(row[key]) for key in own)
+        options = ", ".join(OPTIONS[key].label.format(row[key]) for key in own)
+        if not row.get("variant"):
+            return options
+        verdicts = {True: "bits agree", False: "WRONG BITS", None: "not simulated"}
+        return f"{row['variant']} ({verdicts[row['bits_agree']]}): {options}"
 
     return list(map(label, rows))
 

@@ -57,7 +57,7 @@ def stimulus_of(design: Design, cases: Sequence[Case]) -> Stimulus:
 
 
 def corner_stimulus(design: Design, count: int, seed: int = 0) -> Stimulus:
-    """Return a stimulus of blocks that reach the hard cases. It has no stalls.
+    """Return a stimulus of corner-case blocks. It has no stalls.
 
     Args:
         design: The hardware that the stimulus is for.

@@ -35,10 +35,10 @@ def corner_block(random: Random, numerics: Numerics) -> list[int]:
 
 
 def corner_blocks(numerics: Numerics, count: int, seed: int = 0) -> Words:
-    """Return the input bits of blocks that reach the hard cases, with a block in each row.
+    """Return the input bits of some corner-case blocks, with a block in each row.
 
     Args:
-        numerics: The rule whose hard cases are wanted.
+        numerics: The rule whose corner cases are wanted.
         count: The number of blocks.
         seed: The same seed gives the same blocks.
     """

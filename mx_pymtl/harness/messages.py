@@ -21,7 +21,7 @@ from mx_pymtl.units.unit import Unit
 
 
 def message_types(design: Subject) -> tuple[Any, Any]:
-    """Return the bitstructs that go into and come out of a `MessageUnit`.
+    """Return the PyMTL3 types of the input and output messages of a `MessageUnit`.
 
     Their fields are the ports of the RTL.
 

@@ -18,10 +18,12 @@ from mx_pymtl.spec.stimulus import Stimulus
 
 
 def blocks(numerics: Numerics) -> st.SearchStrategy[list[int]]:
-    """Return a strategy for the input bits of one hard block. A failing block shrinks toward zeros.
+    """Return a strategy for the input bits of one corner-case block.
+
+    Hypothesis simplifies a failing block toward zeros.
 
     Args:
-        numerics: The rule whose hard cases are wanted.
+        numerics: The rule whose corner cases are wanted.
     """
     return st.randoms(use_true_random=False).map(lambda random: corner_block(random, numerics))
 
@@ -35,7 +37,7 @@ def stimuli(draw: st.DrawFn, design: Design, bulk: int = 4) -> Stimulus:
 
     Args:
         design: The hardware that the stimulus is for.
-        bulk: The number of blocks that come from the seed. Raise it at the quick levels.
+        bulk: The number of blocks that come from the seed. A fast level can afford more.
     """
     case = st.randoms(use_true_random=False).map(lambda random: corner_case(random, design))
     drawn = draw(st.lists(case, min_size=1, max_size=2 if design.numerics.block_size <= 32 else 1))

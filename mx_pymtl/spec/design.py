@@ -1,14 +1,20 @@
 """`Design`: the user's record of options. `units/` turns it into a description of hardware."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.spec.formats import INPUT_TYPES, InputType
 from mx_pymtl.spec.layouts import TUSER, least_bus
 from mx_pymtl.spec.numerics import Numerics
-from mx_pymtl.spec.options import CONVERTER_OPTIONS, OPTIONS, settle
+from mx_pymtl.spec.options import CONVERTER_OPTIONS, OPTIONS, require, settle
+
+REPLACEABLE_STEPS = ("largest_exponent", "element")
+# The name of each step that a user has replaced, with the function that makes its logic.
+OwnSteps = tuple[tuple[str, Callable[[Any], Any]], ...]
 
 
 @dataclass(frozen=True)
@@ -18,15 +24,15 @@ class Design:
     Args:
         numerics: What is computed. A decoder may be given its converter's numerics. It drops the
             scale rule, the rounding and the input type.
-        stages: The number of pipeline registers, or `"max"`.
+        stages: The number of pipeline stages, or `"max"`.
         lanes: The values in a beat. The default is the block size.
         interface: `axis` for AXI4-Stream, or `bare` for plain ports with no handshake.
         optimize: `area` or `speed`.
         packets: Whether tlast ends a block, and tkeep marks its lanes.
         decoder: Whether the design goes from MX back to floats.
         output_type: A decoder's floats: `fp32`, `bf16` or `fp16`.
-        layout: `tuser`, or a layout for memory: `planes`, `inline` or `gguf`.
-        bus_bits: The width of a layout's bus. The default is the least that keeps up.
+        layout: `tuser`, or a memory layout: `planes`, `inline` or `gguf`.
+        bus_bits: The width of a layout's bus. The default is just wide enough for full rate.
         enable: Whether a bare pipeline has an input that holds every register.
         flow_control: `stall`, or `credit` for a pipeline that never stalls, with a FIFO after it.
         status: Whether a layout has an output that reports NaN scales and malformed packets.
@@ -93,8 +99,38 @@ class Design:
 
         A converter may have more stages than any decoder. It then gets the deepest decoder.
         """
-        deepest = replace(self, decoder=True, stages="max")
+        deepest = replace(self.as_shipped(), decoder=True, stages="max")
         return replace(deepest, stages=min(self.stages, deepest.stages))
+
+    def with_step(self, name: str, logic: Callable[[Any], Any]) -> "Design":
+        """Return this converter with one of its steps replaced by your own logic.
+
+        The pipeline, the streams and the layout stay ours. The manual's page "Your own variant"
+        lists the signals that each step reads and makes.
+
+        Args:
+            name: The step: `largest_exponent` or `element`.
+            logic: A component class, or a function that returns a component or a list of `Phase`.
+                It is given one argument, which has the attributes `numerics`, `lanes` and
+                `key_bits`.
+        """
+        name = require("a step that can be replaced", name, REPLACEABLE_STEPS)
+        if self.decoder:
+            raise UsageError("only a converter's steps can be replaced")
+        if not (isinstance(logic, type | partial) or inspect.isroutine(logic)):
+            kind = type(logic).__name__
+            raise UsageError(f"with_step takes a class or a function; got a {kind} object")
+        hardware = {option: getattr(self, option) for option in HARDWARE_OPTIONS}
+        steps = dict(self.own_steps) | {name: logic}
+        return Variant(self.numerics, **hardware, replaced=tuple(steps.items()))
+
+    @property
+    def own_steps(self) -> OwnSteps:
+        return ()
+
+    def as_shipped(self) -> "Design":
+        """Return this design with none of its steps replaced."""
+        return self
 
     def as_converter(self) -> "Design":
         """Return this design, which must be a converter, as a decoder does not say how to round."""
@@ -119,7 +155,7 @@ class Design:
 
     @property
     def packs(self) -> bool:
-        """Whether the MX data is a stream of bytes, in a layout for memory."""
+        """Whether the MX data is a stream of bytes, in a memory layout."""
         return self.layout != TUSER
 
     @property
@@ -181,6 +217,26 @@ class Design:
         from mx_pymtl.units.assembly import unit_of
 
         return unit_of(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variant(Design):
+    """A converter in which the user has replaced some steps."""
+
+    replaced: OwnSteps
+
+    @property
+    def own_steps(self) -> OwnSteps:
+        return self.replaced
+
+    def as_shipped(self) -> Design:
+        return Design.from_options(**self.options())
+
+    @property
+    def name(self) -> str:
+        """The names of the user's classes or functions, as a label for a report."""
+        parts = (getattr(logic, "func", logic) for _, logic in self.replaced)
+        return " + ".join(part.__name__ for part in parts)
 
 
 HARDWARE_OPTIONS = tuple(name for name in Design.__annotations__ if name in OPTIONS)

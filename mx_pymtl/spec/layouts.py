@@ -34,14 +34,14 @@ def check_layout(layout: str, format: str, elements: tuple[Format, ...], block_s
 
 
 def block_bits(layout: str, element_bits: int, block_size: int) -> int:
-    """Return the bits that one block takes in a layout for memory. Scales on a second stream do not
+    """Return the bits that one block takes in a memory layout. Scales on a second stream do not
     count.
     """
     return element_bits * block_size + (0 if layout == PLANES else SCALE_BITS)
 
 
 def chunk_sizes(layout: str, element_bits: int, block_size: int, lanes: int) -> list[int]:
-    """Return the bits that each beat of a block takes in a layout for memory, as a decoder reads
+    """Return the bits that each beat of a block takes in a memory layout, as a decoder reads
     them.
     """
     beats = block_size // lanes

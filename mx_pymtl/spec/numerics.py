@@ -24,8 +24,8 @@ from mx_pymtl.spec.options import NONFINITE, ROUNDINGS, SCALE_RULES, family_of, 
 class Numerics:
     """The function from a block of floats to a scale and elements.
 
-    An option that is left out takes its default. One that the format or the profile does not have
-    stays None.
+    An option that is left out takes its default. An option that does not apply, such as
+    `scale_rule` in `nvfp4`, is None.
 
     Args:
         format: The elements' format, such as `e4m3`, `nvfp4`, `e4m3+e2m1` or `all`.

@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.spec.formats import FORMATS, INPUT_TYPES, NVFP4, OTHER_FORMATS, parse_format
+from mx_pymtl.spec.formats import FORMATS, INPUT_TYPES, NVFP4, parse_format
 from mx_pymtl.spec.layouts import BUS_BITS, LAYOUTS, TUSER
 
 PROFILES = ("ocp", "paper")
@@ -189,9 +189,9 @@ _TABLE = (
     Option(
         "format", "the number format of the elements", (), "e4m3", placeholder="FORMAT",
         parse=lambda value, _: parse_format(value),
-        described=f"{', '.join(FORMATS)} or nvfp4. The default is e4m3. A list such as e4m3+e2m1, "
-        "or all, builds several of the first six and chooses among them at run time. "
-        f"The other formats are {OTHER_FORMATS}.",
+        described=f"{', '.join(FORMATS)} or nvfp4. The default is e4m3. To choose the format at "
+        "run time, join names, as in e4m3+e2m1, or give all. There are also non-standard formats, "
+        "such as int4 and e3m4.",
     ),
     Option(
         "decoder", "build a decoder, which turns MX back into floats", _SWITCH, False,
@@ -207,6 +207,13 @@ _TABLE = (
     Option(
         "scale_rule", "how the largest value in a block sets the scale", SCALE_RULES,
         "floor", placeholder="RULE", is_converters=True,
+        explained={
+            "floor": "the standard's rule; the largest value may saturate",
+            "rceil": "raise the scale if the largest value would saturate",
+            "even": "round the largest value, then take its exponent",
+            "ceil": "round the largest value up to a power of two",
+            "fit": "raise the scale if the rounded value would saturate",
+        },
         limits=(
             Limit(_PAPER, None, _NEEDS_OCP),
             Limit(_NVFP4, None, "nvfp4 takes the nearest scale, and no scale rule {value}"),
@@ -246,7 +253,7 @@ _TABLE = (
     Option(
         "input_type", "the type of the floats that a converter takes", INPUT_TYPES, "fp32",
         placeholder="TYPE", is_converters=True,
-        described=f"{', '.join(INPUT_TYPES)} (default: the input file's type, or else fp32)",
+        described=f"{', '.join(INPUT_TYPES)} (default fp32, or the type of any input file)",
     ),
     Option(
         "output_type", "the type of the floats that a decoder gives", INPUT_TYPES, "fp32",
@@ -281,13 +288,14 @@ _TABLE = (
             "tuser": "in tuser, beside the elements",
             "planes": "on a second stream",
             "inline": "in tdata, before each block's elements",
-            "gguf": "as inline, in the order of GGUF's MXFP4",
+            "gguf": "as inline, in the order that GGUF model files use",
         },
         limits=(Limit(_BARE, TUSER, "layout {value} needs interface axis; bare has no stream"),),
     ),
     Option(
-        "bus_bits", "the width of the MX data's tdata, in a memory layout", BUS_BITS, None,
-        described="a power of two from 8 to 1024 (default: the narrowest that keeps up)",
+        "bus_bits", "the width of the bus that carries the MX bytes, with planes, inline or gguf",
+        BUS_BITS, None,
+        described="a power of two from 8 to 1024 (default: just wide enough for full rate)",
         placeholder="BITS", label="bus {}", is_tradeoff=True,
         limits=(
             Limit(_is("layout", TUSER), None,

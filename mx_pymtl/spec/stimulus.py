@@ -22,14 +22,16 @@ class Stimulus:
         source_delays: The idle cycles before each beat is offered.
         sink_delays: The cycles for which the receiver is not ready, before each beat.
         last: Each beat's tlast. With packets, the beats of a row after its tlast are not sent.
-        reset_after: If not 0, other blocks run first for so many cycles, and a reset cuts them off.
+        reset_after: The number of cycles of other traffic to run first. A reset then comes in the
+            middle of that traffic, before the real blocks. The default is no such traffic.
         scales: Each block's scale, for a decoder.
         format_codes: Each block's format code.
         tensor_scales: Each block's tensor scale, as a float or as FP32 bits.
         random_bits: Each element's random number.
         keep: Each byte's tkeep. The default is all ones.
         lengths: With a layout, the values in each packet, or for a decoder its bytes. This takes
-            the place of `last`. Each packet starts a new row. By default one packet takes all.
+            the place of `last`. Each packet starts a new row. By default all the blocks are
+            one packet.
         trails: With a layout, whether a packet that fills its last beat has its tlast on one more,
             empty beat.
         scale_delays: The delays of the second stream of `planes`.

@@ -95,7 +95,7 @@ class TaggedElements(NamedTuple):
 
 
 class ByteBeat(NamedTuple):
-    """A beat of bytes in a layout for memory.
+    """A beat of bytes in a memory layout.
 
     Args:
         data: The bytes, from the lowest address up.
@@ -119,14 +119,14 @@ class ByteBeat(NamedTuple):
 
 
 class Packet(NamedTuple):
-    """The bytes of a tensor in a layout for memory.
+    """The bytes of a tensor in a memory layout.
 
     Args:
         data: The stream that has the elements.
         scales: The stream of scales. Only the layout `planes` has one.
         format_code: The packet's format, in a design that has several.
         tensor_scale: The FP32 bits of the tensor scale, in `nvfp4`.
-        trails: Whether the packet's last beat added no bytes.
+        trails: Whether the packet's tlast came on an extra beat with no kept byte.
     """
 
     data: bytes

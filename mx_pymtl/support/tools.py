@@ -3,7 +3,9 @@
 import os
 import signal
 import subprocess
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from mx_pymtl.errors import ToolError
@@ -45,3 +47,15 @@ def run_tool(
         cause = next((line for line in lines if "error" in line.lower()), lines[-1])
         raise ToolError(f"{label} failed: {cause.strip()[:300]}")
     return done.stdout
+
+
+@contextmanager
+def extra_needed(extra: str) -> Iterator[None]:
+    """End a script with a short message if an import in this block needs the missing `extra`."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        script = Path(sys.argv[0]).name
+        advice = f"run pip install '.[{extra}]' in a clone of mx-pymtl"
+        print(f"{script}: error: {error.name} is missing; {advice}", file=sys.stderr)
+        sys.exit(2)

@@ -72,7 +72,7 @@ class MxTensor:
             return self.blocking.join(exact).reshape(self.shape).astype(dtype, copy=False)
 
     def to_packet(self, layout: str) -> Packet:
-        """Return the tensor's bytes in a layout for memory: each row's blocks, row after row.
+        """Return the tensor's bytes in a memory layout: each row's blocks, row after row.
 
         Args:
             layout: `planes`, `inline` or `gguf`.

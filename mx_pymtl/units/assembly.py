@@ -19,8 +19,10 @@ Subject = Design | Unit
 
 def arithmetic_of(design: Design) -> MxArithmetic:
     """Return the arithmetic of a converter or a decoder, without its pipeline or layout."""
-    kind = Decoder if design.decoder else Converter
-    return kind(design.numerics, design.float_type, design.lanes, packets=design.packets)
+    sizes = design.numerics, design.float_type, design.lanes
+    if design.decoder:
+        return Decoder(*sizes, packets=design.packets)
+    return Converter(*sizes, design.own_steps, packets=design.packets)
 
 
 @lru_cache(maxsize=1024)

@@ -1,4 +1,4 @@
-"""The base of the wrappers that give a converter or a decoder a layout for memory."""
+"""The base of the wrappers that give a converter or a decoder a memory layout."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator

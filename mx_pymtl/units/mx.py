@@ -14,6 +14,7 @@ from mx_pymtl.rtl.pipeline.phase import Step
 from mx_pymtl.rtl.pipeline.schedule import Shape
 from mx_pymtl.rtl.stream.tallies import count_blocks, find_flaws
 from mx_pymtl.spec.beats import Beats, kept_lanes, kept_marks
+from mx_pymtl.spec.design import OwnSteps
 from mx_pymtl.spec.fields import LAST, PACKET_LAST, Field, Fields, keep_field, named
 from mx_pymtl.spec.formats import FORMAT_CODE_BITS, SCALE_BITS, TENSOR_SCALE_BITS, InputType
 from mx_pymtl.spec.numerics import Numerics
@@ -100,6 +101,8 @@ class MxArithmetic(Arithmetic):
 class Converter(MxArithmetic):
     """The arithmetic from floats to MX."""
 
+    own_steps: OwnSteps = ()
+
     @property
     def title(self) -> str:
         return "converts {} to {}".format(*self._names())
@@ -126,7 +129,7 @@ class Converter(MxArithmetic):
         return self._elements(*beside)
 
     def steps(self, shape: Shape) -> list[Step]:
-        return converter_steps(self.numerics, shape)
+        return converter_steps(self.numerics, shape, self.own_steps)
 
     def beat_steps(self) -> list[Step]:
         steps = []

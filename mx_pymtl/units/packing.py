@@ -1,4 +1,4 @@
-"""The wrapper that gives a converter a layout for memory."""
+"""The wrapper that gives a converter a memory layout."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

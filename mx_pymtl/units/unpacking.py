@@ -1,4 +1,4 @@
-"""The wrapper that gives a decoder a layout for memory."""
+"""The wrapper that gives a decoder a memory layout."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

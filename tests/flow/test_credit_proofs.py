@@ -4,7 +4,7 @@ import pytest
 from designs import WITH_CREDIT, name_of, small
 from faults import edited, literally
 
-from mx_pymtl.formal.prove import prove
+from mx_pymtl.formal.prove import verdicts_of
 from mx_pymtl.harness import VerilogSource
 from mx_pymtl.units.pipeline import Credit
 
@@ -42,13 +42,15 @@ def test_it_is_proved(cli, design):
     ],
 )
 def test_a_fault_is_refuted(old, new, claim):
-    *_, verdict = prove(DESIGN, VerilogSource(edited(DESIGN, *literally(old, new)), "mx_converter"))
+    *_, verdict = verdicts_of(
+        DESIGN, VerilogSource(edited(DESIGN, *literally(old, new)), "mx_converter")
+    )
     assert not verdict.holds
     assert claim in verdict.claim
 
 
 def test_one_credit_too_few_for_full_rate_is_refuted(monkeypatch):
     monkeypatch.setattr(Credit, "credits", property(lambda unit: unit.latency + 1))
-    *_, verdict = prove(small("e3m2", 2, stages=1, input_type="fp16", flow_control="credit"))
+    *_, verdict = verdicts_of(small("e3m2", 2, stages=1, input_type="fp16", flow_control="credit"))
     assert not verdict.holds
     assert "enough credits" in verdict.claim

@@ -7,7 +7,7 @@ from designs import FAST_IN_MEMORY, IN_MEMORY, name_of, small
 from faults import edited, literally
 from pymtl3 import Component, InPort, OutPort, update_ff
 
-from mx_pymtl.formal.prove import prove
+from mx_pymtl.formal.prove import verdicts_of
 from mx_pymtl.harness import VerilogSource
 from mx_pymtl.rtl.stream import packets
 
@@ -68,7 +68,9 @@ def test_it_is_proved(cli, design):
     ],
 )
 def test_a_fault_is_refuted_by_its_own_claim(design, old, new, claim):
-    *_, verdict = prove(design, VerilogSource(edited(design, *literally(old, new)), "mx_converter"))
+    *_, verdict = verdicts_of(
+        design, VerilogSource(edited(design, *literally(old, new)), "mx_converter")
+    )
     assert not verdict.holds
     assert claim in verdict.claim
 
@@ -82,7 +84,7 @@ def test_a_packer_with_a_bubble_is_too_slow():
         *literally("else if (recv_rdy) begin", "else if (send_rdy | ~send_val) begin"),
         (r"(?<=[ (])recv_val \?", "recv_val & ~send_val ?"),
     )
-    *_, verdict = prove(design, VerilogSource(text, "mx_converter"))
+    *_, verdict = verdicts_of(design, VerilogSource(text, "mx_converter"))
     assert not verdict.holds
     assert "s_axis takes a beat in only 2 of every 3 cycles" in verdict.claim
 

@@ -10,7 +10,7 @@ from designs import FAMILIES, PAIRWISE, name_of
 from faults import UNRESET_VALID, VALID_IN_RESET, edited, literally
 
 from mx_pymtl import Design, MxError, to_verilog
-from mx_pymtl.formal.prove import prove
+from mx_pymtl.formal.prove import verdicts_of
 from mx_pymtl.harness import VerilogSource
 from mx_pymtl.spec.formats import ELEMENTS, FORMATS
 from mx_pymtl.units.assembly import unit_of
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.flow
 
 def proof(design, source=None):
     """The claim that fails, or else the last one, which rests on all the others."""
-    return list(prove(design, source))[-1]
+    return list(verdicts_of(design, source))[-1]
 
 
 def small(name, block_size=4, **options):
@@ -248,7 +248,7 @@ def test_a_time_out_is_never_a_proof(cli, monkeypatch):
     assert (status, "proved" in output, "ran out of time" in errors) == (2, False, True)
 
     for design in (WIDE, small("nvfp4", 2, decoder=True)):
-        verdicts = prove(design)
+        verdicts = verdicts_of(design)
         assert next(verdicts).holds
         with monkeypatch.context() as patch:
             patch.setattr(time, "monotonic", lambda: float("inf"))

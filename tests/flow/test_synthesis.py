@@ -28,7 +28,7 @@ def test_a_sweep_writes_its_report_and_then_runs_no_tool(cli, monkeypatch):
     np.save("<b>.npy", np.float32([7, 4, 0, 0]))
     status, output, progress = cli(f"{SWEEP} --target-mhz 150", "<b>.npy")
     assert status == 0
-    assert re.match("measuring 2 designs.*first start.*\nstarting --format e2m1", progress)
+    assert re.match("measuring 2 design.*first start.*\nstarting --format e2m1", progress)
     assert re.search("Yosys, UltraScale.*nextpnr, ECP5", output)
     flat, deep = rows = designs()
     assert (flat["flip_flops"], flat["latency"], deep["latency"]) == (0, 0, 8)

@@ -3,13 +3,15 @@
 A comparator tree is proved one node at a time.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from mx_pymtl.formal.solvers.arithmetic import less
 from mx_pymtl.formal.solvers.gates import FALSE, Gates, Word, invert, join
 
 # Whether a claim holds with the given bits free to take any value.
 Holds = Callable[[int, Word], bool]
+# One input of a comparator, with the keys that it is the largest of.
+Finalist = tuple[Word, list[Word]]
 
 
 def is_maximum(gates: Gates, largest: Word, keys: list[Word], holds: Holds) -> bool:
@@ -20,25 +22,34 @@ def is_maximum(gates: Gates, largest: Word, keys: list[Word], holds: Holds) -> b
         attained = gates.any(gates.equal(largest, key) for key in entrants)
         return all(holds(claim, join(entrants)) for claim in (*bounds, attained))
 
-    if len(keys) > 2:
-        sides = _finalists(gates, largest, keys)
+    for sides in _guesses(gates, largest, keys):
         if wins([finalist for finalist, _ in sides]):
             return all(is_maximum(gates, *side, holds) for side in sides)
     return wins(keys)
 
 
-def _finalists(gates: Gates, largest: Word, keys: list[Word]) -> list[tuple[Word, list[Word]]]:
-    """Guess the two inputs of a comparator tree's last node, each with the words that it is the
-    largest of.
+def _guesses(gates: Gates, largest: Word, keys: list[Word]) -> Iterator[list[Finalist]]:
+    """Yield guesses at the two inputs of a comparator tree's last node.
 
     A comparison of a word with itself, or with zero, folds away and leaves the gates of one input.
-    The last node compares the even keys with the odd ones. But if a running maximum comes first,
-    the last node compares that with all the rest.
+    In our trees the last node compares the even keys with the odd ones. In a tree that pairs
+    neighbours, it compares the two halves. If a running maximum comes first, the last node compares
+    that with all the rest.
     """
+    if len(keys) <= 2:
+        return
     if len(keys) % 2:
         running, *rest = keys
         others = gates.substitute(largest, running, [FALSE] * len(running))
-        return [(running, [running]), (others, rest)]
-    even, odd = keys[::2], keys[1::2]
-    pairs = ((even, odd), (odd, even))
-    return [(gates.substitute(largest, join(other), join(own)), own) for own, other in pairs]
+        yield [(running, [running]), (others, rest)]
+        return
+    half = len(keys) // 2
+    splits = [(keys[::2], keys[1::2]), (keys[:half], keys[half:])]
+
+    def finalist(own: list[Word], other: list[Word]) -> Finalist:
+        return gates.substitute(largest, join(other), join(own)), own
+
+    guesses = [[finalist(first, second), finalist(second, first)] for first, second in splits]
+    # A wrong guess is slow to refute. A right one is made of gates that the tree already has.
+    tree = set(gates.cone([bit >> 1 for bit in largest], {bit >> 1 for bit in join(keys)}))
+    yield from sorted(guesses, key=lambda sides: any(bit >> 1 not in tree for bit in sides[0][0]))

@@ -31,6 +31,12 @@ class Circuit:
     def probe(self, name: str) -> Word:
         return join(self.probes[name])
 
+    def reads(self, port: str) -> bool:
+        """Return whether any output or register depends on the input `port`."""
+        ends = [*join(self.outputs.values()), *self.next_state.values()]
+        read = set(self.logic.cone([bit >> 1 for bit in ends], set()))
+        return any(bit >> 1 in read for bit in self.inputs[port])
+
     @cached_property
     def selects_first(self) -> list[tuple[int, int] | None]:
         """The two inputs of each gate. The one with the larger fan-out comes first."""

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, cast
 
 from pymtl3 import Component, InPort, OutPort
 
+from mx_pymtl.errors import UsageError
 from mx_pymtl.support.elaboration import separate_elaboration
 
 # The pipeline drives or reads these ports itself.
@@ -21,7 +22,7 @@ _CONTROLS = ("clk", "reset", "advance", "moves", "completes")
 Expression = Any
 
 
-class WiringError(ValueError):
+class WiringError(UsageError):
     """The error for a block diagram whose names or widths do not fit together."""
 
 
@@ -45,14 +46,20 @@ class Port(NamedTuple):
 
 
 class Phase:
-    """A combinational component in a block diagram, with its delay and the names of its signals.
+    """A combinational piece of a step. The pipeline may put registers between any two phases.
 
-    Each port stands for the signal of its own name, unless `wiring` gives another. An input may
-    also be given an expression, or an int. A later phase that makes a name again replaces it.
-    `delay` is in nanoseconds on ECP5, with routing included.
+    Each port of the component stands for the signal that has the port's name. If a later phase
+    makes a signal of the same name, the phases after it read the new one.
+
+    Args:
+        logic: A PyMTL3 component with no registers.
+        delay: An estimate of its delay on ECP5, in nanoseconds. One level of LUTs takes about 1.
+        label: Its name in the simulator. The default comes from the component's class.
+        wiring: A port's name, with the name of the signal that it stands for instead.
     """
 
     def __init__(self, logic: Component, delay: float, label: str = "", /, **wiring: Any) -> None:
+        # The package's own phases may also wire an input to an expression, or to an int.
         self.kind = cast(Any, type(logic))
         self.arguments, self.keywords = logic._dsl.args, tuple(logic._dsl.kwargs.items())
         self.ports = _ports(self.kind, self.arguments, self.keywords)

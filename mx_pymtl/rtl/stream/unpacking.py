@@ -1,4 +1,4 @@
-"""The stream parts that stand around a decoder's core, to give it a layout for memory."""
+"""The stream parts that stand around a decoder's core, to give it a memory layout."""
 
 from typing import Any
 

@@ -5,7 +5,6 @@ block may branch only on constants.
 """
 
 import operator
-from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -13,7 +12,9 @@ from pymtl3 import Bits, Component
 from pymtl3.dsl import Signal
 from pymtl3.passes import rtlir
 from pymtl3.passes.rtlir import BehavioralRTLIRGenPass, BehavioralRTLIRTypeCheckPass
+from pymtl3.passes.rtlir.errors import PyMTLSyntaxError, PyMTLTypeError
 
+from mx_pymtl.errors import UsageError
 from mx_pymtl.verilog.printer import expressions as ex
 from mx_pymtl.verilog.printer.expressions import Const, Op, Slice, Tree, const, op
 
@@ -30,10 +31,17 @@ _REDUCTIONS = {ir.BitAnd: ex.ALL, ir.BitOr: ex.ANY}
 _PLACES_BITS = 32
 
 
+class UnprintableError(UsageError):
+    """The error for RTL that is outside the printer's subset. It names the line of Python."""
+
+
 def typed_blocks(component: Component, top: Component) -> list[Node]:
     """Return a component's update blocks in PyMTL3's typed form, in the order of the source."""
-    BehavioralRTLIRGenPass(top)(component)
-    BehavioralRTLIRTypeCheckPass(top)(component)
+    try:
+        BehavioralRTLIRGenPass(top)(component)
+        BehavioralRTLIRTypeCheckPass(top)(component)
+    except (PyMTLSyntaxError, PyMTLTypeError) as error:
+        raise UnprintableError(" ".join(str(error).replace("^", " ").split())) from None
     blocks = component.get_metadata(BehavioralRTLIRGenPass.rtlir_upblks).values()
     return sorted(blocks, key=lambda block: block.lino)
 
@@ -43,30 +51,43 @@ def is_clocked(block: Node) -> bool:
 
 
 class Unroller:
-    def __init__(self, component: Component, bits_of: Callable[[Signal], Slice]) -> None:
-        self.component, self.bits_of = component, bits_of
+    """The statements of one update block, with its loops unrolled."""
+
+    def __init__(
+        self, component: Component, block: Node, bits_of: Callable[[Signal], Slice]
+    ) -> None:
+        self.component, self.block, self.bits_of = component, block, bits_of
         self.indices: dict[str, int] = {}
 
     def statements(self, body: list[Node]) -> tuple[Op, ...]:
-        found = tuple(self._unrolled(body))
-        if max(Counter(bit for each in found for bit in _stored(each)).values(), default=0) > 1:
-            raise NotImplementedError(f"{self.component}: two statements assign the same bit")
-        return found
+        found, assigned = [], set[tuple[ex.Var, int]]()
+        for node, statement in self._unrolled(body):
+            if not assigned.isdisjoint(bits := _stored(statement)):
+                raise self._refusal(node, "two statements assign the same bit")
+            assigned |= bits
+            found.append(statement)
+        return tuple(found)
 
-    def _unrolled(self, body: list[Node]) -> Iterator[Op]:
+    def _refusal(self, node: Node, cause: str) -> UnprintableError:
+        line = self.block.lino + node.ast.lineno - 1
+        return UnprintableError(f"{self.block.filename}, line {line}: {cause}")
+
+    def _unrolled(self, body: list[Node]) -> Iterator[tuple[Node, Op]]:
         for node in body:
             if isinstance(node, ir.Assign):
                 target = self._tree(node.targets[0])
-                yield Op(ex.STORE, (target, self._tree(node.value, target.width)))
+                yield node, Op(ex.STORE, (target, self._tree(node.value, target.width)))
             elif isinstance(node, ir.For):
                 for index in range(*map(self._int, (node.start, node.end, node.step))):
                     self.indices[node.var.name] = index
                     yield from self._unrolled(node.body)
             elif isinstance(condition := self._tree(node.cond), Const):
                 yield from self._unrolled(node.body if condition.value else node.orelse)
+            elif not is_clocked(self.block):
+                raise self._refusal(node, "choose with `a if c else b`, not with `if`")
             else:
                 arms = (Op(ex.BLOCK, self.statements(a)) for a in (node.body, node.orelse))
-                yield Op(ex.IF, (condition, *arms))
+                yield node, Op(ex.IF, (condition, *arms))
 
     def _number(self, node: Node) -> Any:
         """Return the int or Bits that an expression is at elaboration, or None if it is no
@@ -97,7 +118,7 @@ class Unroller:
 
     def _int(self, node: Node) -> int:
         if (value := self._number(node)) is None:
-            raise NotImplementedError(f"{self.component}: an index or a shift must be a constant")
+            raise self._refusal(node, "an index must be a constant")
         return int(value)
 
     def _tree(self, node: Node, width: int | None = None) -> Tree:
@@ -108,6 +129,8 @@ class Unroller:
             case ir.Attribute() | ir.Index() | ir.Slice():
                 found = self._member(node)
                 return found if isinstance(found, Slice) else self.bits_of(found)
+            case ir.Truncate() if low_bits := ex.select(self._tree(node.value), 0, width):
+                return low_bits
             case ir.Concat():
                 return ex.join(map(self._tree, node.values))
             case ir.ZeroExt():
@@ -120,7 +143,8 @@ class Unroller:
             case ir.UnaryOp(op=ir.Invert()):
                 return op(_SYMBOLS[type(node.op)], [self._tree(node.operand, width)], width)
             case ir.BinOp(op=ir.ShiftLeft() | ir.ShiftRightLogic()):
-                places = const(self._int(node.right), _PLACES_BITS)
+                number = self._number(node.right)
+                places = self._tree(node.right) if number is None else const(number, _PLACES_BITS)
                 return op(_SYMBOLS[type(node.op)], [self._tree(node.left), places], width)
             case ir.BinOp() | ir.Compare() if type(node.op) in _SYMBOLS:
                 both = max(_width(node.left), _width(node.right))
@@ -131,7 +155,9 @@ class Unroller:
             case ir.IfExp():
                 arms = [self._tree(arm, width) for arm in (node.body, node.orelse)]
                 return op(ex.CHOOSE, [self._tree(node.cond), *arms], width)
-        raise NotImplementedError(f"{self.component}: cannot print this {type(node).__name__}")
+            case ir.TmpVar():
+                raise self._refusal(node, f"make the local variable `{node.name}` a Wire")
+        raise self._refusal(node, f"cannot print this {type(node).__name__}")
 
     def _member(self, node: Node) -> Any:
         """Return the Python object that a name such as `s.a[i].b` means, or the bits that it
@@ -139,6 +165,8 @@ class Unroller:
         """
         if isinstance(node, ir.Base):
             return self.component
+        if not isinstance(node, ir.Attribute | ir.Index | ir.Slice):
+            raise self._refusal(node, "only a port or a Wire can be sliced")
         owner = self._member(node.value)
         if isinstance(node, ir.Attribute):
             return getattr(owner, node.attr)

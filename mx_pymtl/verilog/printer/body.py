@@ -187,13 +187,12 @@ class Body:
             self._read_ram(unit, paragraph)
             return
         for block in self.source.blocks(unit):
-            for statement in Unroller(unit, self.bits_of).statements(block.body):
+            for statement in Unroller(unit, block, self.bits_of).statements(block.body):
                 if is_clocked(block):
                     self._clock(statement, printing_of(unit).attribute, paragraph)
                     continue
-                target, tree = statement.operands[:2]
-                if statement.symbol != ex.STORE or not isinstance(target, Slice):
-                    raise NotImplementedError(f"{unit}: choose with `a if c else b`, not with `if`")
+                target, tree = statement.operands
+                assert isinstance(target, Slice)
                 self.drive(target, tree, paragraph)
         for writer, reader in sorted(self.source.connections[unit], key=lambda pair: repr(pair[1])):
             target = self.bits_of(reader)

@@ -6,6 +6,7 @@ from itertools import count
 
 from mx_pymtl.verilog.names import KEYWORDS
 from mx_pymtl.verilog.printer import expressions as ex
+from mx_pymtl.verilog.printer.blocks import UnprintableError
 from mx_pymtl.verilog.printer.body import Body, Instances, Naming
 from mx_pymtl.verilog.printer.expressions import Const, Op, Slice, Tree, Var, stored_by
 
@@ -97,7 +98,7 @@ class Wires:
         yield from (bits.var for _, tree in parts for bits in ex.slices_in(tree))
         tree = self.definitions[var] = ex.join(self.resolve(tree) for _, tree in parts)
         if tree.width != var.width:
-            raise NotImplementedError(f"`{self._namings[var].name}` must have one driver a bit")
+            raise UnprintableError(f"`{self._namings[var].name}` must have one driver a bit")
         renames = isinstance(tree, Slice) and tree == tree.var.whole
         if isinstance(tree, Slice) and renames:
             self._offer_name(tree.var, self._namings.get(var))
