@@ -1,4 +1,4 @@
-"""Microscaling (MX) converters and decoders, at the functional, cycle, RTL and Verilog levels."""
+"""Microscaling (MX) converters, decoders and dot products, at four levels of modelling."""
 
 from importlib import import_module
 from importlib.util import find_spec
@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 # Each name is imported when it is first used, since pytest imports this package for its plugin.
 # The modules are searched in this order, so that a name needs none that is slower to import.
 _MODULES = (
-    "errors", "spec.design", "spec.transactions", "tensors.tensor", "components.functional",
-    "components.cycle", "components.rtl", "verilog.emit", "verilog.converter", "harness.messages",
-    "rtl.pipeline.phase", "formal.public", "fpga.public",
+    "errors", "spec.design", "spec.transactions", "tensors.tensor", "tensors.inner",
+    "components.functional", "components.cycle", "components.rtl", "verilog.emit",
+    "verilog.converter", "harness.messages", "rtl.pipeline.phase", "formal.public", "fpga.public",
 )  # fmt: skip
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
         TaggedValues,
         Values,
     )
+    from mx_pymtl.tensors.inner import dot
     from mx_pymtl.tensors.tensor import MxTensor, dequantize, quantize
     from mx_pymtl.verilog.converter import ConverterVerilog, DecoderVerilog
     from mx_pymtl.verilog.emit import to_verilog
@@ -70,6 +71,7 @@ __all__ = [
     "TaggedValues",
     "Values",
     "dequantize",
+    "dot",
     "explore",
     "message_types",
     "prove",

@@ -10,12 +10,14 @@ import re
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import redirect_stderr, redirect_stdout
 from itertools import combinations, product
 from pathlib import Path
+from typing import Any
 
-from pairs import covering_designs
+from pairs import CONVERTERS, DOT_PRODUCTS, covering_designs
 
 import mx_pymtl
 from mx_pymtl import Design, MxError
@@ -35,28 +37,34 @@ RECORD = ROOT / "translate" / "results" / "proofs.json"
 SMALL = {"block_size": 4, "lanes": 4, "interface": "bare"}
 
 
-def matrix() -> dict[str, list[str]]:
-    """The flags of each design, in groups."""
-    headlines = re.findall(r"\| `(--format .*?)` \|", (ROOT / "README.md").read_text())
-    sets = ["+".join(pair) for pair in combinations(FORMATS, 2)]
-    decoders = product([*ELEMENTS, "all", NVFP4], INPUT_TYPES, (False, True))
-    small = {
-        "options": [Design(n).options() for n in every_numerics() if n.format in FORMATS],
-        "other formats": [Design(n).options() for n in every_numerics() if n.format not in FORMATS],
-        "decoders": [
-            {"format": name, "decoder": True, "output_type": kind, "flush_subnormals": flush}
-            for name, kind, flush in decoders
-        ],
-        "sets": [{"format": name, "decoder": way} for name, way in product(sets, (False, True))],
-    }
-    return {
-        "headlines": headlines,
-        "pairs": [design.flags() for design in covering_designs()],
-        **{
-            name: [Design.from_options(**row | SMALL).flags() for row in rows]
-            for name, rows in small.items()
-        },
-    }
+def _in_small(rows: Iterable[dict[str, Any]]) -> list[str]:
+    return [Design.from_options(**row | SMALL).flags() for row in rows]
+
+
+def _numerical(are_standard: bool) -> list[str]:
+    chosen = (each for each in every_numerics() if (each.format in FORMATS) == are_standard)
+    return _in_small(Design(numerics).options() for numerics in chosen)
+
+
+# Each group is a function that returns the flags of its designs, since some take long to list.
+GROUPS: dict[str, Callable[[], list[str]]] = {
+    "headlines": lambda: re.findall(r"\| `(--format .*?)` \|", (ROOT / "README.md").read_text()),
+    "pairs": lambda: [design.flags() for design in covering_designs(CONVERTERS)],
+    "dot pairs": lambda: [design.flags() for design in covering_designs(DOT_PRODUCTS)],
+    "options": lambda: _numerical(are_standard=True),
+    "other formats": lambda: _numerical(are_standard=False),
+    "decoders": lambda: _in_small(
+        {"format": name, "decoder": True, "output_type": kind, "flush_subnormals": flush}
+        for name, kind, flush in product([*ELEMENTS, "all", NVFP4], INPUT_TYPES, (False, True))
+    ),
+    "sets": lambda: _in_small(
+        {"format": "+".join(pair), "decoder": way}
+        for pair, way in product(combinations(FORMATS, 2), (False, True))
+    ),
+    "dot formats": lambda: _in_small(
+        {"format": a, "format_b": b, "dot": True} for a, b in product(ELEMENTS, repeat=2)
+    ),
+}
 
 
 def attempt(flags: str, deadline: float) -> tuple[str | None, float] | None:
@@ -108,26 +116,29 @@ def main() -> int:
         require_prover()
     except MxError as error:
         parser.error(str(error))
-    groups = matrix()
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
-    parser.add_argument("--only", nargs="+", choices=groups, help="these groups, with no record")
+    only = "prove only these groups, and keep the record of the others"
+    parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS), help=only)
     parser.add_argument("--sample", type=int, metavar="N", help="at most N designs of each group")
     parser.add_argument("--minutes", type=float, default=math.inf, help="start no proof after that")
     args = parser.parse_args()
+    groups = {name: GROUPS[name]() for name in args.only}
     designs = [
         flags
-        for name in args.only or groups
-        for flags in random.Random(0).sample(groups[name], len(groups[name]))[: args.sample]
+        for group in groups.values()
+        for flags in random.Random(0).sample(group, len(group))[: args.sample]
     ]
     proved, failures = prove_all(designs, args.jobs, time.time() + 60 * args.minutes)
-    record = {
-        "designs": {name: len(group) for name, group in groups.items()},
-        "proved": {name: sum(x in proved for x in group) for name, group in groups.items()},
-        "not_proved": failures,
-        "processor_minutes": round(sum(proved.values()) / 60, 1),
-    }
-    if not args.only:
-        RECORD.write_text(json.dumps(record, indent=2) + "\n")
+    record = json.loads(RECORD.read_text())
+    for name, group in groups.items():
+        seconds = [proved[flags] for flags in group if flags in proved]
+        record[name] = {
+            "designs": len(group),
+            "proved": len(seconds),
+            "not_proved": {flags: failures[flags] for flags in group if flags in failures},
+            "processor_minutes": round(sum(seconds) / 60, 1),
+        }
+    RECORD.write_text(json.dumps({n: record[n] for n in GROUPS if n in record}, indent=2) + "\n")
     asked = set(designs)
     print(*failures.values(), f"{len(asked & set(proved))} of {len(asked)} proved", sep="\n")
     return 1 if failures else 0

@@ -35,7 +35,7 @@ class _Job(ctypes.Structure):
     """The arguments of one call into the C library: `mx_job` in blocks.c."""
 
     _fields_ = (
-        ("options", ctypes.c_int32 * 15),
+        ("options", ctypes.c_int32 * 16),
         ("g", ctypes.c_uint32),
         ("count", ctypes.c_size_t),
         *((name, ctypes.c_void_p) for name in ("values", "random", "scales", "codes", "accuracy")),

@@ -38,6 +38,7 @@ def settings(numerics: Numerics) -> dict[str, int | str]:
         "flushes": int(numerics.flush_subnormals),
         "skips_nonfinite": int(numerics.nonfinite == "skip"),
         "block_size": numerics.block_size,
+        "overflows": int(numerics.overflows),
     }
 
 

@@ -26,6 +26,8 @@ typedef struct {
 typedef struct {
   mx_format element, value;
   int32_t family, scale_rule, rounding, random_bits, flushes, skips_nonfinite, block_size;
+  /* If this is 1, too large an element gets the code after the largest: infinity or NaN. */
+  int32_t overflows;
 } mx_options;
 
 /* Exactly significand * 2^exponent. A significand has 31 bits at most. */
@@ -152,7 +154,8 @@ static inline uint32_t mx_ocp_element(const mx_options *o, uint32_t bits, uint32
   uint32_t lift = (o->rounding == MX_TOWARD_ZERO ? 0 : (2 * own + 1) << (30 - o->random_bits));
   uint32_t to_even = o->rounding == MX_NEAREST_EVEN;
   mx_number scaled = mx_times(mx_input(o, bits), mx_make(1, 127 - (int32_t)scale));
-  uint32_t rounded = mx_held(mx_round(e, scaled, lift - to_even, to_even), e.largest);
+  uint32_t ceiling = e.largest + (uint32_t)o->overflows;
+  uint32_t rounded = mx_held(mx_round(e, scaled, lift - to_even, to_even), ceiling);
   uint32_t code = mx_if(scale != MX_SCALE_NAN, rounded);
   uint32_t all = (UINT32_C(2) << mx_sign_place(e)) - 1;
   uint32_t negated = e.exponent_bits == 1 ? (0 - code) & all : code | (all + 1) / 2;

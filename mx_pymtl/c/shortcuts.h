@@ -35,7 +35,8 @@ static inline int32_t unrounded_code(uint32_t magnitude, int32_t offset) {
 
 static inline void ordinary_each(const mx_options *o, const uint32_t *bits, const uint8_t *scales,
                                  int count, int size, int widening, uint32_t *restrict codes) {
-  int32_t places = 23 - o->element.mantissa_bits, largest = (int32_t)o->element.largest;
+  int32_t places = 23 - o->element.mantissa_bits;
+  int32_t ceiling = (int32_t)o->element.largest + o->overflows;
   int32_t to_even = o->rounding == MX_NEAREST_EVEN, odd_bit = to_even << places;
   int32_t lift = o->rounding == MX_TOWARD_ZERO ? 0 : (1 << (places - 1)) - to_even;
   for (int block = 0; block < count / size; block++) {
@@ -45,7 +46,7 @@ static inline void ordinary_each(const mx_options *o, const uint32_t *bits, cons
     for (int i = 0; i < size; i++) {
       uint32_t input = bits[block * size + i] << widening;
       int32_t exact = unrounded_code(input & 0x7fffffff, offset);
-      int32_t code = mx_least((exact + lift + mx_least(exact & odd_bit, 1)) >> places, largest);
+      int32_t code = mx_least((exact + lift + mx_least(exact & odd_bit, 1)) >> places, ceiling);
       codes[block * size + i] = (uint32_t)code | (input >> 24 & 0x80);
     }
   }

@@ -10,11 +10,12 @@ from mx_pymtl.spec.beats import Beats
 class CreditTimeline(Timeline):
     """The cycle model of a pipeline that never stalls, and of the FIFO after it.
 
-    A result takes two cycles to pass from the pipeline into the FIFO.
+    A result takes two cycles to pass from the pipeline into the FIFO. If the pipeline `reduces` a
+    packet to one result, only the packet's last beat takes a credit.
     """
 
-    def __init__(self, pipeline: Timeline, credits: int) -> None:
-        self.pipeline, self.credits = pipeline, credits
+    def __init__(self, pipeline: Timeline, credits: int, reduces: bool) -> None:
+        self.pipeline, self.credits, self.reduces = pipeline, credits, reduces
         self.clear()
 
     def clear(self) -> None:
@@ -30,7 +31,9 @@ class CreditTimeline(Timeline):
         return self.results[0] if self.results else None
 
     def tick(self, given: Mapping[str, Beats], taken: Container[str]) -> None:
-        self.used += ("recv" in given) - self.has_left
+        if "recv" in given and (not self.reduces or given["recv"]["last"][0]):
+            self.used += 1
+        self.used -= self.has_left
         self.has_left = bool(self.results) and "send" in taken
         if self.has_left:
             self.results.popleft()

@@ -81,14 +81,15 @@ class PipelineTimeline(Timeline):
         stages.
         """
         places = {self.latency - (time - self.time) for time, _ in self.scheduled}
-        places |= set(range(1, len(self.group) + 1))
+        if self.gathered > 1:
+            places |= set(range(1, len(self.group) + 1))
         return [n in places for n in range(1, self.latency + 1)], self.in_skid_buffer is not None
 
     def _accept(self, beat: Beats) -> None:
         self.group.append(beat)
         if self.ends_group(len(self.group), beat):
             # A short group takes as long as a whole one.
-            whole_at = self.time + self.gathered - len(self.group)
+            whole_at = self.time + max(self.gathered - len(self.group), 0)
             results = one_by_one(self.compute({"recv": joined(self.group)})["send"])
             self.scheduled += enumerate(results, whole_at + self.latency - (self.gathered - 1))
             self.padding_until, self.group = whole_at + 1, []

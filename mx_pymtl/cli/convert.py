@@ -25,6 +25,7 @@ from mx_pymtl.fl.floats import Words
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.layouts import PLANES
 from mx_pymtl.spec.numerics import Numerics
+from mx_pymtl.spec.options import DOT_OPTIONS
 from mx_pymtl.tensors.accuracy import Accuracy
 from mx_pymtl.tensors.blocking import Blocking
 from mx_pymtl.tensors.engine import Meter
@@ -61,11 +62,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--tensor-scale", type=float, metavar="SCALE", help=scale)
     add("--seed", type=flags.at_least(0), help="the seed of stochastic rounding (default 0)")
     input_flags.add_input_flags(parser)
-    flags.add_design_flags(parser, hidden=("decoder", "output_type"))
+    flags.add_design_flags(parser, hidden=("decoder", "output_type", *DOT_OPTIONS))
 
 
 def run(args: Namespace) -> int:
     # A bad option is reported before any file is read.
+    if args.dot:
+        raise UsageError("convert takes no --dot; in Python, use mx_pymtl.dot")
     if args.decoder or args.output_type:
         raise UsageError("convert takes no --decoder or --output-type; use `mx-pymtl decode`")
     design = flags.design_from(args)

@@ -35,7 +35,7 @@ from mx_pymtl.spec.design import HARDWARE_OPTIONS, Design
 from mx_pymtl.spec.formats import INPUT_TYPES, parse_format
 from mx_pymtl.spec.layouts import MEMORY_LAYOUTS
 from mx_pymtl.spec.numerics import Numerics
-from mx_pymtl.spec.options import require
+from mx_pymtl.spec.options import DOT_OPTIONS, require
 from mx_pymtl.tensors import engine
 from mx_pymtl.tensors.tensor import MxTensor, decode
 
@@ -44,7 +44,8 @@ EXAMPLES = {
     "Decode a converted file to BF16": "decode mx.npz -o back.safetensors --output-type bf16",
     "Decode the bytes that a DMA wrote": "decode w.bin -o back.npy --format e2m1 --layout inline",
 }
-_HARDWARE = [name for name in HARDWARE_OPTIONS if name not in ("decoder", "output_type")]
+_NOT_OFFERED = ("decoder", "output_type", *DOT_OPTIONS)
+_HARDWARE = [name for name in HARDWARE_OPTIONS if name not in _NOT_OFFERED]
 # A converted file records these, and the bytes of a packet do not.
 _RECORDED = ("profile", "block_size", "shape", "axis", "tensor_scale")
 _SUFFIXES = (*CONTAINER_SUFFIXES, GGUF_SUFFIX, RAW_SUFFIX)

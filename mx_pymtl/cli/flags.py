@@ -5,7 +5,7 @@ from collections.abc import Callable, Container
 from typing import Any
 
 from mx_pymtl.spec.design import Design
-from mx_pymtl.spec.options import CONVERTER_OPTIONS, LEVELS, OPTIONS, help_by_value
+from mx_pymtl.spec.options import CONVERTER_OPTIONS, LEVELS, OPTIONS, help_by_value, is_converter
 
 _LISTS_TITLE = "design options (each takes values with commas, as in --stages 0,2,4)"
 LEVEL_MEANINGS = {
@@ -53,7 +53,7 @@ def given_options(args: Namespace) -> dict[str, Any]:
 
 def design_from(args: Namespace, **defaults: Any) -> Design:
     given = given_options(args)
-    if given.get("decoder"):
+    if not is_converter(given):
         defaults = {name: x for name, x in defaults.items() if name not in CONVERTER_OPTIONS}
     return Design.from_flags({**defaults, **given})
 

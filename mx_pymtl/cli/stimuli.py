@@ -32,6 +32,8 @@ def stimuli_from(args: Namespace, defaults: dict[str, str]) -> dict[Design, Stim
     design = flags.design_from(args, **defaults)
     if args.tensor_scale is not None and not design.numerics.is_nvfp4:
         raise UsageError("--tensor-scale needs format nvfp4")
+    if design.dot and (args.input or args.tensor_scale is not None):
+        raise UsageError("a dot product takes no IN and no --tensor-scale; verify makes its data")
     if args.input is None and args.shape is not None:
         raise UsageError("--shape is for a .bin, and no file was given")
     if args.input is None:

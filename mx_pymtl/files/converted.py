@@ -22,7 +22,7 @@ from mx_pymtl.spec.options import built
 from mx_pymtl.tensors.blocking import Blocking
 from mx_pymtl.tensors.tensor import MxTensor, check_extras
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _FORMATS_OF_VERSION_1 = ("e5m2", "e4m3", "e3m2", "e2m3", "e2m1", "int8")
 # The first format version that holds each scale rule and each rounding.
 _FIRST_VERSION = {
@@ -98,6 +98,8 @@ def from_contents(contents: Contents, path: Path) -> Converted:
 
 def _oldest_version(numerics: Numerics) -> int:
     """Return the oldest format version that holds `numerics`. A reader refuses unknown options."""
+    if numerics.overflows:
+        return 4
     if numerics.element.name not in _FORMATS_OF_VERSION_1:
         return 3
     choices = numerics.scale_rule, numerics.rounding
@@ -109,6 +111,8 @@ def _described(entry: Entry) -> dict[str, object]:
     options = asdict(entry.numerics)
     if options["random_bits"] is None:
         del options["random_bits"]
+    if not entry.numerics.overflows:
+        del options["overflow"]
     blocking = entry.blocking
     return {"name": entry.name, "shape": blocking.shape, "axis": blocking.axis, "options": options}
 

@@ -64,10 +64,18 @@ def magnitude_codes(
     return ((binade - emin).astype(np.int64) << mantissa_bits) + ulps.astype(np.int64)
 
 
-def element_codes(values: Exact, element: Format, rounder: Rounder = np.rint) -> Bytes:
-    """Return the codes of finite values, rounded once and saturated at the largest element."""
-    magnitudes = np.minimum(np.abs(values), largest_value(element))
+def element_codes(
+    values: Exact, element: Format, rounder: Rounder = np.rint, overflows: bool = False
+) -> Bytes:
+    """Return the codes of finite values, rounded once and saturated at the largest element.
+
+    If the format `overflows`, a value that rounds to more than that gets the next code instead.
+    """
+    magnitudes = np.abs(values)
+    if not overflows:
+        magnitudes = np.minimum(magnitudes, largest_value(element))
     codes = magnitude_codes(magnitudes, element.mantissa_bits, element.bias, rounder)
+    codes = np.minimum(codes, element.largest_code + 1)
     sign = 1 << element.magnitude_bits
     negated = -codes % (2 * sign) if element.is_integer else codes | sign
     return np.where(np.signbit(values), negated, codes).astype(np.uint8)

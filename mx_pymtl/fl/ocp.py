@@ -46,7 +46,7 @@ def code_of(scaled: Exact, numerics: Numerics, random: Words | None = None) -> B
         "stochastic": stochastic,
     }
     rounder = built(rounders, numerics.rounding, "the functional level")
-    return floats.element_codes(scaled, numerics.element, rounder)
+    return floats.element_codes(scaled, numerics.element, rounder, numerics.overflows)
 
 
 def encode(

@@ -10,6 +10,8 @@ from typing import Any
 from mx_pymtl.errors import ToolError, UsageError
 from mx_pymtl.formal.claims.around import Around, as_stream
 from mx_pymtl.formal.claims.beats import Passage, any_beat, as_inputs, blocks_of, output_beat
+from mx_pymtl.formal.claims.dot import DotProof, Run
+from mx_pymtl.formal.claims.joining import is_joined
 from mx_pymtl.formal.claims.journey import Journey
 from mx_pymtl.formal.claims.judge import Judge
 from mx_pymtl.formal.claims.lemmas import Lemmas
@@ -22,7 +24,7 @@ from mx_pymtl.formal.reading.circuit import Circuit, Cycle
 from mx_pymtl.formal.reading.drivers import Json
 from mx_pymtl.formal.reading.netlist import MissingSignalError, flatten
 from mx_pymtl.formal.reading.views import SYNTHESIS, Warn, read_views
-from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates
+from mx_pymtl.formal.solvers.gates import FALSE, TRUE, Gates, invert
 from mx_pymtl.formal.solvers.sat import Solver
 from mx_pymtl.harness.trial import try_verilog
 from mx_pymtl.spec.design import Design
@@ -30,6 +32,8 @@ from mx_pymtl.spec.layouts import Gearing
 from mx_pymtl.support.tools import OutOfTimeError
 from mx_pymtl.support.yowasp import YOSYS, require_extra
 from mx_pymtl.units.assembly import Subject, unit_of
+from mx_pymtl.units.dot import Dot
+from mx_pymtl.units.joined import Joined
 from mx_pymtl.units.memory import MemoryLayout
 from mx_pymtl.units.pipeline import Bare, Credit, Pipeline
 from mx_pymtl.units.registered import Registered
@@ -71,10 +75,11 @@ def verdicts_of(
     require_prover()
     deadline, is_generated, unit = time.monotonic() + timeout, source is None, unit_of(subject)
     source = source or VerilogSource(to_verilog(subject, name), name)
-    # A combinational file is known by its ports alone.
-    probes = probe_places(unit) if is_generated or unit.latency else None
+    # A combinational converter or decoder is known by its ports alone.
+    is_dot = isinstance(subject, Design) and subject.dot
+    probes = probe_places(unit) if is_generated or unit.latency or is_dot else None
     views = read_views(source, deadline, warn, keeps_modules=unit.inner is not None)
-    judge = Judge(subject) if isinstance(subject, Design) else None
+    judge = Judge(subject) if isinstance(subject, Design) and not is_dot else None
     proof = _Proof(judge, Lemmas(), deadline, is_generated)
     runs = {
         view: proof.whole(subject, modules, source.top, probes) for view, modules in views.items()
@@ -137,7 +142,7 @@ class _Proof:
     def _of(
         self, unit: Unit, modules: Json, top: str, probes: Probes | None, is_top: bool = False
     ) -> Iterator[Verdict]:
-        if not isinstance(unit, Pipeline | Bare | Credit | Registered | MemoryLayout):
+        if not isinstance(unit, Pipeline | Bare | Credit | Registered | MemoryLayout | Joined):
             raise UsageError(f"there is no proof for a unit of the kind {type(unit).__name__}")
         outside, pins, parts = modules, set[str](), []
         for name, part in unit.parts.items():
@@ -157,6 +162,10 @@ class _Proof:
         return _claims(unit, circuit, self, is_top)
 
     def _around(self, unit: Unit, circuit: Circuit) -> Iterator[Verdict]:
+        if isinstance(unit, Joined):
+            claim = "inputs: a beat moves on all of them together, and reaches the core unchanged"
+            yield Verdict(claim, is_joined(unit, circuit, self.deadline))
+            return
         around = Around(unit, circuit, self.deadline)
         title, claim = "credit", "the FIFO never overflows, and each beat passes once"
         if isinstance(unit, Registered):
@@ -192,6 +201,7 @@ def _prefixed(name: str, verdicts: Iterator[Verdict]) -> Iterator[Verdict]:
 
 def _claims(unit: Any, circuit: Circuit, shared: _Proof, is_top: bool) -> Iterator[Verdict]:
     gates, deadline = Gates(), shared.deadline
+    stream: Stream | None
     if unit.latency:
         stores_x = Solver(circuit.logic, deadline).can_be(circuit.stores_x)
         yield Verdict("registers: from any state, none is given an x", not stores_x)
@@ -205,6 +215,8 @@ def _claims(unit: Any, circuit: Circuit, shared: _Proof, is_top: bool) -> Iterat
         yield from _handshake_claims(stream)
         journey, carried = Journey(stream), "tlast and tkeep" if unit.has_tkeep else "tlast"
         claim = f"stream: each beat comes out once, in order, with its {carried}, across any gaps"
+        if stream.reduces:
+            claim = "stream: one beat comes out for each packet, in order, across any gaps"
         yield Verdict(claim, stream.holds(*journey.claims))
         taken, given = stream.full_rate_trace()
         traffic = "full-rate traffic" if is_top else "traffic through this part alone"
@@ -214,8 +226,12 @@ def _claims(unit: Any, circuit: Circuit, shared: _Proof, is_top: bool) -> Iterat
         )
         passages = journey.passages[::-1]
     else:
-        passages, unit = [_bare_passage(unit, circuit, gates)], unit.wrapped
-    if shared.shifts_for:
+        stream, passages = None, [_bare_passage(unit, circuit, gates)]
+    if isinstance(unit.arithmetic, Dot):
+        yield from _dot_claims(unit, stream, passages[0], shared)
+    if not unit.has_handshake:
+        unit = unit.wrapped
+    if shared.shifts_for and stream:
         (given_beat,), (made_beat,) = passages[0].given, passages[0].made
         claim = "data: every chunk is shifted by its amount"
         yield Verdict(
@@ -226,6 +242,29 @@ def _claims(unit: Any, circuit: Circuit, shared: _Proof, is_top: bool) -> Iterat
         blocks = (block for each in passages for block in blocks_of(unit.arithmetic, gates, each))
         counterexample = next(filter(None, map(proof.refute, blocks)), None)
         yield Verdict(_numerics_claim(unit), counterexample is None, counterexample)
+
+
+def _dot_claims(
+    unit: Any, stream: Stream | None, passage: Passage, shared: _Proof
+) -> Iterator[Verdict]:
+    (beat,), (made,), cycles = passage.given, passage.made, passage.cycles
+    gates, run = cycles[0].gates, Run(beat, TRUE, cycles, made["result"])
+    if stream and stream.reduces:
+        # The accumulator must also be right for a beat with no tlast, and in an idle cycle.
+        beat, is_beat = any_beat(unit, gates), gates.free()
+        inputs = as_inputs(unit, stream.circuit, gates, beat) | {"s_axis_tvalid": [is_beat]}
+        cycles = [stream.advance(inputs, {})]
+        for _ in range(unit.stages):
+            cycles.append(stream.advance({}, {}, cycles[-1]))
+        run = Run(beat, is_beat, cycles, output_beat(unit, cycles[-1])["result"])
+    proof = DotProof(unit.arithmetic.spec, unit.schedule, run, shared.lemmas, shared.deadline)
+    has_no_x = Solver(gates, shared.deadline).proves(invert(passage.shows_x))
+    yield Verdict("numerics: no output is x", has_no_x)
+    if stream and stream.reduces:
+        is_empty = stream.stays_clear(stream.circuit.probe("in_packet"), proof.loop_stage)
+        yield Verdict("numerics: the accumulator is empty until the first beat arrives", is_empty)
+    for claim, fault in proof.findings():
+        yield Verdict(f"numerics: {claim}" + (f"\n  {fault}" if fault else ""), fault is None)
 
 
 def _handshake_claims(stream: Stream) -> Iterator[Verdict]:

@@ -57,10 +57,10 @@ def signal_to_noise(
 ) -> dict[Numerics, float | None]:
     """Return each converter's signal-to-noise ratio in decibels, or None if that is not finite.
 
-    It is taken over all `arrays`, each cast to the design's input type. Decoders and designs of
-    several formats have no such figure.
+    It is taken over all `arrays`, each cast to the design's input type. Only a converter of one
+    format has such a figure.
     """
-    converters = (design.numerics for design in designs if not design.decoder)
+    converters = (design.numerics for design in designs if design.is_converter)
     totals = {numerics: Accuracy() for numerics in converters if not numerics.has_format_code}
     for array in arrays:
         for numerics in totals:
@@ -142,10 +142,10 @@ def _row(candidate: Candidate, source: VerilogSource, method: Method) -> Row:
             trial = try_verilog(design, source)
             row |= {"bits_agree": not trial.mismatch, "mismatch": trial.mismatch}
             row["latency"] += trial.extra_latency
-        if not (design.decoder or trial.mismatch):
+        if design.is_converter and not trial.mismatch:
             row["snr_db"] = method.accuracy.get(design.numerics)
         row |= vars(measure_area(source))
-        if method.by_step and not (design.decoder or candidate.own_source):
+        if method.by_step and design.is_converter and not candidate.own_source:
             row |= {f"{step}_luts": n for step, n in measure_steps(design, source).items()}
         if method.seeds:
             timing = measure_clock(design, source, method.seeds)

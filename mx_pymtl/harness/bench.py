@@ -17,9 +17,10 @@ from pymtl3 import (
 )
 
 from mx_pymtl.components.functional import UnitFL
+from mx_pymtl.components.port_model import read_ports
 from mx_pymtl.errors import UsageError
 from mx_pymtl.harness.calls import next_group, next_public_call
-from mx_pymtl.harness.endpoints import Endpoints, read_ports
+from mx_pymtl.harness.endpoints import Endpoints
 from mx_pymtl.harness.runs import Run
 from mx_pymtl.harness.trace import Trace
 from mx_pymtl.rtl.parts.wiring import connect_all, listed

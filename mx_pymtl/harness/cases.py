@@ -9,12 +9,13 @@ import numpy as np
 
 from mx_pymtl.fl.floats import Words
 from mx_pymtl.harness.corners import corner_block
+from mx_pymtl.harness.dot_corners import dot_case
 from mx_pymtl.harness.nvfp4_corners import corner_tensor_scale, nvfp4_block
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.formats import FORMAT_CODE_BITS, SCALE_BIAS
 from mx_pymtl.spec.layouts import PLANES
 from mx_pymtl.spec.stimulus import Stimulus
-from mx_pymtl.units.assembly import arithmetic_of, gearing_of
+from mx_pymtl.units.assembly import arithmetic_of, dot_of, gearing_of
 
 # One block's share of each array of a Stimulus.
 Case = dict[str, Any]
@@ -22,6 +23,8 @@ Case = dict[str, Any]
 
 def corner_case(random: Random, design: Design) -> Case:
     numerics, case = design.numerics, Case()
+    if design.dot:
+        return dot_case(random, dot_of(design).spec, numerics.block_size)
     if numerics.has_format_code:
         aimed = random.choice(numerics.formats)
         is_stray = random.randrange(12) == 11
@@ -53,6 +56,9 @@ def corner_cases(design: Design, count: int, seed: int) -> list[Case]:
 def stimulus_of(design: Design, cases: Sequence[Case]) -> Stimulus:
     arrays: dict[str, Any] = {name: np.array([c[name] for c in cases]) for name in cases[0]}
     arrays["blocks"] = arrays["blocks"].astype(arithmetic_of(design).inputs[0].dtype)
+    if design.accumulate:
+        # Short packets give many results.
+        arrays["last"] = (False,) * (2 * design.beats) + (True, True)
     return Stimulus.of(arrays)
 
 
@@ -88,6 +94,8 @@ def with_stalls(design: Design, given: Stimulus | Words, seed: int = 0) -> Stimu
             scale_lengths=(3, 1, 8 * design.blocks + 1, 2) if shares_scale_beats(design) else None,
             keep=[random.randrange(12 * row) > 0 for _ in range(4001)] if flaws else stalled.keep,
         )
+    if design.dot:
+        stalled = replace(stalled, scale_delays=tuple(source[:29]))
     if not design.packets:
         return replace(stalled, last=tuple(map(bool, last)))
     ends = tuple(random.randrange(2 * design.beats) == 0 for _ in range(67))

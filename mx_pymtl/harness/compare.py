@@ -19,6 +19,7 @@ _LABELS = {
     "scales": "scale",
     "codes": "element",
     "values": "value",
+    "results": "result",
     "format_codes": "format code",
     "tensor_scales": "tensor scale",
     "keep": "tkeep",
@@ -147,5 +148,5 @@ def _show(values: NDArray, index: Sequence[int], field: str) -> str:
     if index[0] >= len(values):
         return "none"
     value = int(values[tuple(index)])
-    is_bits = field in ("codes", "values", "tensor_scales", "data")
+    is_bits = field in ("codes", "values", "results", "tensor_scales", "data")
     return f"0x{value:0{2 * values.itemsize}x}" if is_bits else str(value)

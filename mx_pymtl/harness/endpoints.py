@@ -1,23 +1,12 @@
 """The source and the sink that drive every level."""
 
-from typing import Any
-
 import numpy as np
 
 from mx_pymtl.harness.runs import Run
 from mx_pymtl.harness.trace import Trace
 from mx_pymtl.spec.beats import Beats, on_ports, selected
-from mx_pymtl.spec.fields import Fields, Stream
+from mx_pymtl.spec.fields import Stream
 from mx_pymtl.units.unit import Unit
-
-
-def read_ports(owner: Any, fields: Fields) -> Beats:
-    """Return the beat that is on an interface, or in a bitstruct."""
-    signals = {field: getattr(owner, field.name) for field in fields}
-    return {
-        field.name: np.array([list(map(int, x)) if field.count else int(x)], field.dtype)
-        for field, x in signals.items()
-    }
 
 
 class _Endpoint:

@@ -9,6 +9,7 @@ from pymtl3 import Component
 
 from mx_pymtl.components.cycle import ConverterCL, DecoderCL, UnitCL
 from mx_pymtl.components.functional import ConverterFL, DecoderFL, UnitFL
+from mx_pymtl.components.port_model import model_with_ports
 from mx_pymtl.components.rtl import ConverterRTL, DecoderRTL
 from mx_pymtl.harness.bench import Factory, Simulator
 from mx_pymtl.harness.native import run_native
@@ -19,6 +20,7 @@ from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.options import LEVELS, require
 from mx_pymtl.spec.stimulus import Stimulus
 from mx_pymtl.units.assembly import Subject, unit_of
+from mx_pymtl.units.joined import Joined
 from mx_pymtl.verilog.build import build
 from mx_pymtl.verilog.converter import ConverterVerilog, DecoderVerilog, UnitVerilog
 from mx_pymtl.verilog.emit import VerilogSource
@@ -40,9 +42,12 @@ _COMPONENTS: dict[str, tuple[Any, ...]] = {
 def component_at(level: str, subject: Subject) -> Component:
     """Return the PyMTL3 component of a design at one level: fl, cl, rtl or verilog."""
     general, converter, decoder = _COMPONENTS[require("level", level, LEVELS)]
-    if isinstance(subject, Design):
+    if isinstance(subject, Design) and not subject.dot:
         return (decoder if subject.decoder else converter)(subject)
-    return general(subject)
+    unit = unit_of(subject)
+    if level == "cl" and isinstance(unit, Joined):
+        return model_with_ports(unit, level)
+    return general(subject if level == "verilog" else unit)
 
 
 def level_name(level: Level) -> str:

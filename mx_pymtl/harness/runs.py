@@ -30,6 +30,9 @@ def plan_runs(unit: Unit, stimulus: Stimulus, traffic: Traffic) -> list[Run]:
     counts = {name: count_of(beats) for name, beats in traffic.given.items()} | traffic.counts
     delays = dict.fromkeys(counts, stimulus.scale_delays)
     delays["recv"] = stimulus.source_delays
+    if "recv_c" in delays:
+        # Otherwise an addend would always be offered in the same cycle as operand B.
+        delays["recv_c"] = (*stimulus.scale_delays[1:], stimulus.scale_delays[0])
     delays["send"] = stimulus.sink_delays if unit.can_stall else (0,)
     # The limit is generous, so that a user's slower design passes and only a hung one is cut off.
     pace, drain = 4 + sum(map(max, delays.values())), unit.latency + 2

@@ -66,6 +66,9 @@ def stimuli(draw: st.DrawFn, design: Design, bulk: int = 4) -> Stimulus:
             scale_lengths=draw(st.none() | scale_lengths) if shares_scale_beats(design) else None,
             keep=None if design.decoder else draw(st.none() | _runs(40, False)),
         )
+    if design.dot:
+        last = draw(_runs(3 * design.beats, True)) if design.accumulate else stimulus.last
+        return replace(stimulus, last=last, scale_delays=draw(delays))
     if not design.packets:
         return stimulus
     last = draw(_runs(2 * design.beats + 1, True))

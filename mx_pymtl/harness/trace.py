@@ -35,6 +35,7 @@ class Trace:
         scale_last: The tlast of that stream.
         scale_cycles: The cycle of each transfer on that stream.
         status: The output `status`, in a design that has it.
+        results: The bits of a dot product's floats.
     """
 
     scales: Any
@@ -53,6 +54,7 @@ class Trace:
     scale_last: Any = None
     scale_cycles: Any = None
     status: Any = None
+    results: Any = None
     _others: Beats = dataclasses.field(default_factory=dict)
 
     @classmethod

@@ -19,6 +19,8 @@ class Diagram(ABC):
     lanes: int
     # Whether a beat must wait for the rest of its block. One step must then gather them.
     gathers = False
+    # Whether only a packet's last beat gives a result. A step must clear `valid` on the others.
+    reduces = False
 
     @property
     @abstractmethod

@@ -57,6 +57,24 @@ AROUND_PROBES = {
     "spare_full": "the flag that a beat waits before the output register",
     "spare_beat": "the beat that waits before the output register",
 }
+# The parts of a dot product meet in these wires.
+DOT_PROBES = {
+    "products": "the magnitude of each lane's product",
+    "product_signs": "the sign of each lane's product",
+    "sums": "the sums of each level of the adder tree",
+    "exponent": "the exponent that the two scales give",
+    "is_nan": "the flag that a scale or a product is NaN",
+    "infinities": "the flags that some product is plus or minus infinity",
+    "factor": "the product of the significands of two NVFP4 scales",
+    "scaled": "the magnitude of the sum, times that product",
+    "scaled_sign": "the sign of the sum, times those of two NVFP4 scales",
+    "operands": "what each segment of the accumulator adds",
+    "running_sums": "each segment of the accumulator, with the newest beat added",
+    "running_flags": "the flags for NaN and infinity, with the newest beat's added",
+    "segments": "the accumulator, with its carries added in",
+    "window": "what is rounded: a part of the accumulator, or the sum with the addend",
+    "window_exponent": "the exponent of what is rounded",
+}
 PROBES = {
     "largest": "the key that the scale is made from",
     "valid": "the valid bit of each stage",
@@ -69,10 +87,14 @@ PROBES = {
     "pad_count": "how many beats of a block have entered the padder",
     "padding": "the flag that the padder is filling a short block",
     "pad_side": "each field that the padder repeats",
+    "held_sums": "the accumulator's segments and their saved carries",
+    "held_flags": "the accumulator's flags for NaN and infinity",
+    "in_packet": "each copy of the flag that the accumulator holds part of a packet",
     **AROUND_PROBES,
+    **DOT_PROBES,
 }
 # These probes are wires. All the others are registers.
-WIRES = ("largest", "completes")
+WIRES = ("largest", "completes", *DOT_PROBES)
 TRACED = ("valid", "full", "count", "whole")
 
 

@@ -21,7 +21,7 @@ Flow = dict[str, Beats]
 
 
 def count_of(beats: Beats) -> int:
-    return len(beats["last"])
+    return len(beats["last"] if "last" in beats else next(iter(beats.values())))
 
 
 def selected(beats: Beats, rows: slice | NDArray) -> Beats:

@@ -10,7 +10,7 @@ from mx_pymtl.errors import UsageError
 from mx_pymtl.spec.formats import INPUT_TYPES, InputType
 from mx_pymtl.spec.layouts import TUSER, least_bus
 from mx_pymtl.spec.numerics import Numerics
-from mx_pymtl.spec.options import CONVERTER_OPTIONS, OPTIONS, require, settle
+from mx_pymtl.spec.options import CONVERTER_OPTIONS, OPTIONS, is_converter, require, settle
 
 REPLACEABLE_STEPS = ("largest_exponent", "element")
 # The name of each step that a user has replaced, with the function that makes its logic.
@@ -30,13 +30,17 @@ class Design:
         optimize: `area` or `speed`.
         packets: Whether tlast ends a block, and tkeep marks its lanes.
         decoder: Whether the design goes from MX back to floats.
-        output_type: A decoder's floats: `fp32`, `bf16` or `fp16`.
+        output_type: The floats of a decoder or a dot product: `fp32`, `bf16` or `fp16`.
         layout: `tuser`, or a memory layout: `planes`, `inline` or `gguf`.
         bus_bits: The width of a layout's bus. The default is just wide enough for full rate.
         enable: Whether a bare pipeline has an input that holds every register.
         flow_control: `stall`, or `credit` for a pipeline that never stalls, with a FIFO after it.
         status: Whether a layout has an output that reports NaN scales and malformed packets.
         register_outputs: Whether the output streams come straight from flip-flops.
+        dot: Whether the design is a dot product. Like a decoder, it drops a converter's options.
+        format_b: The format of a dot product's second operand. The default is that of the first.
+        addend: Whether a dot product adds a float to its sum.
+        accumulate: Whether a dot product sums a whole packet.
     """
 
     numerics: Numerics
@@ -55,6 +59,10 @@ class Design:
     flow_control: str = "stall"
     status: bool = False
     register_outputs: bool = False
+    dot: bool = False
+    format_b: str | None = None
+    addend: bool = False
+    accumulate: bool = False
 
     def __post_init__(self) -> None:
         numerics, own = self.numerics, vars(self)
@@ -67,12 +75,23 @@ class Design:
             raise UsageError(
                 "profile paper is decoded in software only; a decoder needs profile ocp"
             )
-        if self.decoder:
+        if self.dot:
+            self._check_dot()
+        if not self.is_converter:
             own["numerics"] = replace(numerics, **dict.fromkeys(CONVERTER_OPTIONS))  # type: ignore[arg-type]
         if self.packs:
             layout = numerics.checked_layout(self.layout)
             least = least_bus(layout, numerics.element.bits, numerics.block_size, self.lanes)
             own.update(packets=True, bus_bits=self.bus_bits or least)
+
+    def _check_dot(self) -> None:
+        numerics = self.numerics
+        for name in ("profile", "flush_subnormals"):
+            OPTIONS[name].settled(getattr(numerics, name), {"dot": True})
+        if self.lanes > numerics.block_size:
+            raise UsageError(f"a dot product has at most {numerics.block_size} lanes, one block")
+        if self.lanes < numerics.block_size and not self.accumulate:
+            raise UsageError("a dot product needs --accumulate to take fewer lanes than a block")
 
     @classmethod
     def from_options(cls, **options: Any) -> "Design":
@@ -87,10 +106,11 @@ class Design:
     @classmethod
     def from_flags(cls, given: Mapping[str, Any]) -> "Design":
         """Return a design from what a user typed. Refuse an option that a decoder would drop."""
-        if given.get("decoder") and (unused := [n for n in CONVERTER_OPTIONS if n in given]):
+        if not is_converter(given) and (unused := [n for n in CONVERTER_OPTIONS if n in given]):
+            kind = "dot product" if given.get("dot") else "decoder"
             raise UsageError(
                 f"{OPTIONS[unused[0]].flag} is a converter's option; "
-                "a decoder rounds to nearest-even, and takes --output-type"
+                f"a {kind} rounds to nearest-even, and takes --output-type"
             )
         return cls.from_options(**given)
 
@@ -99,6 +119,8 @@ class Design:
 
         A converter may have more stages than any decoder. It then gets the deepest decoder.
         """
+        if self.dot:
+            raise UsageError("a decoder needs a design with dot=False")
         deepest = replace(self.as_shipped(), decoder=True, stages="max")
         return replace(deepest, stages=min(self.stages, deepest.stages))
 
@@ -115,7 +137,7 @@ class Design:
                 `key_bits`.
         """
         name = require("a step that can be replaced", name, REPLACEABLE_STEPS)
-        if self.decoder:
+        if not self.is_converter:
             raise UsageError("only a converter's steps can be replaced")
         if not (isinstance(logic, type | partial) or inspect.isroutine(logic)):
             kind = type(logic).__name__
@@ -134,13 +156,17 @@ class Design:
 
     def as_converter(self) -> "Design":
         """Return this design, which must be a converter, as a decoder does not say how to round."""
-        if self.decoder:
-            raise UsageError("a converter needs a design with decoder=False")
+        if not self.is_converter:
+            raise UsageError("a converter needs a design with decoder=False and dot=False")
         return self
 
     @property
+    def is_converter(self) -> bool:
+        return not (self.decoder or self.dot)
+
+    @property
     def float_type(self) -> InputType:
-        """The type of the floats: a converter's input, or a decoder's output."""
+        """The type of the floats: a converter's input, or else the output."""
         return INPUT_TYPES[self.output_type or self.numerics.input_type]
 
     @property
@@ -161,7 +187,7 @@ class Design:
     @property
     def gathers(self) -> bool:
         """Whether a converter's beats must wait for the rest of their block."""
-        return self.beats > 1 and not self.decoder
+        return self.beats > 1 and self.is_converter
 
     @property
     def pads(self) -> bool:
@@ -204,6 +230,7 @@ class Design:
         """Return the command-line flags that select this design. Defaults are left out."""
         defaults = Design(Numerics(self.numerics.format)).options()
         defaults.update(format=None, lanes=self.numerics.block_size, output_type="fp32")
+        defaults.update(format_b=self.numerics.format)
         if self.packs:
             defaults.update(packets=True, bus_bits=replace(self, bus_bits=None).bus_bits)
         return " ".join(

@@ -72,10 +72,12 @@ class Stream:
     """One handshake and its fields.
 
     Every unit has the streams `recv` and `send`. Any other has a suffix, as `send_scale` has.
+    The Verilog's ports take their names from that, unless the stream has its `own_prefix`.
     """
 
     name: str
     fields: Fields
+    own_prefix: str = ""
 
     @property
     def is_input(self) -> bool:
@@ -88,7 +90,8 @@ class Stream:
     @property
     def prefix(self) -> str:
         """The start of the names of the stream's ports in the Verilog."""
-        return self.name.replace("recv", "s_axis", 1).replace("send", "m_axis", 1)
+        usual = self.name.replace("recv", "s_axis", 1).replace("send", "m_axis", 1)
+        return self.own_prefix or usual
 
 
 def named(fields: Iterable[Field], name: str | None) -> Field | None:

@@ -37,6 +37,8 @@ class Numerics:
         block_size: The elements that share a scale. The default is 32, or 16 in `nvfp4`.
         input_type: The floats' type: `fp32`, `bf16` or `fp16`.
         random_bits: The random bits of each element in stochastic rounding. The default is 8.
+        overflow: What happens to an element that is too large: `saturating`, or in `e5m2` and
+            `e4m3`, `non-saturating`.
     """
 
     format: str = "e4m3"
@@ -49,6 +51,7 @@ class Numerics:
     block_size: int = None  # type: ignore[assignment]  # An int once constructed.
     input_type: str = "fp32"
     random_bits: int | None = None
+    overflow: str = "saturating"
 
     def __post_init__(self) -> None:
         vars(self).update(settle(vars(self), {}))
@@ -137,6 +140,11 @@ class Numerics:
             # The paper reserves the all-ones exponent field.
             return (1 << element.magnitude_bits) - (1 << element.mantissa_bits) - 1
         return element.largest_code
+
+    @property
+    def overflows(self) -> bool:
+        """Whether too large an element becomes the next code, which is infinity or NaN."""
+        return self.overflow == "non-saturating"
 
     @property
     def emax(self) -> int:

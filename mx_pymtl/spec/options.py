@@ -6,13 +6,14 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.spec.formats import FORMATS, INPUT_TYPES, NVFP4, parse_format
+from mx_pymtl.spec.formats import ELEMENTS, FORMATS, INPUT_TYPES, NVFP4, parse_format
 from mx_pymtl.spec.layouts import BUS_BITS, LAYOUTS, TUSER
 
 PROFILES = ("ocp", "paper")
 SCALE_RULES = ("floor", "rceil", "even", "ceil", "fit")
 ROUNDINGS = ("nearest-even", "nearest-away", "toward-zero")
 STOCHASTIC = "stochastic"
+OVERFLOWS = ("saturating", "non-saturating")
 NONFINITE = ("propagate", "skip")
 BLOCK_SIZES = (2, 4, 8, 16, 32, 64, 128)
 LANES = (1, *BLOCK_SIZES)
@@ -23,6 +24,8 @@ MAX_STAGES = 8
 # A design built for speed has finer phases, and so can use more stages. Each pair has the most for
 # a converter, and then for a decoder.
 MAX_SPEED_STAGES = {"ocp": (16, 8), "paper": (12, 8), NVFP4: (26, 12)}
+# A dot product has the first depth, or the second with an addend or an accumulator.
+MAX_DOT_STAGES = (20, 26)
 _SWITCH = (False, True)
 
 # Options by their names. One that is missing has its default.
@@ -48,7 +51,7 @@ class Option:
     `values`, and `described` replaces their listing in the help. `placeholder` stands for the value
     in the help, and `explained` has a sentence for each value whose name says too little. `label`
     is how the explorer shows a value. An option that `is_tradeoff` changes a design's cost but not
-    its job. One that `is_converters` means nothing to a decoder.
+    its job. One that `is_converters` means nothing to a decoder or a dot product.
     """
 
     name: str
@@ -92,7 +95,7 @@ class Option:
 
     def is_open(self, chosen: Chosen) -> bool:
         """Return whether a design that has the `chosen` options may set this option too."""
-        is_dropped = self.is_converters and chosen.get("decoder")
+        is_dropped = self.is_converters and not is_converter(chosen)
         return not is_dropped and not any(limit.applies(chosen) for limit in self.limits)
 
     def settled(self, value: Any, chosen: Chosen) -> Any:
@@ -161,8 +164,28 @@ def family_of(chosen: Chosen) -> str:
     return NVFP4 if chosen.get("format") == NVFP4 else str(chosen.get("profile", "ocp"))
 
 
+def is_converter(chosen: Chosen) -> bool:
+    return not (chosen.get("decoder") or chosen.get("dot"))
+
+
+def _format_b(value: Any, chosen: Chosen) -> str | None:
+    if not chosen["dot"]:
+        if value is not None:
+            raise UsageError("--format-b needs --dot")
+        return None
+    names = chosen["format"], parse_format(chosen["format"] if value is None else value)
+    for name in names:
+        if name not in (*ELEMENTS, NVFP4):
+            raise UsageError(f"a dot product has no formats chosen at run time; got {name}")
+    if names.count(NVFP4) == 1:
+        raise UsageError(f"nvfp4 is multiplied only by nvfp4; got {' by '.join(names)}")
+    return names[1]
+
+
 def _stages(value: Any, chosen: Chosen) -> int:
     most = MAX_SPEED_STAGES[family_of(chosen)][chosen["decoder"]]
+    if chosen["dot"]:
+        most = MAX_DOT_STAGES[chosen["addend"] or chosen["accumulate"]]
     deepest = most if chosen["optimize"] == "speed" else MAX_STAGES
     hint = f"; --optimize speed allows up to {most}" if value in range(deepest, most + 1) else ""
     stages = require("stages", value, (*range(deepest + 1), "max"), hint)
@@ -177,11 +200,20 @@ def _is_not_stochastic(chosen: Chosen) -> bool:
     return family_of(chosen) != "ocp" or chosen.get("rounding") != STOCHASTIC
 
 
+def _is_not_fp8(chosen: Chosen) -> bool:
+    return chosen.get("format", "e4m3") not in ("e5m2", "e4m3")
+
+
+def _is_not_to_nearest(chosen: Chosen) -> bool:
+    return chosen.get("rounding") in ("toward-zero", STOCHASTIC)
+
+
 def _is_no_bare_pipeline(chosen: Chosen) -> bool:
     return not (_BARE(chosen) and chosen.get("stages"))
 
 
 _PAPER, _NVFP4, _BARE = _is("profile", "paper"), _is("format", NVFP4), _is("interface", "bare")
+_DOT, _NOT_DOT = _is("dot", True), _is("dot", False)
 _NEEDS_OCP = "{name} needs profile ocp; profile paper takes nonfinite"
 
 # An option's limits and default read only the options above it.
@@ -198,7 +230,18 @@ _TABLE = (
         label="decoder",
     ),
     Option(
+        "dot", "build a dot product, which multiplies two MX blocks and gives one float", _SWITCH,
+        False, label="dot product",
+        limits=(Limit(_is("decoder", True), False, "give --decoder or --dot, not both"),),
+    ),
+    Option(
+        "format_b", "the format of a dot product's second operand", (), None,
+        placeholder="FORMAT", parse=_format_b, described="any one format (default: --format)",
+        label="by {}", limits=(Limit(_NOT_DOT, None, "--format-b needs --dot"),),
+    ),
+    Option(
         "profile", "the conversion algorithm", PROFILES, "ocp", placeholder="PROFILE",
+        limits=(Limit(_DOT, "ocp", "a dot product needs profile ocp, not profile {value}"),),
         explained={
             "ocp": "the OCP Microscaling standard",
             "paper": "Gorodecky and Sousa's non-standard algorithm",
@@ -234,9 +277,27 @@ _TABLE = (
         limits=(Limit(_is_not_stochastic, None, "random_bits needs rounding stochastic"),),
     ),
     Option(
+        "overflow", "what happens to an FP8 element that is too large", OVERFLOWS, "saturating",
+        placeholder="MODE", is_converters=True,
+        explained={
+            "saturating": "it becomes the largest element",
+            "non-saturating": "it becomes infinity in e5m2, or NaN in e4m3",
+        },
+        limits=(
+            Limit(_PAPER, "saturating", "overflow {value} needs profile ocp"),
+            Limit(_is_not_fp8, "saturating", "overflow {value} needs format e5m2 or e4m3 alone"),
+            Limit(_is_not_to_nearest, "saturating",
+                  "overflow {value} needs rounding nearest-even or nearest-away"),
+        ),
+    ),
+    Option(
         "flush_subnormals",
         "replace subnormal floats with zero: a converter's inputs, or a decoder's outputs",
-        _SWITCH, False, label="flushed", limits=(Limit(_PAPER, False, _NEEDS_OCP),),
+        _SWITCH, False, label="flushed",
+        limits=(
+            Limit(_PAPER, False, _NEEDS_OCP),
+            Limit(_DOT, False, "a dot product keeps subnormals; --flush-subnormals is not built"),
+        ),
     ),
     Option(
         "nonfinite", "what --profile paper does with NaN and infinity", NONFINITE, "propagate",
@@ -256,11 +317,11 @@ _TABLE = (
         described=f"{', '.join(INPUT_TYPES)} (default fp32, or the type of any input file)",
     ),
     Option(
-        "output_type", "the type of the floats that a decoder gives", INPUT_TYPES, "fp32",
-        placeholder="TYPE", label="to {}",
+        "output_type", "the type of the floats that a decoder or a dot product gives",
+        INPUT_TYPES, "fp32", placeholder="TYPE", label="to {}",
         limits=(
-            Limit(_is("decoder", False), None,
-                  "an output type needs a decoder; a converter takes an input type"),
+            Limit(is_converter, None,
+                  "an output type needs a decoder or --dot; a converter takes an input type"),
         ),
     ),
     Option(
@@ -278,9 +339,25 @@ _TABLE = (
         explained={"axis": "AXI4-Stream", "bare": "plain ports with no handshake"},
     ),
     Option(
+        "addend", "add a float to a dot product's sum, before its one rounding", _SWITCH, False,
+        label="addend", limits=(Limit(_NOT_DOT, False, "--addend needs --dot"),),
+    ),
+    Option(
+        "accumulate", "let a dot product sum a whole packet exactly", _SWITCH, False,
+        label="accumulate",
+        limits=(
+            Limit(_NOT_DOT, False, "--accumulate needs --dot"),
+            Limit(_BARE, False, "--accumulate needs interface axis; interface bare has no tlast"),
+            Limit(_is("addend", True), False, "--accumulate does not combine with --addend"),
+        ),
+    ),
+    Option(
         "packets", "add tkeep, and let tlast end a block early", _SWITCH, False,
         label="packets",
-        limits=(Limit(_BARE, False, "packets need interface axis; interface bare has no tlast"),),
+        limits=(
+            Limit(_BARE, False, "packets need interface axis; interface bare has no tlast"),
+            Limit(_DOT, False, "a dot product has no --packets; pad its last block with zeros"),
+        ),
     ),
     Option(
         "layout", "where the scales travel", LAYOUTS, TUSER, placeholder="LAYOUT",
@@ -290,7 +367,10 @@ _TABLE = (
             "inline": "in tdata, before each block's elements",
             "gguf": "as inline, in the order that GGUF model files use",
         },
-        limits=(Limit(_BARE, TUSER, "layout {value} needs interface axis; bare has no stream"),),
+        limits=(
+            Limit(_BARE, TUSER, "layout {value} needs interface axis; bare has no stream"),
+            Limit(_DOT, TUSER, "layout {value} is not built for a dot product, which needs tuser"),
+        ),
     ),
     Option(
         "bus_bits", "the width of the bus that carries the MX bytes, with planes, inline or gguf",
@@ -349,3 +429,4 @@ _TABLE = (
 )  # fmt: skip
 OPTIONS = {option.name: option for option in _TABLE}
 CONVERTER_OPTIONS = tuple(name for name, option in OPTIONS.items() if option.is_converters)
+DOT_OPTIONS = ("dot", "format_b", "addend", "accumulate")

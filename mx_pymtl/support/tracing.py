@@ -26,8 +26,8 @@ def beat_text(beat: Any, is_valid: object = True, is_ready: object = True) -> st
         return "".join(f"{int(byte):02x}" for byte in beat.data[:4])
     if hasattr(beat, "scale") and hasattr(beat, "codes"):
         return f"{integers_in(beat.scale)[0]:02x}:{integers_in(beat.codes)[0]:02x}"
-    lanes = beat.values if hasattr(beat, "values") else beat[0]
-    return f"{integers_in(lanes)[0]:08x}"
+    first = getattr(beat, beat._fields[0]) if hasattr(beat, "_fields") else beat[0]
+    return f"{integers_in(getattr(beat, 'values', first))[0]:08x}"
 
 
 def integers_in(value: Any) -> list[int]:

@@ -12,7 +12,7 @@ from mx_pymtl.spec.numerics import Numerics
 
 @dataclass(frozen=True)
 class Accuracy:
-    """The losses of a conversion, summed over the blocks that hold only finite inputs.
+    """The losses of a conversion, summed over the blocks with finite inputs and no overflow.
 
     `clipped` counts the inputs beyond the largest element. `zeroed` counts those that were not
     zero, and now are. The accuracies of several tensors can be added.
@@ -46,12 +46,13 @@ def accuracy_of(
     for chunk in chunks(blocks):
         given = exact_values(blocks[chunk], numerics.input)
         own = None if side is None else side[chunk]
-        finite = np.isfinite(given).all(axis=1)
-        given = given[finite]
         made, limits = (
-            decode_blocks(scales[chunk], each[chunk], numerics, own)[finite]
-            for each in (codes, largest)
+            decode_blocks(scales[chunk], each[chunk], numerics, own) for each in (codes, largest)
         )
+        finite = np.isfinite(given).all(axis=1)
+        if numerics.overflows:
+            finite &= np.isfinite(made).all(axis=1)
+        given, made, limits = given[finite], made[finite], limits[finite]
         counts = np.abs(given) > limits, (made == 0) & (given != 0), ~finite
         signal, noise = float(np.sum(given**2)), float(np.sum((given - made) ** 2))
         total += Accuracy(signal, noise, *(int(each.sum()) for each in counts))

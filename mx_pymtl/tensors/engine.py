@@ -30,11 +30,12 @@ class Meter:
     def __call__(
         self, blocks: Words, numerics: Numerics, side: Words | None, random: Words | None
     ) -> tuple[Bytes, Bytes]:
-        if self.level is None and (library := installed()):
+        # The C's sums do not leave out a block whose element has overflowed.
+        if self.level is None and not numerics.overflows and (library := installed()):
             made = library.convert(blocks, numerics, _g(side), random, sums := Sums())
             self.accuracy += Accuracy(**{name: getattr(sums, name) for name in vars(Accuracy())})
         else:
-            made = (self.level or rule.encode_blocks)(blocks, numerics, side, random)
+            made = (self.level or encode)(blocks, numerics, side, random)
             self.accuracy += accuracy_of(blocks, *made, numerics, side)
         return made
 

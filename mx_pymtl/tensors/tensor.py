@@ -154,6 +154,7 @@ def quantize(
     random_bits: int | None = None,
     random: ArrayLike | None = None,
     seed: int | None = None,
+    overflow: str = "saturating",
 ) -> MxTensor:
     """Convert an array of floats to an MX format.
 
@@ -172,6 +173,8 @@ def quantize(
         random_bits: The random bits of each element in stochastic rounding. The default is 8.
         random: Each element's random number. By default these are drawn from `seed`.
         seed: The seed of those numbers. The default is 0.
+        overflow: What happens to an element that is too large: `saturating`, or in `e5m2` and
+            `e4m3`, `non-saturating`.
     """
     array = as_array(x)
     if is_float64(array.dtype):
@@ -187,6 +190,7 @@ def quantize(
         block_size=block_size,  # type: ignore[arg-type]
         input_type=input_type_of(array).name,
         random_bits=random_bits,
+        overflow=overflow,
     )
     check_extras(numerics, tensor_scale, seed)
     if random is None:

@@ -5,10 +5,14 @@ from functools import lru_cache
 
 from mx_pymtl.rtl.parts.words import WIDEST_SIGNAL
 from mx_pymtl.spec.design import Design
+from mx_pymtl.spec.dot import DotSpec
 from mx_pymtl.spec.layouts import Gearing
-from mx_pymtl.units.mx import Converter, Decoder, MxArithmetic
+from mx_pymtl.units.arithmetic import Arithmetic
+from mx_pymtl.units.dot import Dot
+from mx_pymtl.units.joined import Joined
+from mx_pymtl.units.mx import Converter, Decoder
 from mx_pymtl.units.packing import Packing
-from mx_pymtl.units.pipeline import Bare, Credit, Pipeline
+from mx_pymtl.units.pipeline import Bare, Credit, Pipeline, with_a_register
 from mx_pymtl.units.registered import Registered
 from mx_pymtl.units.unit import Unit
 from mx_pymtl.units.unpacking import Unpacking
@@ -17,8 +21,17 @@ from mx_pymtl.units.unpacking import Unpacking
 Subject = Design | Unit
 
 
-def arithmetic_of(design: Design) -> MxArithmetic:
-    """Return the arithmetic of a converter or a decoder, without its pipeline or layout."""
+def dot_of(design: Design) -> Dot:
+    """Return the arithmetic of a dot product."""
+    formats = design.numerics.format, str(design.format_b)
+    spec = DotSpec(*formats, design.float_type, design.lanes, design.addend, design.accumulate)
+    return Dot(spec, design.numerics.block_size)
+
+
+def arithmetic_of(design: Design) -> Arithmetic:
+    """Return the arithmetic of a design, without its pipeline or layout."""
+    if design.dot:
+        return dot_of(design)
     sizes = design.numerics, design.float_type, design.lanes
     if design.decoder:
         return Decoder(*sizes, packets=design.packets)
@@ -31,15 +44,19 @@ def unit_of(design: Subject) -> Unit:
     if isinstance(design, Unit):
         return design
     unit = unregistered_unit_of(design)
-    return Registered(unit) if design.register_outputs else unit
+    if design.register_outputs:
+        unit = Registered(unit)
+    return Joined(unit, dot_of(design).sources) if design.dot and unit.has_handshake else unit
 
 
 @lru_cache(maxsize=1024)
 def unregistered_unit_of(design: Design) -> Unit:
-    """Return a design's hardware without any registers on its outputs."""
+    """Return a design's hardware before its outputs are registered or its inputs joined."""
     pipeline = Pipeline(
         arithmetic_of(design), stages=design.stages, is_fast=design.optimize == "speed"
     )
+    if design.accumulate:
+        pipeline = with_a_register(pipeline)
     if design.interface == "bare":
         return Bare(pipeline, design.enable)
     if not design.packs:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
 from pymtl3 import Component
 
 from mx_pymtl.cl.credit import CreditTimeline
@@ -13,7 +12,7 @@ from mx_pymtl.rtl.pipeline.schedule import Schedule
 from mx_pymtl.rtl.stream.credit import build_credit
 from mx_pymtl.rtl.stream.handshake import build_pipeline
 from mx_pymtl.rtl.stream.plan import Pipelining, datapath_of, plan
-from mx_pymtl.spec.beats import Beats, Flow, count_of, on_ports, selected
+from mx_pymtl.spec.beats import Beats, Flow, on_ports, selected
 from mx_pymtl.spec.fields import Stream
 from mx_pymtl.spec.stimulus import Stimulus
 from mx_pymtl.units import rows
@@ -23,8 +22,9 @@ from mx_pymtl.units.unit import Traffic, Unit, Wrapper
 
 @dataclass(frozen=True)
 class Pipeline(Pipelining, Unit):
-    """Hardware that pipelines some arithmetic between two streams. One beat comes out for each one
-    in.
+    """Hardware that pipelines some arithmetic between two streams.
+
+    One beat comes out for each that goes in, or for each packet if the arithmetic `reduces`.
     """
 
     arithmetic: Arithmetic
@@ -59,6 +59,8 @@ class Pipeline(Pipelining, Unit):
         return {"Ports": [f"A beat has {lanes}{shape}."]}
 
     def ends_group(self, count: int, beat: Beats) -> bool:
+        if self.arithmetic.reduces:
+            return bool(beat["last"][0])
         return count == self.gathered or (self.pads and bool(beat["last"][0]))
 
     def compute(self, given: Flow) -> Flow:
@@ -81,13 +83,15 @@ class Pipeline(Pipelining, Unit):
         def expected() -> Flow:
             return {"send": on_ports([self._with_carried(given, own.expected(given))], own.outputs)}
 
-        origins = np.flatnonzero(is_sent) // own.beats * own.blocks
-        return Traffic({"recv": given}, expected, {"send": count_of(given)}, origins)
+        origins = rows.answered_beats(own, whole) // own.beats * own.blocks
+        return Traffic({"recv": given}, expected, {"send": len(origins)}, origins)
 
     def locate(self, stimulus: Stimulus, array: str, index: list[int], difference: str) -> str:
         return rows.locate(self.arithmetic, stimulus, array, index, difference)
 
     def _with_carried(self, given: Beats, computed: Beats) -> Beats:
+        if self.arithmetic.reduces:
+            given = selected(given, given["last"] != 0)
         return {f.name: given[f.name] for f in self.arithmetic.outputs if f.comes_out} | computed
 
 
@@ -139,7 +143,7 @@ class Credit(Wrapper):
         return self.latency + 2
 
     def timeline(self) -> Timeline:
-        return CreditTimeline(self.inner.timeline(), self.credits)
+        return CreditTimeline(self.inner.timeline(), self.credits, self.arithmetic.reduces)
 
     def build(self, s: Component) -> None:
         build_credit(s, self.inner, self.credits)

@@ -9,7 +9,10 @@ from mx_pymtl.spec.fields import Field, named
 from mx_pymtl.spec.stimulus import PLURALS, Stimulus
 from mx_pymtl.units.arithmetic import Arithmetic
 
-_OPTIONAL = (*PLURALS.values(), "random_bits", "keep")
+_OPTIONAL = (
+    "scales", "format_codes", "tensor_scales", "random_bits", "keep", "b_blocks", "b_scales",
+    "addends",
+)  # fmt: skip
 
 
 def whole_blocks(arithmetic: Arithmetic, stimulus: Stimulus) -> Beats:
@@ -42,6 +45,9 @@ def whole_blocks(arithmetic: Arithmetic, stimulus: Stimulus) -> Beats:
         repeats = -(-int(np.prod(shape)) // pattern.size)
         filled = np.tile(pattern.ravel(), repeats)[: np.prod(shape)].reshape(shape)
         beats[field.name] = filled[::sharing].repeat(copies, axis=0)
+    if arithmetic.reduces:
+        # The beats of an unfinished packet would give no result to check.
+        beats["last"][-1:] = 1
     return beats
 
 
@@ -55,12 +61,17 @@ def sent_beats(arithmetic: Arithmetic, whole: Beats) -> NDArray[np.bool_]:
     return (last.cumsum(axis=1) == last).ravel()
 
 
+def answered_beats(arithmetic: Arithmetic, whole: Beats) -> NDArray[np.intp]:
+    """Return the number of each beat of a stimulus for which a beat comes out."""
+    return np.flatnonzero(whole["last"] if arithmetic.reduces else sent_beats(arithmetic, whole))
+
+
 def locate(own: Arithmetic, stimulus: Stimulus, array: str, index: list[int], text: str) -> str:
     """Return a mismatch report: the block and the lane of a wrong result, `text`, and that block's
     inputs.
     """
     whole = whole_blocks(own, stimulus)
-    row, part = divmod(int(np.flatnonzero(sent_beats(own, whole))[index[0]]), own.beats)
+    row, part = divmod(int(answered_beats(own, whole)[index[0]]), own.beats)
     inputs = selected(whole, slice(row * own.beats, (row + 1) * own.beats))
     blocks = inputs.pop(own.inputs[0].name).reshape(own.blocks, -1)
     block, lane = index[-1] if array == "scales" and own.blocks > 1 else 0, ""
@@ -83,6 +94,8 @@ def _integers(field: Field, name: str, given: ArrayLike | None) -> NDArray:
     array = np.asarray(1 if given is None and name == "keep" else given)
     if name == "tensor_scales" and array.dtype.kind == "f":
         array = array.astype(np.float32).view(np.uint32)
+    if name == "addends" and array.dtype.kind not in "biu" and array.itemsize * 8 == field.bits:
+        array = array.view(field.dtype)
     if name == "last":
         array = np.resize(array.astype(bool), array.size or 1)
     is_whole = array.dtype.kind in "biu" and (array.size or name == "blocks")

@@ -16,7 +16,10 @@ DEFAULT_LANGUAGE = "systemverilog"
 _WIDTH, _MARGIN = 96, 9
 _MASKS = "x & {n{c}} stands for c ? x : 0, from which synthesis would make a slower reset."
 # These options are not listed while they have their defaults.
-_QUIET = ("layout", "enable", "flow_control", "status", "register_outputs")
+_QUIET = (
+    "layout", "enable", "flow_control", "status", "register_outputs", "overflow", "dot", "addend",
+    "accumulate",
+)  # fmt: skip
 
 
 def translate_command(

@@ -49,10 +49,16 @@ def field_places(unit: Unit) -> list[Place]:
     bare = bare_fields(*(stream.fields for stream in unit.streams))
     for stream, fields in zip(unit.streams, bare, strict=True):
         # A bare design's port for the codes is called `elements`, and follows the scale.
-        for field in sorted(fields, key=lambda field: field.name == "codes"):
+        for field in sorted(fields, key=_bare_order):
             name = "elements" if field.name == "codes" else field.name
             places.append(Place(stream.name, field, Port(name, stream.is_input, field.width)))
     return places
+
+
+def _bare_order(field: Field) -> int:
+    """Return a field's place among the bare ports. The fields that are not listed come first."""
+    listed = ("codes", "a_scale", "a_elements", "b_scale", "b_elements", "addend")
+    return listed.index(field.name) if field.name in listed else -1
 
 
 def stream_places(unit: Unit) -> list[Place]:
@@ -95,11 +101,11 @@ def top_ports(unit: Unit) -> list[Port]:
 def stream_ports(unit: Unit) -> list[Port]:
     """Return the ports that the unit has with AXI4-Streams, or would have if it had them."""
     ordered = [Port("aclk", True), Port("aresetn", True)]
-    ports = dict.fromkeys(place.port for place in stream_places(unit))
-    for port in sorted(ports, key=lambda port: "_axis_" in port.name):
-        if port.name.endswith("tlast"):
-            prefix = port.name.removesuffix("tlast")
-            ordered += [Port(f"{prefix}tvalid", port.is_input)]
-            ordered += [Port(f"{prefix}tready", not port.is_input)]
-        ordered.append(port)
-    return ordered
+    places, shaking = stream_places(unit), handshakes(unit)
+    ordered += [place.port for place in places if not place.field.port]
+    for stream in unit.streams:
+        own = [place for place in places if place.stream == stream.name and place.field.port]
+        ordered += dict.fromkeys(place.port for place in own if place.field.port != "tlast")
+        ordered += [shaking[f"{stream.name}_val"], shaking[f"{stream.name}_rdy"]]
+        ordered += [place.port for place in own if place.field.port == "tlast"]
+    return list(dict.fromkeys(ordered))

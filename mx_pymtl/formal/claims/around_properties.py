@@ -140,6 +140,7 @@ def _credit(unit: Any, widths: dict[str, int]) -> list[str]:
         "CREDITS": unit.credits,
         "PIPELINE_LATENCY": unit.inner.latency,
         "IS_INNER": int(unit.inner.is_inner),
+        "REDUCES": int(unit.arithmetic.reduces),
         "SLICE": size,
         "SLICES": -(-payload // size),
     }

@@ -46,6 +46,9 @@ class Journey:
 
     def _one_beat(self) -> list[Passage]:
         beat = any_beat(self.unit, self.gates)
+        if self.stream.reduces:
+            # Only a packet's last beat comes out.
+            beat["last"] = [TRUE]
         cycles = self._run(self.stream.advance(self._offer(beat), {}), self.unit.stages)
         return self._block([beat], cycles, [])
 

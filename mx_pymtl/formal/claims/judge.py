@@ -109,6 +109,7 @@ def _source(design: Design, numerics: Numerics) -> VerilogSource:
         "NVFP4": numerics.is_nvfp4,
         "PAPER": numerics.is_paper,
         "SKIP": numerics.nonfinite == "skip",
+        "OVERFLOWS": numerics.overflows,
         "FLUSH": numerics.flush_subnormals,
         "RANDOM_BITS": numerics.random_bits or 0,
     }
@@ -117,4 +118,4 @@ def _source(design: Design, numerics: Numerics) -> VerilogSource:
     parameters |= {name: name in chosen for name in _SELECTORS.values() if name}
     header = "".join(f"localparam {name} = {value:d};\n" for name, value in parameters.items())
     family = "decoder" if design.decoder else NVFP4 if numerics.is_nvfp4 else "mx"
-    return VerilogSource(header + property_text(family, "rescale"), "lane_property")
+    return VerilogSource(header + property_text(family, "nearest", "rescale"), "lane_property")

@@ -23,6 +23,7 @@ class Stream:
     def __init__(self, unit: Pipeline, circuit: Circuit, gates: Gates, deadline: float) -> None:
         self.unit, self.circuit, self.gates, self.deadline = unit, circuit, gates, deadline
         self.beats, self.gathers, self.pads = unit.gathered, unit.gathered > 1, unit.pads
+        self.reduces = unit.arithmetic.reduces
         # A beat reaches the gatherer `front` advances after it enters.
         self.front = unit.schedule.front if self.gathers else 0
         self.back = unit.stages - self.front
@@ -88,13 +89,25 @@ class Stream:
         waits.
         """
         willing = {**_RUNNING, "s_axis_tvalid": [TRUE], "m_axis_tready": [TRUE]}
-        willing |= {"s_axis_tlast": [FALSE]} if self.pads else {}
+        if self.pads or self.reduces:
+            # Without a gap in the output, every block must be whole, and every packet one beat.
+            willing["s_axis_tlast"] = [TRUE if self.reduces else FALSE]
         now, taken, given = self._cycle(_IN_RESET), "", ""
         for _ in range(self.unit.latency + 2 * self.beats + 2):
             now = self._cycle(willing, before=now)
             taken += "1" if self.holds(*now["s_axis_tready"]) else "."
             given += "1" if self.holds(*now["m_axis_tvalid"]) else "."
         return taken, given
+
+    def stays_clear(self, registers: Word, advances: int) -> bool:
+        """Return whether `registers` are zero at every start, and for so many advances after."""
+        claims: list[int] = []
+        for state in self._starts():
+            cycle = self.advance({}, state)
+            for _ in range(advances + 1):
+                claims += map(invert, cycle.word(registers))
+                cycle = self.advance({}, {}, cycle)
+        return self.holds(*claims)
 
     def advance(
         self, inputs: Signals, forced: Mapping[int, int], before: Cycle | None = None
@@ -133,7 +146,7 @@ class Stream:
             padding = gates.any(cycle.word(self.padding))
             enters[now] = gates.either(offered, padding)
             arrives, count = enters[now - self.front], cycle.word(self.count)
-            completes[now] = gates.all((arrives, *count))
+            completes[now] = gates.all((arrives, *count, last if self.reduces else TRUE))
             due = gates.any(completes[now - wait - beat] for beat in range(self.beats))
             valid = cycle["m_axis_tvalid"][0]
             parts = [

@@ -82,7 +82,6 @@ def float_element(numerics: Numerics) -> Phases:
     """
     plan = LanePlan(numerics)
     width, field_bits = plan.significand_bits, numerics.element.exponent_bits
-    largest = plan.largest_bits(numerics.element)
     if plan.mantissa_bits >= LONGEST_DENORMALISE:
         raise WiringError(f"the float circuit cannot shift {plan.mantissa_bits} mantissa bits")
     return [
@@ -92,16 +91,29 @@ def float_element(numerics: Numerics) -> Phases:
             "A normal element's exponent field, less one.",
             field=part("scaled_exponent", 0, field_bits),
         ),
-        find_saturation(
-            width, field_bits + 1, largest, 1.4, scaled_exponent=("is_normal", "field")
-        ),
+        _find_ceiling(plan),
         *zero_unless("field", field_bits, "is_normal", 0.8, "Any other element's field is zero."),
         Phase(Denormalise(width, plan.distance_bits, int(plan.is_sticky)), 1.8),
         Phase(ChooseSignificand(width), 1.2),
         *round_nearest(width, plan.rounding_bits, 0.9, significand="aligned"),
-        *_stop_at_largest(numerics.element),
+        *([] if numerics.overflows else _stop_at_largest(numerics.element)),
         Phase(FloatCode(numerics), 1.9),
     ]
+
+
+def _find_ceiling(plan: LanePlan) -> Phase | Let:
+    """Return the logic that makes `saturates`, which keeps the highest code from rounding up.
+
+    Without saturation, that code is E4M3's NaN. E5M2 needs no limit, since it rounds to infinity.
+    """
+    element = plan.numerics.element
+    highest = plan.largest_bits(element)
+    if plan.numerics.overflows:
+        if element.reserved > 1:
+            return Let("An element that is too large rounds up to infinity.", saturates=Bits1(0))
+        highest += 1 << plan.rounding_bits
+    width, high = plan.significand_bits, element.exponent_bits + 1
+    return find_saturation(width, high, highest, 1.4, scaled_exponent=("is_normal", "field"))
 
 
 def _stop_at_largest(element: Format) -> Phases:

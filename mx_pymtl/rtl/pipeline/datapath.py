@@ -35,7 +35,6 @@ class Datapath(Component):
         for step in dict.fromkeys(node.step for node in nodes if node.step):
             if step.gathers:
                 wires.gatherer = wires.place(*schedule.members(step))
-                connect(wires.gatherer.advance, s.advance)
             else:
                 wires.place_step(step)
         for name, net in exit_.reads.items():
@@ -93,6 +92,11 @@ class _Wires:
         unit = phase.component()
         printed(unit, stage=self._shown(stage), names=names, comment=phase.comment)
         _add(self.host, self._fresh(f"{phase.label}_"), unit)
+        probed = {name: getattr(unit, port) for name, port in phase.probes.items()}
+        unit._probes = getattr(unit, "_probes", {}) | probed
+        # A phase with registers of its own must stall with the pipeline.
+        if hasattr(unit, "advance"):
+            connect(unit.advance, self.host.advance)
         for port, net in node.reads.items():
             self.sink((net, stage), listed(getattr(unit, port)))
         for port, constant in phase.wiring.items():

@@ -68,6 +68,7 @@ class Phase:
         self.leads: dict[str, float] = {}
         self.comment: str | None = None
         self.is_nameless = False
+        self.probes: dict[str, str] = {}
         self.finer: Phases = [self]
         self.with_stall = self
         for name, given in wiring.items():
@@ -84,6 +85,11 @@ class Phase:
         docstring.
         """
         self.comment = comment
+        return self
+
+    def probed(self, port: str, probe: str) -> "Phase":
+        """Let the proofs look at the output `port`, under the name `probe`."""
+        self.probes[probe] = self._port(port).name
         return self
 
     def or_finer(self, phases: "Phases") -> "Phase":
@@ -149,6 +155,15 @@ class Step:
     def with_stall(self) -> "Step":
         phases = [each.with_stall if isinstance(each, Phase) else each for each in self.phases]
         return replace(self, phases=phases)
+
+
+def probing_last(phases: Phases, probe: str) -> Phases:
+    """Return `phases`, and let the proofs look at the one output of the last of them."""
+    last = phases[-1]
+    assert isinstance(last, Phase)
+    (output,) = (port.name for port in last.ports if not port.is_input)
+    last.probed(output, probe)
+    return phases
 
 
 def snake_case(name: str) -> str:

@@ -57,6 +57,10 @@ class Schedule:
     def members(self, step: Step) -> list[Node]:
         return [node for node in self.stages if node.step is step]
 
+    def stages_of(self, probe: str) -> list[int]:
+        """Return the stage of each phase that has this probe, in the order of the block diagram."""
+        return [n for node, n in self.stages.items() if node.phase and probe in node.phase.probes]
+
     def made_at(self, net: Net) -> int:
         return self.stages[net.maker] + net.maker.gathers
 

@@ -45,11 +45,14 @@ def build_credit(s: Component, inner: Pipelining, credits: int) -> None:
             own = add(s, f"sent_{field.name}", ZeroUnless(field.width), "result", why, **given)
         drive(getattr(s.send, field.name), own)
 
+    # A beat that gives no result needs no slot in the FIFO.
+    reduces = int(inner.arithmetic.reduces)
+
     @update
     def admit() -> None:
         s.has_credit @= ~s.used.count[top]
         s.pipeline.recv.val @= s.recv.val & s.has_credit
-        s.takes @= s.pipeline.recv.val & s.pipeline.recv.rdy
+        s.takes @= s.pipeline.recv.val & s.pipeline.recv.rdy & (s.recv.last if reduces else 1)
         s.recv.rdy @= s.has_credit & s.pipeline.recv.rdy & ~s.reset
 
     if inner.is_inner:

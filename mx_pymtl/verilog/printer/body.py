@@ -81,7 +81,7 @@ class Body:
     """
 
     def __init__(self, component: Component, source: Source) -> None:
-        self.source, self.paragraphs = source, list[Paragraph]()
+        self.component, self.source, self.paragraphs = component, source, list[Paragraph]()
         self.parts: dict[Var, list[tuple[int, Tree]]] = defaultdict(list)
         self.namings: dict[Var, Naming] = {}
         self._slices: dict[Signal, Slice] = {}

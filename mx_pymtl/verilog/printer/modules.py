@@ -88,7 +88,7 @@ class Printer:
             for n, unit in enumerate(each.units):
                 if (path := repr(signal).removeprefix(f"{unit!r}.")) != repr(signal):
                     # The module was read from the first of its copies.
-                    twin = each.units[0]
+                    twin = self.module_of(each).wires.body.component
                     for member in re.findall(r"\w+", path):
                         twin = twin[int(member)] if member.isdigit() else getattr(twin, member)
                     inner = self.probe(self.module_of(each), twin)

@@ -3,6 +3,8 @@
 
   wire [8:0] credits = $countones(used), next_credits = $countones(next_used);
   wire takes = s_axis_tvalid && s_axis_tready, gives = m_axis_tvalid && m_axis_tready;
+  // If a packet gives one result, only its last beat counts as a beat here.
+  wire needs_slot = takes && (!REDUCES || s_axis_tlast);
   // A result rests in front of the slots for a cycle, is fetched from them for another, and only
   // then is `held`. The slices' reset is late: while it lasts, their state means nothing.
   wire rests = writes[0], is_fetched = fetches[0], is_late = clears[0], has_result = held[0];
@@ -35,7 +37,7 @@
   assign claim_written = next_entry == `INNER_MADE &&
       {next_writes[0], next_fetches[0]} == {pipeline_send_val, rests};
   // A beat holds one credit, from its entry until the cycle after it has left.
-  assign claim_credits = next_flying == flying + takes - pipeline_send_val &&
+  assign claim_credits = next_flying == flying + needs_slot - pipeline_send_val &&
       next_has_left == gives;
   // Each result passes the FIFO once and in order, and never overflows it.
   assign claim_order = is_late ? next_outside == 0 : results_move;

@@ -42,24 +42,9 @@ module lane_property (
     assign block_is_nan = scale == 255;
   end
 
-  // The answer is significand * 2^place. Infinity reads as the next power of two.
   wire [E+F-1:0] magnitude = value[E+F-1:0];
-  wire [E-1:0] field = value[F+:E];
-  wire [F:0] significand = {field != 0, value[F-1:0]};
-  wire signed [11:0] place = (field != 0 ? field : 1) - (2 ** (E - 1) - 1 + F);
-
-  // The exact value, in eighths of that place. Below a power of two, the ulp is half as long.
-  wire signed [11:0] power = exponent - place + 3;
-  wire [F+4:0] exact;
-  rescale #(PRODUCT, F + 5) over_place (product, power, exact);
-  wire [F+4:0] above = {significand, 3'd4};
-  wire [F+4:0] below = {significand, 3'd0} - (value[F-1:0] == 0 && field > 1 ? 2 : 4);
-  wire even = !value[0];
-  wire beats_above = magnitude == INFINITY || exact < above || (exact == above && even);
-  wire beats_below = magnitude == 0 || exact > below || (exact == below && even);
-  wire is_nearest = magnitude <= INFINITY && beats_above && beats_below;
-
-  wire is_tiny = field <= 1 && exact < 2 ** (F + 3);
+  wire is_nearest, is_tiny;
+  nearest #(E, F, PRODUCT) rounding (product, exponent, magnitude, is_nearest, is_tiny);
   wire magnitude_right =
       is_infinite ? magnitude == INFINITY : FLUSH && is_tiny ? magnitude == 0 : is_nearest;
   assign element_right =

@@ -69,11 +69,13 @@ module lane_property (
 
   // The input lies between this code's borders. On a border it goes up, unless ties go to even.
   wire [EXACT-1:0] above = border(magnitude), below = border(magnitude - 1'b1);
+  // Without saturation, the highest code is the one after the largest: infinity or NaN.
+  localparam HIGHEST = LARGEST + OVERFLOWS;
   wire even = !magnitude[0];
   wire beats_above =
-      magnitude == LARGEST || exact < above || (exact == above && TIES_TO_EVEN && even);
+      magnitude == HIGHEST || exact < above || (exact == above && TIES_TO_EVEN && even);
   wire beats_below = magnitude == 0 || exact > below || (exact == below && (even || !TIES_TO_EVEN));
-  wire rounded_right = magnitude <= LARGEST && beats_above && beats_below;
+  wire rounded_right = magnitude <= HIGHEST && beats_above && beats_below;
 
   logic signed [11:0] wanted;
   logic magnitude_right;

@@ -1,0 +1,115 @@
+"""The arithmetic of the dot product: its fields, its model and its block diagram."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mx_pymtl.fl.dot import products, rounded_sums
+from mx_pymtl.fl.floats import exact_values
+from mx_pymtl.rtl.dot import dot_steps
+from mx_pymtl.rtl.pipeline.phase import Step
+from mx_pymtl.rtl.pipeline.schedule import Shape
+from mx_pymtl.spec.beats import Beats
+from mx_pymtl.spec.dot import DotSpec
+from mx_pymtl.spec.fields import LAST, PACKET_LAST, Field, Fields, Stream
+from mx_pymtl.spec.formats import SCALE_BITS, Format
+from mx_pymtl.units.arithmetic import Arithmetic
+from mx_pymtl.units.joined import Source
+
+
+@dataclass(frozen=True)
+class Dot(Arithmetic):
+    """The arithmetic of a dot product. One beat has all of its operands.
+
+    Each beat brings its own scales, so none waits for the rest of a block of `size` elements.
+    """
+
+    spec: DotSpec
+    size: int
+
+    @property
+    def lanes(self) -> int:  # type: ignore[override]
+        return self.spec.lanes
+
+    @property
+    def block_size(self) -> int:
+        return self.size
+
+    @property
+    def reduces(self) -> bool:  # type: ignore[override]
+        return self.spec.accumulates
+
+    @property
+    def reads_last(self) -> bool:
+        return self.reduces
+
+    @property
+    def title(self) -> str:
+        spec = self.spec
+        over = "a packet" if spec.accumulates else f"{spec.lanes} pairs"
+        formats = f"{spec.format_a.upper()} by {spec.format_b.upper()}"
+        addend = " and an addend" if spec.has_addend else ""
+        return f"sums {over} of {formats}{addend} exactly, and rounds to {spec.output.name.upper()}"
+
+    @cached_property
+    def inputs(self) -> Fields:
+        spec = self.spec
+        fields = [*self._operand("a", spec.a.element), *self._operand("b", spec.b.element)]
+        if spec.has_addend:
+            fields.append(Field("addend", "tuser", spec.output.bits, meaning="the float to add"))
+        # A stream has one tdata. `sources` gives each operand a stream of its own.
+        fields[0] = replace(fields[0], port="tdata")
+        return *fields, self._last
+
+    @cached_property
+    def outputs(self) -> Fields:
+        meaning = "the sum over a packet" if self.reduces else "the sum"
+        return Field("result", "tdata", self.spec.output.bits, meaning=meaning), self._last
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        """The input streams of the AXI4-Stream design. A and B are like a converter's output."""
+        fields = {field.name: field for field in self.inputs}
+
+        def operand(letter: str) -> dict[str, Field]:
+            elements, scale = fields[f"{letter}_elements"], fields[f"{letter}_scale"]
+            codes = replace(elements, name="codes", port="tdata")
+            return {elements.name: codes, scale.name: replace(scale, name="scale")}
+
+        streams = {"a": operand("a") | {"last": self._last}, "b": operand("b")}
+        if self.spec.has_addend:
+            streams["c"] = {"addend": replace(fields["addend"], name="value", port="tdata")}
+        names = {"a": "recv", "b": "recv_b", "c": "recv_c"}
+        return tuple(
+            Source(Stream(names[letter], tuple(own.values()), f"s_axis_{letter}"), tuple(own))
+            for letter, own in streams.items()
+        )
+
+    def steps(self, shape: Shape) -> list[Step]:
+        return dot_steps(self.spec)
+
+    def compute(self, given: Beats) -> Beats:
+        spec = self.spec
+        operands = (given[name] for name in ("a_scale", "a_elements", "b_scale", "b_elements"))
+        terms = products(spec, *operands)
+        if spec.has_addend:
+            terms = np.column_stack([terms, exact_values(given["addend"], spec.output)])
+        if not spec.accumulates:
+            return {"result": rounded_sums(terms, spec.output)}
+        packets = np.split(terms, np.flatnonzero(given["last"]) + 1)[:-1]
+        return {"result": rounded_sums(packets, spec.output)}
+
+    @property
+    def _last(self) -> Field:
+        return PACKET_LAST if self.reduces else LAST
+
+    def _operand(self, letter: str, element: Format) -> Fields:
+        name, bits = f"{letter}_elements", element.bits
+        meaning = f"the element of {letter.upper()} in lane i"
+        worth = "an E4M3 value" if self.spec.is_nvfp4 else "code s means 2^(s-127)"
+        scale = f"the scale of {letter.upper()}: {worth}"
+        return (
+            Field(name, "tuser", bits, self.lanes, singular=letter, meaning=meaning),
+            Field(f"{letter}_scale", "tuser", SCALE_BITS, per_block=True, meaning=scale),
+        )
