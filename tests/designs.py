@@ -32,6 +32,18 @@ WITH_CREDIT = [
     small("e2m1", lanes=2, layout="planes", input_type="bf16", flow_control="credit"),
 ]
 
+# Each kind of dot product, with each interface and output type.
+DOTS = [
+    small("e4m3", dot=True, stages=2),
+    small("e2m1", dot=True, accumulate=True, stages=3, lanes=2, flow_control="credit"),
+    small("e5m2", dot=True, format_b="e2m1", addend=True, stages=1, output_type="bf16"),
+    small("nvfp4", dot=True, interface="bare", output_type="fp16"),
+    small("int8", dot=True, format_b="e3m2", optimize="speed", stages="max", interface="bare"),
+    small("nvfp4", dot=True, accumulate=True, stages=2, lanes=1, register_outputs=True),
+    small("e2m3", dot=True, addend=True),
+    small("e5m2", dot=True, accumulate=True, optimize="speed", stages="max", output_type="fp16"),
+]
+
 # Every option that adds a port, in each direction, and beside each other one at least once.
 WITH_PORTS = [
     small("all", 8, lanes=2, stages=4, packets=True, scale_rule="rceil"),

@@ -116,3 +116,21 @@ def _exact(values, flush):
         return exact
     tiny = 2.0**-14 if values.dtype == np.float16 else 2.0**-126
     return np.where(np.abs(exact) < tiny, np.copysign(0, exact), exact)
+
+
+def reference_dot(a_values, b_values, output_type, addend=0.0):
+    """The bits of the sum of the products of two rows of exact values, rounded once."""
+    info, nan = _OUTPUTS[output_type]
+    pairs = [*zip(map(float, a_values), map(float, b_values), strict=True), (float(addend), 1.0)]
+    special = sum(a * b for a, b in pairs if not (math.isfinite(a) and math.isfinite(b)))
+    if special != 0:
+        return nan if math.isnan(special) else gfloat.encode_float(info, special)
+    total = sum(Fraction(a) * Fraction(b) for a, b in pairs)
+    size, least = abs(total), 1 - info.bias
+    exponent = size.numerator.bit_length() - size.denominator.bit_length()
+    if size < Fraction(2) ** exponent:
+        exponent -= 1
+    step = Fraction(2) ** (max(exponent, least) - info.precision + 1)
+    rounded = round(size / step) * step
+    magnitude = math.inf if rounded > info.max else float(rounded)
+    return gfloat.encode_float(info, -magnitude if total < 0 else magnitude)

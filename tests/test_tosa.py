@@ -1,4 +1,4 @@
-"""The rule `fit`, and decoding, against Arm's TOSA reference model.
+"""The rule `fit`, decoding and the dot product, against Arm's TOSA reference model.
 
 It pins an old numpy, so it has an environment of its own, which $MX_PYMTL_TOSA names.
 """
@@ -10,29 +10,38 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mx_pymtl import MxTensor, Numerics, Packet, quantize
+from mx_pymtl import MxTensor, Numerics, Packet, dot, quantize
 from mx_pymtl.harness import corner_blocks
 from mx_pymtl.spec.formats import FORMATS, INPUT_TYPES
 
 pytestmark = pytest.mark.tosa
 
 BLOCKS = 2048
+# This is the shape of a product's operand A. TOSA's generator chooses the rows of B.
+A_ROWS, LENGTH = 48, 64
 NAMES = {name: f"f{element.bits}{name}" for name, element in FORMATS.items()} | {"int8": "mi8"}
 TYPES = {"fp32": "f32", "bf16": "bf16"}
 
 
 @pytest.fixture(scope="module")
-def model(tmp_path_factory):
-    """Run the graph whose name has some words, on the bytes of its inputs."""
+def graphs(tmp_path_factory):
+    """The folder of the graphs that TOSA's own generator writes."""
     assert "MX_PYMTL_TOSA" in os.environ, "set MX_PYMTL_TOSA to an environment with tosa-tools"
     tools, folder = Path(os.environ["MX_PYMTL_TOSA"], "bin"), tmp_path_factory.mktemp("tosa")
-    shape = ["--target-shape", f"{BLOCKS},32", "-o", folder]
-    subprocess.run(
-        [tools / "tosa_verif_build_tests", "--filter", "cast_.*block_scaled", *shape], check=True
-    )
+    build = [tools / "tosa_verif_build_tests", "-o", folder, "--filter"]
+    subprocess.run([*build, "cast_.*block_scaled", "--target-shape", f"{BLOCKS},32"], check=True)
+    shape = ["--target-shape", f"1,{A_ROWS},{LENGTH}", "--no-special-tests"]
+    subprocess.run([*build, "matmul_t_block_scaled", *shape], check=True)
+    return folder
+
+
+@pytest.fixture
+def model(graphs):
+    """Run the graph whose name has some words, on the bytes of its inputs."""
+    tools = Path(os.environ["MX_PYMTL_TOSA"], "bin")
 
     def run(pattern, *inputs):
-        (graph,) = folder.glob(pattern)
+        (graph,) = graphs.glob(pattern)
         for number, data in enumerate(inputs):
             # The header stays, since numpy has no name for some of the types.
             path = graph / f"input-{number}.npy"
@@ -79,3 +88,25 @@ def test_cast_from_block_scaled_for_every_scale_and_code(model, name, kind):
     np.testing.assert_array_equal(np.isnan(theirs), np.isnan(ours))
     word, numbers = INPUT_TYPES[kind].word, ~np.isnan(ours)
     np.testing.assert_array_equal(theirs.view(word)[numbers], ours.view(word)[numbers])
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_matmul_differs_only_by_rounding_after_each_product(graphs, model, name):
+    pattern = f"matmul*/*_{NAMES[name]}x*_s0"
+    b_rows = np.load(next(graphs.glob(pattern)) / "input-3.npy").shape[1]
+    values = np.random.default_rng(0).standard_t(2, (A_ROWS + b_rows, LENGTH)).astype(np.float32)
+    a, b = quantize(values[:A_ROWS], name), quantize(values[A_ROWS:], name)
+    packets = [tensor.to_packet("planes") for tensor in (a, b)]
+    inputs = (part for packet in packets for part in (packet.data, packet.scales))
+    (data,) = model(pattern, *inputs)
+    theirs = np.frombuffer(data, np.float32).reshape(A_ROWS, b_rows)
+
+    products = a.dequantize(np.float64)[:, None] * b.dequantize(np.float64)
+    # TOSA sums each block in FP32, and then adds up the blocks in FP32.
+    blocks = products.reshape(A_ROWS, b_rows, 2, 32)
+    running = np.cumsum(blocks, axis=3, dtype=np.float32)
+    np.testing.assert_array_equal(theirs, running[:, :, 0, -1] + running[:, :, 1, -1])
+    never_rounded = (running == np.cumsum(blocks, axis=3)).all(axis=(2, 3))
+    ours = dot(a, b)
+    np.testing.assert_array_equal(ours[never_rounded], theirs[never_rounded])
+    print(f"{name}: {(ours != theirs).sum()} of {ours.size} results differ")

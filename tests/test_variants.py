@@ -12,6 +12,7 @@ from variants import PAIR, Branches, Chain, Delayed, Link, Mine, Truncate, forge
 from mx_pymtl import ConverterRTL, Design, MessageUnit, MxError, Numerics, Phase, to_verilog
 from mx_pymtl.harness import MismatchError, VerilogSource, check, corner_stimulus
 from mx_pymtl.harness.cases import with_stalls
+from mx_pymtl.verilog.emit import with_our_ports
 
 
 def stimulus_for(design):
@@ -90,3 +91,35 @@ def test_our_own_component_gives_our_own_verilog():
 def test_what_is_no_design_is_refused(given, cause):
     with pytest.raises(MxError, match=cause):
         to_verilog(given)
+
+
+class Tunable(Component):
+    def construct(s, design, scale=1):
+        s.values, s.scale, s.elements = InPort(32), OutPort(8), OutPort(8)
+        s.scale //= scale
+        s.elements //= s.values[0:8]
+
+
+def test_a_parameter_that_was_set_reaches_the_verilog():
+    component = Tunable(replace(PAIR, interface="bare"))
+    component.set_param("top.construct", scale=77)
+    assert "8'd77" in to_verilog(component)
+
+
+@pytest.mark.parametrize(
+    ("port", "cause"),
+    [
+        ("input logic [0:0] cfg__mode", "no use for its port `cfg__mode`"),
+        ("output logic [8:0] scale", "`scale` must have 8 bits"),
+        ("output logic [3:0] elements [0:3]", "`elements` must have 2 lanes of 4 bits"),
+    ],
+)
+def test_a_port_that_does_not_fit_is_not_hidden_by_the_wrapper(port, cause):
+    text = f"module m (input logic [15:0] values [0:1], {port}); endmodule"
+    with pytest.raises(MxError, match=cause):
+        with_our_ports(replace(PAIR, interface="bare"), VerilogSource(text, "m"))
+
+
+def test_a_variant_has_the_names_of_its_classes():
+    design = PAIR.with_step("largest_exponent", Chain).with_step("element", Truncate)
+    assert design.name == "Chain + Truncate"

@@ -110,6 +110,12 @@ def studies() -> dict[str, Study]:
     in_cells = [bare(name) for name in SWEPT]
     in_cells += [bare("e4m3", **flush), bare("e4m3", **skip), bare("e4m3", decoder=True)]
     in_cells += [Design(Numerics("e4m3"), stages=3), fast("e4m3", 8)]
+    dots = [bare(name, dot=True) for name in (*SWEPT, "nvfp4", "int8")]
+    dots += [bare("e4m3", dot=True, format_b="e2m1"), bare("e2m1", dot=True, addend=True)]
+    dots += [
+        Design(Numerics(name), dot=True, accumulate=True, stages=1) for name in ("e2m1", "nvfp4")
+    ]
+    fast_dots = [fast(name, dot=True) for name in SWEPT] + [fast("e2m1", dot=True, accumulate=True)]
     ecp5 = {"ecp5_luts": measure_ecp5_area}
     return {
         "exact": Study([bare(name) for name in FORMATS], more=ecp5),
@@ -128,6 +134,8 @@ def studies() -> dict[str, Study]:
         "shifting": Study([*deepest[:3], credit[0]], more={"shifting": measure_shift_area}),
         "layouts": Study(layouts, seeds=3),
         "dma": Study(dma, seeds=3),
+        "dots": Study(dots),
+        "fast-dots": Study(fast_dots, seeds=3),
     }
 
 

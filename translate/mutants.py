@@ -70,6 +70,15 @@ GROUPS = {
         small("e3m2", decoder=True, lanes=2, stages=1, packets=True),
         small("nvfp4", decoder=True, output_type="bf16", interface="bare"),
     ],
+    "overflow": [
+        small("e4m3", overflow="non-saturating", interface="bare"),
+        small("e5m2", overflow="non-saturating", rounding="nearest-away", interface="bare"),
+    ],
+    "dot products": [
+        small("e5m2", dot=True, format_b="e2m1", output_type="bf16", interface="bare"),
+        small("e2m1", dot=True, addend=True, output_type="fp16", stages=1),
+        small("nvfp4", dot=True, accumulate=True, output_type="bf16", lanes=2, stages=2),
+    ],
 }
 
 
@@ -121,6 +130,9 @@ def proof_of(design: Design, mutant: VerilogSource) -> str:
         return "proved"
     if verdict.claim.startswith("registers") or (found and found.shows_x):
         return "gives x"
+    if design.dot and "numerics:" in verdict.claim:
+        # The part is wrong for some input, but the parts before it may never make that input.
+        return "wrong part"
     return "wrong block" if found else "wrong stream"
 
 
@@ -182,7 +194,9 @@ def main() -> int:
     results = {mutation: result for group in groups.values() for mutation, result in group.items()}
     tally = Counter(results.values())
     agreed = {"proved, not caught", "refused"}
-    agreed |= {f"{fault}, caught" for fault in ("wrong block", "wrong stream", "gives x")}
+    agreed |= {
+        f"{fault}, caught" for fault in ("wrong block", "wrong part", "wrong stream", "gives x")
+    }
     record = {
         "seed": args.seed,
         "mutants": len(results),

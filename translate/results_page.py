@@ -32,6 +32,8 @@ PEER_UNITS = [
     ["pulp-platform/iDMA 2e0b0fe, decoder: E5M2 to FP32, without its stream logic", "1670 (384)",
      0],
 ]  # fmt: skip
+_BARE_SUM = "ebby-s/MX-for-FPGA afb8f78: the integer sum alone, with no scales and no float result"
+PEER_DOTS = [[f"{_BARE_SUM}, in E4M3", "5723 (231)", 0], ["The same, in E2M1", "1353 (68)", 0]]
 PEER_CLOCK = [
     ["Gorodecky and Sousa's Verilog: E5M2, combinational", 46.5],
     ["ebby-s/MX-for-FPGA: E4M3, its deepest pipeline, with no back-pressure", 87.0],
@@ -104,6 +106,7 @@ def results_page(results: dict[str, list[Row]]) -> str:
     other_formats = [[flags(row), cells(row)] for row in results["formats"]]
     units = [[flags(r), cells(r), r["flip_flops"], r["ecp5_luts"]] for r in results["units"]]
     peer_units = [[*row, ""] for row in PEER_UNITS]
+    dots = [[flags(row), cells(row), row["flip_flops"]] for row in results["dots"]]
     shifting = [
         [flags(row), row["shifting"]["shift_registers"], row["shifting"]["flip_flops"]]
         for row in results["shifting"]
@@ -127,6 +130,8 @@ def results_page(results: dict[str, list[Row]]) -> str:
         "units": markdown(
             ["flags, or project", "LUTs", "flip-flops", "ECP5 LUTs"], [*units, *peer_units]
         ),
+        "dots": markdown(["flags, or project", "LUTs", "flip-flops"], [*dots, *PEER_DOTS]),
+        "fast_dots": frequency_table(results["fast-dots"]),
         "shifting": markdown(["flags", "shift-register LUTs", "flip-flops"], shifting),
         "deepest": frequency_table(results["deepest"] + results["all"] + results["credit"]),
         "dma": frequency_table(results["dma"]),

@@ -142,7 +142,8 @@ def _report(rows: list[Row], seeds: int, args: Namespace) -> int:
         print("", *advice_lines(rows, args.target_mhz), "", sep="\n")
     wrong = [row for row in rows if row["mismatch"]]
     for row in wrong:
-        print(f"{row['variant']} gives wrong bits: {printable(row['mismatch'])}")
+        report = "\n".join(map(printable, row["mismatch"].splitlines()))
+        print(f"{row['variant']} gives wrong bits: {report}")
     print("wrote", *(args.output / name for name in texts))
     failed = [row for row in rows if row["error"]]
     for row in failed:

@@ -1,4 +1,4 @@
-"""Write a converter or a decoder as one Verilog file."""
+"""Write a converter, a decoder or a dot product as one Verilog file."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path

@@ -22,7 +22,7 @@ def verilog_from(args: Namespace) -> VerilogSource | None:
         return None
     name = args.verilog.stem if args.name is None else args.name
     source = VerilogSource(read_text(args.verilog), name)
-    if not re.search(rf"\b{name}\b", source.text):
+    if not re.search(rf"\b(?:macro)?module\b[^;]*?\b{name}\b", source.text):
         raise UsageError(f"{args.verilog} has no module {name}; name its top module with --name")
     return source
 

@@ -7,6 +7,7 @@ from mx_pymtl.spec.formats import FORMAT_CODE_BITS
 from mx_pymtl.spec.layouts import GGUF, PLANES
 from mx_pymtl.spec.numerics import Numerics
 from mx_pymtl.support.template import fill
+from mx_pymtl.units.assembly import dot_of
 
 # Each function's arguments, in C and in SystemVerilog.
 _FUNCTIONS = {
@@ -22,6 +23,7 @@ _FUNCTIONS = {
         "      output values_t values",
     ),
 }
+_DIGIT_BITS = 16
 _SIDES = {
     None: "`side` is ignored.",
     "format_code": "`side` is the block's format code.",
@@ -34,6 +36,38 @@ def has_scoreboard(design: Design) -> bool:
 
 
 def c_model_files(design: Design, top: str) -> dict[str, str]:
+    make = _dot_texts if design.dot else _conversion_texts
+    names = f"{top}_model.h", f"{top}_model.c", f"{top}_model_pkg.sv"
+    texts = dict(zip(names, make(design, top), strict=True))
+    if has_scoreboard(design):
+        texts[f"{top}_scoreboard.sv"] = scoreboard_text(design, top)
+    return texts
+
+
+def _dot_texts(design: Design, top: str) -> list[str]:
+    """Return the header, the source and the DPI-C package of a dot product's model."""
+    spec, kind = dot_of(design).spec, design.float_type
+    # A sum must hold every product, and also every addend.
+    least = min(spec.unit, 1 - kind.bias - kind.fraction_bits)
+    top_place = max(spec.unit + spec.accumulator_bits, kind.bias + 2)
+    fields = {
+        "top": top,
+        "flags": design.flags(),
+        "rule": RULE,
+        "block_size": design.numerics.block_size,
+        "sum_words": (top_place - least) // _DIGIT_BITS + 2,
+        "least": least,
+        "a_format": _braced(element_fields(spec.a.element)),
+        "b_format": _braced(element_fields(spec.b.element)),
+        "result_format": _braced(value_fields(kind)),
+        "has_float_scales": int(spec.is_nvfp4),
+        "has_addend": int(spec.has_addend),
+    }
+    return [fill(template, **fields) for template in ("dot.h", "dot.c", "dot_pkg.sv")]
+
+
+def _conversion_texts(design: Design, top: str) -> list[str]:
+    """Return the header, the source and the DPI-C package of a converter's or a decoder's model."""
     numerics = design.numerics
     names = ["convert"] if numerics.is_paper else list(_FUNCTIONS)
     prototypes = {name: f"void {top}_{name}({_FUNCTIONS[name][0]})" for name in names}
@@ -53,14 +87,8 @@ def c_model_files(design: Design, top: str) -> dict[str, str]:
     header = fill("model.h", flags=design.flags(), **parts, **common)
     if "decode" in names:
         source += fill("model_decode.c", **common)
-    texts = {
-        f"{top}_model.h": header,
-        f"{top}_model.c": source + packet_source,
-        f"{top}_model_pkg.sv": fill("model_pkg.sv", imports="\n".join(imports), **common),
-    }
-    if has_scoreboard(design):
-        texts[f"{top}_scoreboard.sv"] = scoreboard_text(design, top)
-    return texts
+    package = fill("model_pkg.sv", imports="\n".join(imports), **common)
+    return [header, source + packet_source, package]
 
 
 def _braced(numbers: tuple[int, ...]) -> str:

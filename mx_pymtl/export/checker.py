@@ -10,6 +10,7 @@ from mx_pymtl.spec.formats import NVFP4_SCALE_NAN, SCALE_NAN
 from mx_pymtl.spec.layouts import PLANES
 from mx_pymtl.support.template import fill
 from mx_pymtl.units.assembly import gearing_of, unit_of
+from mx_pymtl.units.joined import Joined
 from mx_pymtl.units.memory import MemoryLayout
 from mx_pymtl.units.pipeline import Credit
 from mx_pymtl.units.registered import Registered
@@ -52,6 +53,8 @@ def _rules(design: Design) -> str:
     data = ", ".join(port.name for port in ports)
     if design.packs:
         return _layout_rules(design)
+    if design.dot:
+        return _dot_rules(design, data)
     if not design.latency:
         return fill("checker_wires.sv", data=data)
     outputs = [port for port in ports if not port.is_input]
@@ -59,7 +62,7 @@ def _rules(design: Design) -> str:
         "checker_stream.sv",
         latency=design.latency,
         capacity=_capacity(unit),
-        excuse=f"inside_now >= W'({design.credits - 1})" if design.has_credit else "was_refused",
+        excuse=_excuse(design),
         beats=unit.gathered,
         pads=f"1'b{design.packets and unit.gathered > 1:d}",
         payload=", ".join([*(port.name for port in outputs), "m_axis_tlast"]),
@@ -69,11 +72,35 @@ def _rules(design: Design) -> str:
     )
 
 
+def _dot_rules(design: Design, data: str) -> str:
+    unit = unit_of(design)
+    prefixes = [stream.prefix for stream in reversed(unit.streams) if stream.is_input]
+    return fill(
+        "checker_dot.sv" if design.latency else "checker_dot_wires.sv",
+        inputs=len(prefixes),
+        valids=", ".join(f"{prefix}_tvalid" for prefix in prefixes),
+        readies=", ".join(f"{prefix}_tready" for prefix in prefixes),
+        latency=design.latency,
+        capacity=_capacity(unit),
+        accumulates=f"1'b{design.accumulate:d}",
+        payload_bits=design.float_type.bits + 1,
+        excuse=_excuse(design),
+        data=data,
+    )
+
+
+def _excuse(design: Design) -> str:
+    """Return the Verilog condition under which a design may hold its input up."""
+    return f"inside_now >= W'({design.credits - 1})" if design.has_credit else "was_refused"
+
+
 def _capacity(unit: Unit) -> int:
     """Return the most beats that a unit can hold. For a layout, return the most packets."""
     if isinstance(unit, Credit):
         return unit.credits
     inside = sum(map(_capacity, unit.parts.values()))
+    if isinstance(unit, Joined):
+        return inside
     if isinstance(unit, MemoryLayout):
         return inside + unit.gearing.scale_slots + 2
     return inside + 1 if isinstance(unit, Registered) else unit.latency + 1

@@ -6,14 +6,30 @@ from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.formats import FORMAT_CODE_BITS
 from mx_pymtl.spec.layouts import GGUF, PLANES
 from mx_pymtl.support.template import fill
-from mx_pymtl.units.assembly import unit_of
+from mx_pymtl.units.assembly import dot_of, unit_of
 from mx_pymtl.verilog.ports import field_places, module_header, top_ports
 
 
 def scoreboard_text(design: Design, top: str) -> str:
     ports = [replace(port, is_input=True) for port in top_ports(unit_of(design))]
     header = "\n".join(module_header(f"{top}_scoreboard", ports))
+    if design.dot:
+        return _for_dot(design, top, header)
     return (_for_layout if design.packs else _for_tuser)(design, top, header)
+
+
+def _for_dot(design: Design, top: str, header: str) -> str:
+    spec = dot_of(design).spec
+    return fill(
+        "scoreboard_dot.sv",
+        top=top,
+        header=header,
+        lanes=design.lanes,
+        a_bits=spec.a.element.bits,
+        b_bits=spec.b.element.bits,
+        accumulates=int(design.accumulate),
+        addend="s_axis_c_tdata" if design.addend else 0,
+    )
 
 
 def _for_layout(design: Design, top: str, header: str) -> str:

@@ -50,6 +50,7 @@ def testbench_files(unit: Unit, stimulus: Stimulus, top: str, suffix: str) -> di
         "testbench.v",
         suffix=suffix,
         top=top,
+        s=unit.stream("recv").prefix,
         stop="\n".join(indent(indent(_STOP[suffix]))),
         cycles=3 * (busy_cycles(unit, traffic) + unit.latency) + 20,
         can_stall=int(unit.can_stall),

@@ -329,7 +329,8 @@ def _check_ports(circuit: Circuit, unit: Unit, cut: set[str]) -> None:
     names = {*circuit.inputs, *circuit.outputs} - cut
     # PyMTL3 gives these two ports to every module, even to one that has no register.
     for name in names.intersection(("clk", "reset")) - {port.name for port in ports}:
-        if name in circuit.inputs and not circuit.reads(name):
-            names.remove(name)
+        if name in circuit.inputs and circuit.reads(name):
+            raise UsageError(f"with these options, the outputs must not depend on `{name}`")
+        names -= {name} & set(circuit.inputs)
     if extra := sorted(names - {port.name for port in ports}):
         raise UsageError(f"with these options the top module has no use for its port `{extra[0]}`")

@@ -25,6 +25,8 @@ from mx_pymtl.verilog.emit import VerilogSource, generated
 from mx_pymtl.verilog.header import translate_command
 
 SYNTHETIC = "65,536 values drawn from a standard normal distribution (numpy's default_rng, seed 0)"
+# A user's file may never finish a cycle.
+_TRIAL_SECONDS = 1800
 _FIGURES = (
     "luts", "lut_ram", "carry4", "flip_flops", "other_cells", "logic_depth",
     "largest_luts", "scale_luts", "elements_luts",
@@ -139,7 +141,7 @@ def _row(candidate: Candidate, source: VerilogSource, method: Method) -> Row:
         row |= {"cell_area": None, "cell_delay_ns": None}
     try:
         if candidate.variant:
-            trial = try_verilog(design, source)
+            trial = try_verilog(design, source, _TRIAL_SECONDS)
             row |= {"bits_agree": not trial.mismatch, "mismatch": trial.mismatch}
             row["latency"] += trial.extra_latency
         if design.is_converter and not trial.mismatch:

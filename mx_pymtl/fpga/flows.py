@@ -200,7 +200,10 @@ def _run(script: str, folder: Path) -> None:
         if "design.sv" not in str(error):
             raise
         top = re.findall(r" -top (\w+)", script)[0]
-        yosys(script.replace(_READ, f"{_READ_WITH_SLANG} --top {top}"), folder)
+        try:
+            yosys(script.replace(_READ, f"{_READ_WITH_SLANG} --top {top}"), folder)
+        except ToolError as second:
+            raise ToolError(f"{error}; with slang as the reader, {second}") from None
 
 
 def _cells(folder: Path) -> dict[str, int]:

@@ -31,7 +31,8 @@ def explore(
 ) -> list[dict[str, Any]]:
     """Synthesise some designs, and return a row of figures for each, as in `results.json`.
 
-    Any hardware of your own is first simulated. Its row's `bits_agree` says whether it is right.
+    Any hardware of your own is first simulated on 2,000 blocks. Its row's `bits_agree` says whether
+    all of those came out right. Only `prove` covers every input.
 
     Args:
         designs: Each is a `Design`, or a component of your own that was constructed with one.

@@ -50,7 +50,7 @@ def labels(rows: list[Row], omit: Container[str] = ()) -> list[str]:
         options = ", ".join(OPTIONS[key].label.format(row[key]) for key in own)
         if not row.get("variant"):
             return options
-        verdicts = {True: "bits agree", False: "WRONG BITS", None: "not simulated"}
+        verdicts = {True: "bits agree in simulation", False: "WRONG BITS", None: "not simulated"}
         return f"{row['variant']} ({verdicts[row['bits_agree']]}): {options}"
 
     return list(map(label, rows))

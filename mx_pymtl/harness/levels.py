@@ -11,6 +11,7 @@ from mx_pymtl.components.cycle import ConverterCL, DecoderCL, UnitCL
 from mx_pymtl.components.functional import ConverterFL, DecoderFL, UnitFL
 from mx_pymtl.components.port_model import model_with_ports
 from mx_pymtl.components.rtl import ConverterRTL, DecoderRTL
+from mx_pymtl.errors import UsageError
 from mx_pymtl.harness.bench import Factory, Simulator
 from mx_pymtl.harness.native import run_native
 from mx_pymtl.harness.runs import Run, plan_runs
@@ -90,6 +91,8 @@ def run_level(
     progress: Callable[[int], object] = lambda beats: None,
 ) -> Trace:
     """Run one level as `simulate` does, on runs that are already planned."""
+    if isinstance(level, Component):
+        raise UsageError(f"give the class {type(level).__name__} as the level, not an instance")
     if isinstance(level, str):
         level = require("level", level, (*LEVELS, NATIVE))
     if level == NATIVE or (isinstance(level, VerilogSource) and not (line_trace or vcd)):

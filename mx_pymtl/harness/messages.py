@@ -9,7 +9,7 @@ from pymtl3.stdlib.stream.ifcs import RecvIfcRTL, SendIfcRTL
 from mx_pymtl.components.port_model import field_signals, model_with_ports
 from mx_pymtl.harness.levels import component_at
 from mx_pymtl.rtl.parts.wiring import connect_all
-from mx_pymtl.spec.fields import Fields, signature
+from mx_pymtl.spec.fields import LAST, Stream, signature
 from mx_pymtl.spec.options import LEVELS, require
 from mx_pymtl.units.assembly import Subject, unit_of
 from mx_pymtl.units.joined import Joined
@@ -26,12 +26,14 @@ def message_types(design: Subject) -> tuple[Any, ...]:
     """
     unit = unit_of(design)
     if isinstance(unit, Joined):
-        return tuple(_bitstruct(stream.fields) for stream in unit.streams)
-    return _bitstruct(unit.stream("recv").fields), _bitstruct(unit.stream("send").fields)
+        return tuple(_bitstruct(stream) for stream in unit.streams)
+    return _bitstruct(unit.stream("recv")), _bitstruct(unit.stream("send"))
 
 
 @cache
-def _bitstruct(fields: Fields) -> Any:
+def _bitstruct(stream: Stream) -> Any:
+    # Operand B ignores `last`, but has the field so that a converter connects straight to it.
+    fields = (*stream.fields, LAST) if stream.name == "recv_b" else stream.fields
     types = {f.name: [mk_bits(f.bits)] * f.count if f.count else mk_bits(f.bits) for f in fields}
     return mk_bitstruct(f"Mx_{signature(fields)}", types)
 
@@ -57,7 +59,7 @@ class MessageUnit(Component):
         )
         for stream in unit_of(design).streams:
             kind = RecvIfcRTL if stream.is_input else SendIfcRTL
-            setattr(s, stream.name, outer := kind(_bitstruct(stream.fields)))
+            setattr(s, stream.name, outer := kind(_bitstruct(stream)))
             inner = getattr(s.unit, stream.name)
             connect_all([inner.val, inner.rdy], [outer.val, outer.rdy])
             connect_all(field_signals(inner, stream), field_signals(outer.msg, stream))

@@ -7,15 +7,11 @@ from typing import Any
 from pymtl3 import Component
 
 from mx_pymtl.errors import UsageError
-from mx_pymtl.rtl.pipeline.phase import Phase, Phases
+from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
 from mx_pymtl.spec.numerics import Numerics
 from mx_pymtl.support.elaboration import separate_elaboration
 
-# The signals that each step may read, and the one that it must make. These names are public.
-_READS = {
-    "largest_exponent": ("key",),
-    "element": ("value", "scale", "format_code", "tensor_scale", "random_bits"),
-}
+# The signal that each step must make. These names are public, and so are those that it may read.
 _MAKES = {"largest_exponent": "largest", "element": "code"}
 # A whole step in one component is long, so the scheduler gives it a stage of its own if it can.
 _COMPONENT_DELAY = 10.0
@@ -35,7 +31,9 @@ def own_phases(step: str, logic: Callable[[StepSizes], Any], sizes: StepSizes) -
 
     The signals between the user's phases are renamed, so that none can take the place of ours.
     """
-    names = {name: name for name in _READS[step]}
+    if step == "largest_exponent" and sizes.lanes == 1:
+        return [Let(largest="key")]
+    names = {name: name for name in _inputs_of(step, sizes.numerics)}
     phases: Phases = []
     for phase in _as_phases(step, logic(sizes)):
         _refuse_registers(step, phase)
@@ -50,10 +48,17 @@ def own_phases(step: str, logic: Callable[[StepSizes], Any], sizes: StepSizes) -
                     f"signals there: {', '.join(names)}"
                 )
             wiring[port.name] = names[signal]
-        phases.append(Phase(phase.component(), phase.delay, **wiring))
+        phases.append(Phase(phase.component(), phase.delay, phase.label, **wiring))
     if _MAKES[step] not in names:
         raise UsageError(f"the step {step} must have an output named `{_MAKES[step]}`")
     return phases
+
+
+def _inputs_of(step: str, numerics: Numerics) -> list[str]:
+    if step == "largest_exponent":
+        return ["key"]
+    optional = numerics.side, "random_bits" if numerics.random_bits else None
+    return ["value", "scale", *filter(None, optional)]
 
 
 def _as_phases(step: str, made: object) -> list[Phase]:

@@ -262,7 +262,7 @@ class Variant(Design):
     @property
     def name(self) -> str:
         """The names of the user's classes or functions, as a label for a report."""
-        parts = (getattr(logic, "func", logic) for _, logic in self.replaced)
+        parts = (logic.func if isinstance(logic, partial) else logic for _, logic in self.replaced)
         return " + ".join(part.__name__ for part in parts)
 
 

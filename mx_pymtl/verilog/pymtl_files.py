@@ -4,8 +4,10 @@ That translator names a port `recv__val`, makes an unpacked array of a list of p
 every module a `clk` and a `reset`.
 """
 
+import math
 import re
 import tempfile
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,21 +16,30 @@ from pymtl3.passes.backends.verilog import VerilogTranslationPass
 from mx_pymtl.errors import UsageError
 from mx_pymtl.support.elaboration import separate_elaboration
 from mx_pymtl.units.unit import Unit
-from mx_pymtl.verilog.ports import Place, field_places, handshakes, module_header, top_ports
+from mx_pymtl.verilog.ports import Place, Port, field_places, handshakes, module_header, top_ports
 from mx_pymtl.verilog.printer.text import indent, instance
+
+_PORT = re.compile(r"\s*(input|output)\b(.*?)(\w+)\s*(?:\[0:(\d+)\])?\s*", re.S)
+_CONTROLS = ("clk", "enable")
 
 
 class Declared(NamedTuple):
-    """A port in a module's header. `length` is that of an unpacked array, or else None."""
+    """A port in a module's header.
+
+    `bits` is None if the port has a named type. `length` is that of an unpacked array, or None.
+    """
 
     name: str
     is_input: bool
+    bits: int | None
     length: int | None
 
 
 def translated(component: Any, name: str) -> str:
     """Return the Verilog that PyMTL3's translator writes for a copy of `component`."""
     copy = type(component)(*component._dsl.args, **component._dsl.kwargs)
+    # This holds what `set_param` was given.
+    copy._dsl.param_tree = deepcopy(component._dsl.param_tree)
     with tempfile.TemporaryDirectory() as folder, separate_elaboration():
         path = Path(folder, f"{name}.v")
         copy.elaborate()
@@ -50,67 +61,96 @@ def declared_ports(text: str, top: str) -> list[Declared]:
     """Return the ports that are declared one by one in the header of the module `top`."""
     code = re.sub(r"//[^\n]*|/\*.*?\*/|\(\*\s.*?\*\)", "", text, flags=re.S)
     header = re.search(rf"\bmodule\s+{top}\s*\((.*?)\)\s*;", code, re.S)
-    pattern = r"\s*(input|output)\b.*?(\w+)\s*(?:\[0:(\d+)\])?\s*"
-    matches = (re.fullmatch(pattern, x, re.S) for x in header[1].split(",")) if header else ()
-    return [
-        Declared(found[2], found[1] == "input", int(found[3]) + 1 if found[3] else None)
-        for found in matches
-        if found
-    ]
+    ports = []
+    for declaration in header[1].split(",") if header else ():
+        if found := _PORT.fullmatch(declaration):
+            direction, kind, name, last = found.groups()
+            vector = re.fullmatch(r"\s*(?:logic|wire|reg)?\s*(?:\[(\d+):0\])?\s*", kind)
+            bits = int(vector[1] or 0) + 1 if vector else _struct_bits(code, kind.strip())
+            length = int(last) + 1 if last else None
+            ports.append(Declared(name, direction == "input", bits, length))
+    return ports
+
+
+def _struct_bits(code: str, name: str) -> int | None:
+    """Return the width of a packed struct of plain vectors, or None if `name` is no such type."""
+    struct = re.search(rf"struct packed \{{([^{{}}]*)\}}\s*{re.escape(name)}\s*;", code)
+    members = struct[1].split(";")[:-1] if struct else []
+    if not members or not all(member.split()[0] == "logic" for member in members):
+        return None
+    sizes = ([int(top) + 1 for top in re.findall(r"\[(\d+):0\]", member)] for member in members)
+    return sum(map(math.prod, sizes))
 
 
 def has_pymtl_ports(text: str, top: str) -> bool:
     return any("__" in port.name or port.length for port in declared_ports(text, top))
 
 
-def wrapper_text(unit: Unit, text: str, inner: str, name: str) -> str:
-    """Return the module `name`, which has the ports of `unit` and holds the module `inner`."""
+def wrapper_text(unit: Unit, text: str, inner: str, name: str, shows_controls: bool) -> str:
+    """Return the module `name`, which has the ports of `unit` and holds the module `inner`.
+
+    A bare design has no reset, and may have no clock. If the wrapper `shows_controls`, it has both
+    all the same, so that a proof can see if they matter. Otherwise it holds them low.
+    """
+    ports, places = top_ports(unit), field_places(unit)
     signals = _control_signals(unit)
-    places = field_places(unit)
+    for control in ("clk", "reset"):
+        if control not in signals:
+            signals[control] = control if shows_controls else "1'b0"
+            ports += [Port(control, True)] if shows_controls else []
     body, wiring = [], {}
     for port in declared_ports(text, inner):
-        stream, _, field = port.name.partition("__")
-        named = [p for p in places if port.name in (p.port.name, f"{p.stream}__{p.field.name}")]
         if port.name in signals:
+            _check_size(port, 1, None)
             wiring[port.name] = signals[port.name]
-        elif field == "msg" and unit.has_handshake:
-            # The first field of a bitstruct has the highest bits.
-            parts = (place.selection for place in places if place.stream == stream)
-            wiring[port.name] = "{" + ", ".join(parts) + "}"
-        elif named and port.length:
-            body += _array_lines(port, named[0])
-            wiring[port.name] = f"{port.name}_lanes"
-        elif named:
-            wiring[port.name] = named[0].selection
-        elif field and not unit.has_handshake:
-            # A bare design has no tlast, and gives no input back.
-            wiring[port.name] = "1'b0" if port.is_input else ""
         else:
-            raise UsageError(f"with these options, {inner} has no use for its port `{port.name}`")
+            wiring[port.name], lines = _connection(port, places, inner)
+            body += lines
     for place in places:
         if place.padding and not place.port.is_input:
             body.append(f"assign {place.port.name}[{place.field.width} +: {place.padding}] = 0;")
     body += instance(inner, "core", wiring)
-    return "\n".join([*module_header(name, top_ports(unit)), *indent(body), "endmodule\n"])
+    return "\n".join([*module_header(name, ports), *indent(body), "endmodule\n"])
 
 
 def _control_signals(unit: Unit) -> dict[str, str]:
     """Return what the wrapper connects to the clock, the reset and the handshake."""
     if unit.has_handshake:
-        shaking = {
-            "__".join(name.rsplit("_", 1)): port.name for name, port in handshakes(unit).items()
-        }
+        shaking = {"__".join(name.rsplit("_", 1)): x.name for name, x in handshakes(unit).items()}
         return {"clk": "aclk", "reset": "~aresetn", **shaking}
-    clock = "clk" if unit.latency else "1'b0"
-    always_moving = {"recv__val": "1'b1", "send__rdy": "1'b1", "recv__rdy": "", "send__val": ""}
-    return {"clk": clock, "reset": "1'b0", "enable": "enable", **always_moving}
+    # A bare design takes a beat in every cycle, and has no tlast.
+    signals = {"recv__val": "1'b1", "send__rdy": "1'b1", "recv__last": "1'b0"}
+    signals |= dict.fromkeys(("recv__rdy", "send__val", "send__last"), "")
+    return signals | {port.name: port.name for port in top_ports(unit) if port.name in _CONTROLS}
+
+
+def _connection(port: Declared, places: list[Place], module: str) -> tuple[str, list[str]]:
+    """Return what a data port is connected to, and any lines of Verilog that this needs."""
+    stream, _, field = port.name.partition("__")
+    if field == "msg" and (own := [place for place in places if place.stream == stream]):
+        _check_size(port, sum(place.field.width for place in own), None)
+        # The first field of a bitstruct has the highest bits.
+        return "{" + ", ".join(place.selection for place in own) + "}", []
+    for place in places:
+        names = place.port.name, f"{place.stream}__{place.field.name}"
+        if port.name in names and port.is_input == place.port.is_input:
+            if not port.length:
+                _check_size(port, place.field.width, None)
+                return place.selection, []
+            _check_size(port, place.field.bits, place.field.count)
+            return f"{port.name}_lanes", _array_lines(port, place)
+    raise UsageError(f"with these options, {module} has no use for its port `{port.name}`")
+
+
+def _check_size(port: Declared, bits: int, length: int | None) -> None:
+    if (port.bits, port.length) != (bits, length):
+        wanted = f"{length} lanes of {bits} bits" if length else f"{bits} bits"
+        raise UsageError(f"with these options, the port `{port.name}` must have {wanted}")
 
 
 def _array_lines(port: Declared, place: Place) -> list[str]:
     """Return the lines that join an unpacked array to the lanes of one of our ports."""
-    bits, count = place.field.bits, place.field.count
-    if count is None or port.length != count:
-        raise UsageError(f"`{port.name}` has {port.length} lanes, but these options need {count}")
+    bits, count = place.field.bits, place.field.count or 1
     lines = [f"wire [{bits - 1}:0] {port.name}_lanes [0:{count - 1}];"]
     for lane in range(count):
         inner = f"{port.name}_lanes[{lane}]"

@@ -34,6 +34,8 @@ PLANES = small(block_size=2, lanes=1, layout="planes", bus_bits=16)
 INLINE = small(
     block_size=2, decoder=True, layout="inline", bus_bits=8, output_type="bf16", input_type="fp32"
 )
+DOT = small(block_size=2, stages=2, dot=True, addend=True, input_type="fp32")
+ACCUMULATOR = small(format="nvfp4", lanes=1, stages=2, dot=True, accumulate=True, input_type="fp32")
 STATUS = small(layout="inline", status=True)
 HARD_FOR_PDR = {"no_packet_lost", "scales_no_packet_invented", "scales_within_capacity"}
 PACKER_NEVER_READY = ("recv_rdy = send_rdy | ~send_val", "recv_rdy = 1'b0")
@@ -64,7 +66,9 @@ def abc(script):
     return subprocess.check_output(["berkeley-abc", "-c", script], text=True, timeout=300)
 
 
-@pytest.mark.parametrize("design", [WIDE, NARROW, PACKETS, DECODER, CREDIT, INLINE], ids=name_of)
+@pytest.mark.parametrize(
+    "design", [WIDE, NARROW, PACKETS, DECODER, INLINE, ACCUMULATOR], ids=name_of
+)
 def test_abc_proves_the_rules_for_runs_of_any_length(translate, design):
     translate(design)
     assert "DONE (PASS" in sby("aiger")
@@ -92,8 +96,9 @@ def unproved_rules():
     return unproved
 
 
-def test_abc_proves_a_converter_with_planes_a_rule_at_a_time(translate):
-    translate(PLANES)
+@pytest.mark.parametrize("design", [PLANES, CREDIT], ids=name_of)
+def test_abc_proves_a_harder_design_a_rule_at_a_time(translate, design):
+    translate(design)
     assert unproved_rules() == set()
 
 
@@ -160,6 +165,9 @@ def broken_rules(design, checks_sender=False, **odds):
         small(lanes=8, layout="inline", decoder=True, optimize="speed"),
         small(lanes=2, layout="inline", bus_bits=64, decoder=True, optimize="speed", status=True),
         small(layout="planes", bus_bits=32, optimize="speed", status=True, register_outputs=True),
+        DOT,
+        ACCUMULATOR,
+        small(dot=True, input_type="fp32"),
     ],
     ids=name_of,
 )
@@ -199,6 +207,8 @@ def test_a_sound_design_breaks_no_rule_in_icarus_and_binds_in_verilator(translat
         ),
         (INLINE, "{4{core_send_present}}", "{2'b0, {2{core_send_present}}}", "whole_blocks"),
         (STATUS, "? held_status : 2'd0", "? held_status : 2'd1", "status_only_with_tlast"),
+        (DOT, "s_axis_b_tready = ", "s_axis_b_tready = aresetn | ", "inputs_move_together"),
+        (ACCUMULATOR, "valid_s2 & last_s2", "valid_s2", "no_beat_invented"),
         (small(), "tready = m_axis_tready", "tready = 1'b1", "ready_passes_through"),
     ],
 )

@@ -36,7 +36,7 @@ def test_the_pages_example_gives_a_proved_design_and_a_row(tmp_path):
     assert (ours["variant"], theirs["variant"]) == (None, "comparator_tree")
     assert theirs["bits_agree"] is True
     assert theirs["largest_luts"] > 0
-    assert "comparator_tree (bits agree)" in (tmp_path / "report.html").read_text()
+    assert "comparator_tree (bits agree in simulation)" in (tmp_path / "report.html").read_text()
 
 
 def test_a_step_is_proved_or_refuted():
@@ -61,11 +61,14 @@ def test_a_file_from_pymtl3s_translator_is_judged(cli, is_wrong, status):
     assert cli(f"prove --verilog mine.sv {FLAGS}")[0] == status
 
 
-@pytest.mark.parametrize(("mask", "status"), [("8'd0", 0), ("{8{reset}}", 2)])
-def test_a_clock_and_a_reset_may_be_there_but_not_used(cli, mask, status):
+@pytest.mark.parametrize(
+    ("values", "mask", "status"),
+    [("values", "8'd0", 0), ("values", "{8{reset}}", 2), ("recv__values", "{8{reset}}", 2)],
+)
+def test_a_clock_and_a_reset_may_be_there_but_not_used(cli, values, mask, status):
     Path("mine.sv").write_text(
-        "module mine(input clk, input reset, input [31:0] values, output [7:0] scale,\n"
-        "  output [7:0] elements); wire [7:0] right; inner u(values, right, elements);\n"
+        f"module mine(input clk, input reset, input [31:0] {values}, output [7:0] scale,\n"
+        f"  output [7:0] elements); wire [7:0] right; inner u({values}, right, elements);\n"
         f"assign scale = right | {mask}; endmodule\n{to_verilog(BARE, 'inner')}"
     )
     assert cli(f"prove --verilog mine.sv {FLAGS}")[0] == status

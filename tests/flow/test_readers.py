@@ -9,6 +9,7 @@ from pathlib import Path
 import pyslang
 import pytest
 from designs import (
+    DOTS,
     FAMILIES,
     FAST_IN_MEMORY,
     IN_MEMORY,
@@ -42,6 +43,7 @@ DESIGNS = [
     *(small(name, 8, packets=True, decoder=way) for name in ("int2", "e2m4") for way in (0, 1)),
     Design(Numerics("e4m3"), stages=3),
     Design(Numerics("e3m2"), stages="max", lanes=1),
+    *DOTS,
 ]
 
 
@@ -79,7 +81,8 @@ def test_four_readers_accept_it_and_its_bench_passes_and_can_fail(cli, tmp_path,
 
     expected = Path("dut_top_expected.hex")
     lines = expected.read_text().split()
-    assert 100 <= len(lines) <= 100 * design.beats or (design.packs and len(lines) > 10)
+    has_few_beats = design.packs or design.accumulate
+    assert 100 <= len(lines) <= 100 * design.beats or (has_few_beats and len(lines) > 10)
     status, output = icarus()
     assert (status, output.splitlines()[0]) == (0, f"PASS: {len(lines)} beats")
     lines[5] = f"{int(lines[5], 16) ^ 1:0{len(lines[5])}x}"

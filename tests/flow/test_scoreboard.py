@@ -4,7 +4,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from designs import name_of, small
+from designs import DOTS, name_of, small
 from faults import edited, literally
 
 from mx_pymtl.units.assembly import unit_of
@@ -40,6 +40,8 @@ def scores(cli, design, *changes):
     ports = top_ports(unit_of(design))
     odds = {"aresetn": "cycle % 500 > 1", "s_axis_tuser": _USER.get(design, "$urandom")}
     odds |= {"s_axis_tkeep": "$urandom | $urandom | $urandom"}
+    if design.dot:
+        odds |= {f"s_axis_{letter}_tvalid": "$urandom % 8 != 0" for letter in "abc"}
     if design.packs:
         odds |= _WITH_LAYOUT
     draws = [
@@ -77,7 +79,9 @@ def scores(cli, design, *changes):
     return subprocess.run(["obj_dir/Vbench"], capture_output=True, text=True, check=False)
 
 
-@pytest.mark.parametrize("design", [NARROW, WIDE, DECODER, PACKER, UNPACKER, GGUF], ids=name_of)
+@pytest.mark.parametrize(
+    "design", [NARROW, WIDE, DECODER, PACKER, UNPACKER, GGUF, *DOTS[1:3]], ids=name_of
+)
 def test_a_sound_design_passes(cli, design):
     done = scores(cli, design)
     assert done.returncode == 0, done.stdout
@@ -100,9 +104,13 @@ def test_a_fault_is_caught(cli, fault):
 
 @pytest.mark.parametrize(
     ("design", "old", "new"),
-    [(PACKER, "offset + step", "offset"), (UNPACKER, "saved <= remaining[0]", "saved <= 1'b0")],
+    [
+        (PACKER, "offset + step", "offset"),
+        (UNPACKER, "saved <= remaining[0]", "saved <= 1'b0"),
+        (DOTS[1], "in_packet <= ~last", "in_packet <= 1'b1"),
+    ],
 )
-def test_a_fault_in_a_layout_is_caught(cli, design, old, new):
+def test_a_fault_in_a_layout_or_an_accumulator_is_caught(cli, design, old, new):
     done = scores(cli, design, *literally(old, new))
     assert done.returncode != 0
     assert ", not " in done.stdout or "not expected" in done.stdout

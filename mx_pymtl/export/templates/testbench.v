@@ -25,11 +25,11 @@ module @TOP@_tb;
 @SIGNALS@
 
   assign {aclk, aresetn, m_axis_tready} = {clk, !reset, take};
-  assign s_axis_tvalid = offer && sent < BEATS;
+  assign @S@_tvalid = offer && sent < BEATS;
   assign {@STIMULUS_PORTS@} = stimulus[sent%BEATS][@STIMULUS_BITS@-1:0];
   generate
     if (!PACKETS) begin : every_third_beat
-      assign s_axis_tlast = sent % 3 == 0;
+      assign @S@_tlast = sent % 3 == 0;
     end
   endgenerate
   wire [@EXPECTED_BITS@-1:0] got = {@EXPECTED_PORTS@};
@@ -49,11 +49,11 @@ module @TOP@_tb;
     reset <= cycle < 2;
     if (!reset) begin
       // The first half runs at full rate, and the second with idle cycles and back-pressure.
-      if (!s_axis_tvalid || s_axis_tready) offer <= sent < BEATS / 2 || cycle % 7 > 1;
+      if (!@S@_tvalid || @S@_tready) offer <= sent < BEATS / 2 || cycle % 7 > 1;
       take <= received < RESULTS / 2 || cycle % 5 > 1 || !CAN_STALL;
-      if (s_axis_tvalid && s_axis_tready) sent <= sent + 1;
+      if (@S@_tvalid && @S@_tready) sent <= sent + 1;
 
-      if ((^{s_axis_tready, m_axis_tvalid}) === 1'bx) `FAIL(("FAIL: the handshake is unknown"))
+      if ((^{@S@_tready, m_axis_tvalid}) === 1'bx) `FAIL(("FAIL: the handshake is unknown"))
       if (m_axis_tvalid) begin
         if (received == RESULTS) `FAIL(("FAIL: a beat too many"))
         if (got !== wanted) `FAIL(("FAIL: beat %0d is %h, not %h", received, got, wanted))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pymtl3 import Bits, Component, InPort, OutPort, Wire, sext, update, zext
+from pymtl3 import Bits, Bits1, Component, InPort, OutPort, Wire, concat, sext, update, zext
 
 from mx_pymtl.rtl.parts.multiply import adder_delay
 from mx_pymtl.rtl.parts.normalise import CountZeroDigits, SkipDigits, SkipZeros
@@ -39,7 +39,9 @@ def round_total(kind: InputType, total: Total) -> Phases:
     bases = range(total.exponents.start + rebias, total.exponents.stop + rebias)
     assert max(-bases.start, bases.stop + farthest) <= 1 << BASE_BITS - 1
     plan = FloatPlan(kind, fraction_bits, bases, largest_offset=farthest, flush=False)
-    pages, packing = to_float(plan)
+    pages, (*aligning, packing) = to_float(plan)
+    if plan.rounds:
+        aligning += [Phase(DecideRounding(plan.working_bits), 0.7), Let(aligned="decided")]
     specials = {"infinities": "infinities" if total.may_be_infinite else 0}
     return [
         Phase(Magnitude(total.bits), adder_delay(total.bits) + 0.4),
@@ -49,7 +51,8 @@ def round_total(kind: InputType, total: Total) -> Phases:
         Phase(ReadNormalised(fraction_bits, place_bits, plan.offset_bits), 0.2),
         Phase(ChooseKind(), 1.0, sum_is_nan="is_nan", is_nan="result_is_nan", **specials),
         Let(is_nan="result_is_nan"),
-        *packing,
+        *aligning,
+        packing,
         Let(result="value"),
     ]
 
@@ -148,3 +151,20 @@ class ChooseKind(Component):
             s.is_nan @= s.sum_is_nan | (s.infinities == 3)
             s.is_infinite @= s.infinities != 0
             s.sign @= s.infinities[1] if s.is_infinite else s.is_negative & ~s.is_zero
+
+
+class DecideRounding(Component):
+    """Decides whether to round up, so that a register can come before the long carry chain.
+
+    The guard bit becomes that decision. The sticky bit is set, so that no tie is left.
+    """
+
+    def construct(s, width: int) -> None:
+        s.aligned = InPort(width)
+        s.decided = OutPort(width)
+        s.rounds_up = Wire()
+
+        @update
+        def decide() -> None:
+            s.rounds_up @= s.aligned[1] & (s.aligned[0] | s.aligned[2])
+            s.decided @= concat(s.aligned[2:width], s.rounds_up, Bits1(1))

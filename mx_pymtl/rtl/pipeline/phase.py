@@ -55,13 +55,21 @@ class Phase:
         logic: A PyMTL3 component with no registers.
         delay: An estimate of its delay on ECP5, in nanoseconds. One level of LUTs takes about 1.
         label: Its name in the simulator. The default comes from the component's class.
-        wiring: A port's name, with the name of the signal that it stands for instead.
+        wiring: Keywords that connect ports to other signals. For example, `a="key"` connects the
+            port `a` to the signal `key`.
     """
 
     def __init__(self, logic: Component, delay: float, label: str = "", /, **wiring: Any) -> None:
         # The package's own phases may also wire an input to an expression, or to an int.
+        if not isinstance(logic, Component):
+            raise WiringError(f"a Phase takes a component that has been constructed; got {logic!r}")
         self.kind = cast(Any, type(logic))
         self.arguments, self.keywords = logic._dsl.args, tuple(logic._dsl.kwargs.items())
+        try:
+            hash((self.arguments, self.keywords))
+        except TypeError:
+            cause = "must be hashable; use a tuple in place of a list"
+            raise WiringError(f"the arguments of {self.kind.__name__} {cause}") from None
         self.ports = _ports(self.kind, self.arguments, self.keywords)
         self.delay, self.wiring = delay, wiring
         self.label = label or snake_case(self.kind.__name__)
