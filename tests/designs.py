@@ -21,6 +21,11 @@ def in_flow(cases):
     return [pytest.param(*row, marks=pytest.mark.flow) for row in rows]
 
 
+def slow(*case):
+    """Return a case that `pytest -m flow` runs, but that CI has no time for."""
+    return pytest.param(*case, marks=[pytest.mark.flow, pytest.mark.slow])
+
+
 def sampled(cases, every):
     """Return `cases`, of which the quick tests run one in `every`. CI runs the rest too."""
     return [case if n % every == 0 else in_flow([case])[0] for n, case in enumerate(cases)]

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from designs import name_of
+from designs import name_of, slow
 from faults import UNRESET_VALID, VALID_IN_RESET, edited, literally
 
 from mx_pymtl import Design
@@ -67,7 +67,7 @@ def abc(script):
 
 
 @pytest.mark.parametrize(
-    "design", [WIDE, NARROW, PACKETS, DECODER, INLINE, ACCUMULATOR], ids=name_of
+    "design", [WIDE, NARROW, PACKETS, DECODER, INLINE, ACCUMULATOR, slow(CREDIT)], ids=name_of
 )
 def test_abc_proves_the_rules_for_runs_of_any_length(translate, design):
     translate(design)
@@ -96,9 +96,8 @@ def unproved_rules():
     return unproved
 
 
-@pytest.mark.parametrize("design", [PLANES, CREDIT], ids=name_of)
-def test_abc_proves_a_harder_design_a_rule_at_a_time(translate, design):
-    translate(design)
+def test_abc_proves_a_converter_with_planes_a_rule_at_a_time(translate):
+    translate(PLANES)
     assert unproved_rules() == set()
 
 
