@@ -2,7 +2,7 @@
 
 
 class MxError(Exception):
-    """The base of every error that names a cause which the user can act on."""
+    """The base class of the package's errors. Each message says what went wrong."""
 
 
 class UsageError(MxError, ValueError):

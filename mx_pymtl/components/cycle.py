@@ -127,7 +127,7 @@ class DecoderCL(UnitCL):
     With a layout it takes a `ByteBeat`, and in `planes` the scales come through `recv_scale`.
 
     Args:
-        design: The options of the decoder, or of the converter whose output it takes.
+        design: The decoder's options. If you give a converter's, the matching decoder is built.
     """
 
     def construct(s, design: Design) -> None:

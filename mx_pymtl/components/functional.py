@@ -80,12 +80,12 @@ class ConverterFL(_Functional):
 
 
 class DecoderFL(_Functional):
-    """A decoder with no timing. `decode` takes elements that share a scale, and returns values.
+    """A decoder with no timing. `decode` takes a scale and its elements, and returns floats.
 
     With a layout, `decode` takes a `Packet`.
 
     Args:
-        design: The options of the decoder, or of the converter whose output it takes.
+        design: The decoder's options. If you give a converter's, the matching decoder is built.
     """
 
     def construct(s, design: Design) -> None:

@@ -20,7 +20,7 @@ class DecoderRTL(UnitRTL):
     """A decoder from MX to floats, with the valid/ready interfaces `recv` and `send`.
 
     Args:
-        design: The options of the decoder, or of the converter whose output it takes.
+        design: The decoder's options. If you give a converter's, the matching decoder is built.
     """
 
     def construct(s, design: Design) -> None:

@@ -13,7 +13,8 @@ from mx_pymtl.verilog.emit import hardware_of
 def prove(design: Design | Component, *, timeout: float = DEFAULT_TIMEOUT) -> list[str]:
     """Prove that a design's Verilog is right for every input, and return the proved claims.
 
-    If a claim is false, this raises `MismatchError`, which shows any block that goes wrong.
+    If a claim is false, this raises `MismatchError`. Where there is a block with a wrong result,
+    the message shows it.
 
     Args:
         design: A `Design`, or a combinational component of your own that was constructed with one.

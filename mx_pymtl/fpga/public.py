@@ -31,14 +31,14 @@ def explore(
 ) -> list[dict[str, Any]]:
     """Synthesise some designs, and return a row of figures for each, as in `results.json`.
 
-    Any hardware of your own is first simulated on 2,000 blocks. Its row's `bits_agree` says whether
-    all of those came out right. Only `prove` covers every input.
+    If a design is your own, it is first simulated on 2,000 blocks. The field `bits_agree` of its
+    row says whether every block was right. Only `prove` covers every input.
 
     Args:
         designs: Each is a `Design`, or a component of your own that was constructed with one.
         output: A folder for the report. By default none is written.
         seeds: The number of placement seeds. With 0, no frequency is measured.
-        liberty: The Liberty file of a standard-cell library, in which to measure them too.
+        liberty: A Liberty file. The designs are then also measured in its standard cells.
     """
     if not isinstance(designs, Iterable) or not (candidates := list(map(_candidate, designs))):
         raise UsageError("explore takes a list of one or more designs")

@@ -35,9 +35,7 @@ _LABELS = {
 
 
 class MismatchError(AssertionError):
-    """The error for a level whose bits differ from `quantize`, or whose cycles differ from
-    another's.
-    """
+    """The error for a wrong result, or for two levels that take different cycles."""
 
 
 class Comparison:
@@ -111,9 +109,9 @@ def check(
     *,
     line_trace: bool = False,
 ) -> None:
-    """Raise MismatchError unless every level gives the right bits, all in the same cycles.
+    """Check that every level gives the right bits in the same cycles, or raise MismatchError.
 
-    The right bits are those of `quantize`, or for a decoder those of `dequantize`.
+    The right bits come from the package's software model of the design.
 
     Args:
         design: The hardware to check.

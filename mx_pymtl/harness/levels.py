@@ -71,11 +71,12 @@ def simulate(
     Args:
         design: The hardware to simulate.
         stimulus: The blocks to send, and the delays.
-        level: One of `LEVELS`; `native`, which is the Verilog driven from C++; a `VerilogSource`;
-            or a function from a design to a component.
+        level: What to simulate. It may be a name in `LEVELS`, or `native` for the Verilog driven
+            from C++. It may also be a `VerilogSource`, or a function that takes a design and
+            returns a component.
         line_trace: Whether to print a line for each cycle. `native` prints none.
         vcd: A file for the waveform. `native` writes none.
-        progress: A function that is called with each number of beats that come out.
+        progress: A function that is called as beats come out. It gets the number of new beats.
     """
     unit = unit_of(design)
     runs = plan_runs(unit, stimulus, unit.traffic(stimulus))

@@ -42,7 +42,7 @@ class MessageUnit(Component):
     """Any design, as a component whose streams each have one `msg` in place of many ports.
 
     The levels `cl`, `rtl` and `verilog` take the same cycles. The level `fl` never makes its input
-    wait. It offers the results of a block or a packet one cycle after that has come in.
+    wait. It offers its results one cycle after the whole block or packet has arrived.
 
     The streams are `recv` and `send`. The layout `planes` adds `send_scale` or `recv_scale`. A dot
     product has `recv` for operand A, `recv_b` for operand B, and `recv_c` for any addend.

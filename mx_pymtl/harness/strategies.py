@@ -32,8 +32,8 @@ def blocks(numerics: Numerics) -> st.SearchStrategy[list[int]]:
 def stimuli(draw: st.DrawFn, design: Design, bulk: int = 4) -> Stimulus:
     """Return a strategy for a whole stimulus, with stalls, packets and resets.
 
-    Hypothesis draws one or two blocks value by value. The other blocks come from a seed that it
-    draws, which costs far less.
+    Hypothesis itself chooses the values of only one or two blocks. The other blocks are generated
+    from a random seed, which is much faster.
 
     Args:
         design: The hardware that the stimulus is for.

@@ -26,8 +26,8 @@ class Trace:
         accepted: The cycle in which each input beat was taken.
         delivered: The cycle in which each output beat was taken.
         values: The bits of a decoder's floats.
-        format_codes: The format code that a converter repeats.
-        tensor_scales: The tensor scale that a converter repeats.
+        format_codes: The format code in a converter's output.
+        tensor_scales: The tensor scale in a converter's output.
         keep: Each byte's tkeep.
         data: The bytes of a converter with a layout.
         scale_data: The bytes on the second stream of `planes`.

@@ -22,22 +22,22 @@ class Design:
     """The options of one piece of hardware.
 
     Args:
-        numerics: What is computed. A decoder may be given its converter's numerics. It drops the
-            scale rule, the rounding and the input type.
+        numerics: What is computed. A decoder ignores the scale rule, the rounding and the input
+            type.
         stages: The number of pipeline stages, or `"max"`.
-        lanes: The values in a beat. The default is the block size.
+        lanes: The number of values in a beat. The default is the block size.
         interface: `axis` for AXI4-Stream, or `bare` for plain ports with no handshake.
         optimize: `area` or `speed`.
-        packets: Whether tlast ends a block, and tkeep marks its lanes.
+        packets: Whether to add tkeep, and to let tlast end a block early.
         decoder: Whether the design goes from MX back to floats.
-        output_type: The floats of a decoder or a dot product: `fp32`, `bf16` or `fp16`.
+        output_type: The float type that a decoder or a dot product gives: `fp32`, `bf16` or `fp16`.
         layout: `tuser`, or a memory layout: `planes`, `inline` or `gguf`.
         bus_bits: The width of a layout's bus. The default is just wide enough for full rate.
-        enable: Whether a bare pipeline has an input that holds every register.
+        enable: Whether a pipeline with the interface `bare` has a clock-enable input.
         flow_control: `stall`, or `credit` for a pipeline that never stalls, with a FIFO after it.
         status: Whether a layout has an output that reports NaN scales and malformed packets.
         register_outputs: Whether the output streams come straight from flip-flops.
-        dot: Whether the design is a dot product. Like a decoder, it drops a converter's options.
+        dot: Whether the design is a dot product. It ignores the same options as a decoder.
         format_b: The format of a dot product's second operand. The default is that of the first.
         addend: Whether a dot product adds a float to its sum.
         accumulate: Whether a dot product sums a whole packet.
@@ -115,9 +115,9 @@ class Design:
         return cls.from_options(**given)
 
     def as_decoder(self) -> "Design":
-        """Return this design if it is a decoder, and otherwise the decoder that its output fits.
+        """Return the decoder that matches this converter. A decoder returns itself.
 
-        A converter may have more stages than any decoder. It then gets the deepest decoder.
+        The decoder has as many stages as the converter, up to the limit for a decoder.
         """
         if self.dot:
             raise UsageError("a decoder needs a design with dot=False")
@@ -133,7 +133,7 @@ class Design:
         Args:
             name: The step: `largest_exponent` or `element`.
             logic: A component class, or a function that returns a component or a list of `Phase`.
-                It is given one argument, which has the attributes `numerics`, `lanes` and
+                It is called with one argument, which has the attributes `numerics`, `lanes` and
                 `key_bits`.
         """
         name = require("a step that can be replaced", name, REPLACEABLE_STEPS)
@@ -210,15 +210,16 @@ class Design:
 
     @property
     def latency(self) -> int:
-        """The cycles from a beat's entry to its exit, when nothing stalls or idles.
+        """The number of cycles that a beat takes to pass through, with no stalls or gaps.
 
-        With a layout this is the least latency, since a word of the bus may wait for later beats.
+        With a memory layout this is a minimum, because an output beat may have to wait for more
+        data to fill it.
         """
         return int(self._unit().latency)
 
     @property
     def rate(self) -> float:
-        """The elements that pass in a cycle: the lanes, unless a narrow bus holds them back."""
+        """The number of elements in a cycle. It equals `lanes`, or is less on a narrow bus."""
         return self._unit().rate
 
     def options(self) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from mx_pymtl.spec.options import NONFINITE, ROUNDINGS, SCALE_RULES, family_of, 
 
 @dataclass(frozen=True)
 class Numerics:
-    """The function from a block of floats to a scale and elements.
+    """The options that decide which scale and elements a block of floats gives.
 
     An option that is left out takes its default. An option that does not apply, such as
     `scale_rule` in `nvfp4`, is None.
@@ -34,11 +34,11 @@ class Numerics:
         rounding: How an element is rounded. The default is `nearest-even`.
         flush_subnormals: Whether subnormal inputs, or a decoder's subnormal outputs, are zero.
         nonfinite: What NaN and infinity do in the `paper` profile: `propagate` or `skip`.
-        block_size: The elements that share a scale. The default is 32, or 16 in `nvfp4`.
+        block_size: The number of elements that share a scale. The default is 32, or 16 in `nvfp4`.
         input_type: The floats' type: `fp32`, `bf16` or `fp16`.
-        random_bits: The random bits of each element in stochastic rounding. The default is 8.
-        overflow: What happens to an element that is too large: `saturating`, or in `e5m2` and
-            `e4m3`, `non-saturating`.
+        random_bits: The width of each random number in stochastic rounding. The default is 8.
+        overflow: What happens to an element that is too large. The default is `saturating`. `e5m2`
+            and `e4m3` also take `non-saturating`.
     """
 
     format: str = "e4m3"

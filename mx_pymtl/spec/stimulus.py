@@ -19,30 +19,33 @@ PLURALS = {
 class Stimulus:
     """The blocks that a simulation sends, and the timing of both ends of the stream.
 
-    A design needs the arrays that it has ports for. Every array but `blocks` repeats as needed.
+    Give an array for each input that your design has. `blocks` sets the length of the run. Any
+    other array is repeated if it is too short.
 
     Args:
-        blocks: The floats or their bits, a block to a row. A decoder's blocks are codes, and so are
-            those of a dot product's operand A.
+        blocks: The input, with one block in each row. A converter takes floats or their bits. A
+            decoder takes element codes. A dot product takes the codes of operand A.
         source_delays: The idle cycles before each beat is offered.
         sink_delays: The cycles for which the receiver is not ready, before each beat.
-        last: Each beat's tlast. With packets, the beats of a row after its tlast are not sent.
-            If a dot product accumulates, the very last beat always has tlast.
-        reset_after: The number of cycles of other traffic to run first. A reset then comes in the
-            middle of that traffic, before the real blocks. The default is no such traffic.
+        last: Each beat's tlast. With packets, a tlast may come in the middle of a block. The rest
+            of that block is then not sent.
+            With `accumulate`, the final beat of the run always has tlast.
+        reset_after: A way to test the reset. Dummy beats are sent for this many cycles, and the
+            design is then reset before the real blocks are sent.
         scales: Each block's scale, for a decoder or a dot product.
         format_codes: Each block's format code.
         tensor_scales: Each block's tensor scale, as a float or as FP32 bits.
         random_bits: Each element's random number.
         keep: Each byte's tkeep. The default is all ones.
-        lengths: With a layout, the values in each packet, or for a decoder its bytes. This takes
-            the place of `last`. Each packet starts a new row. By default all the blocks are
+        lengths: The length of each packet, for a design with a memory layout. It counts values for
+            a converter, and bytes for a decoder. It is used in place of `last`. Each packet starts
+            at a new row of `blocks`. By default all the blocks are
             one packet.
-        trails: With a layout, whether a packet that fills its last beat has its tlast on one more,
-            empty beat.
+        trails: Whether to send each packet's tlast on an extra, empty beat. This needs a memory
+            layout, and applies only if the data ends on a beat boundary.
         scale_delays: The delays of the second stream of `planes`, or of a dot product's operand B.
-        scale_lengths: For a decoder of `planes`, the bytes in each packet of the second stream. By
-            default the scales of each packet of elements are one packet.
+        scale_lengths: The number of bytes in each packet of scales, for a decoder of `planes`. By
+            default there is one packet of scales for each packet of elements.
         b_blocks: The codes of a dot product's operand B, a block to a row.
         b_scales: The scale of each of those blocks.
         addends: A dot product's addend for each block, as a float of the output type or as bits.

@@ -31,9 +31,9 @@ class MxTensor:
     """An array in an MX format: a scale for each block, and a code for each value.
 
     Args:
-        scales: The bit patterns of the scales. An array in the scales' own type, such as
-            `ml_dtypes.float8_e8m0fnu`, is read as its bits.
-        codes: The bit patterns of the elements, or an array in their own type.
+        scales: The bit patterns of the scales. You may also give an array of a matching type, such
+            as `ml_dtypes.float8_e8m0fnu`.
+        codes: The bit patterns of the elements, or an array of the matching ml_dtypes type.
         numerics: How the array was converted, or the name of its format.
         axis: The axis that the blocks run along, or None if the array was flattened.
         shape: The shape of the original array.
@@ -59,8 +59,7 @@ class MxTensor:
         return Blocking(self.shape, self.axis, self.numerics.block_size)
 
     def dequantize(self, dtype: DTypeLike = np.float32) -> NDArray[np.floating]:
-        """Return the values in the original shape, each rounded once. Too large a value is
-        infinite.
+        """Return the values in the original shape, each rounded once. An overflow gives infinity.
 
         Args:
             dtype: The type of the result.
@@ -72,7 +71,7 @@ class MxTensor:
             return self.blocking.join(exact).reshape(self.shape).astype(dtype, copy=False)
 
     def to_packet(self, layout: str) -> Packet:
-        """Return the tensor's bytes in a memory layout: each row's blocks, row after row.
+        """Return the tensor's bytes in a memory layout. The rows follow each other.
 
         Args:
             layout: `planes`, `inline` or `gguf`.
@@ -167,14 +166,14 @@ def quantize(
         rounding: How an element is rounded. The default is `nearest-even`.
         flush_subnormals: Whether subnormal inputs count as zero.
         nonfinite: What NaN and infinity do in the `paper` profile: `propagate` or `skip`.
-        block_size: The elements that share a scale. The default is 32, or 16 in `nvfp4`.
+        block_size: The number of elements that share a scale. The default is 32, or 16 in `nvfp4`.
         axis: The axis that the blocks run along, or None to flatten the array.
         tensor_scale: The tensor scale of `nvfp4`. By default it is worked out from `x`.
-        random_bits: The random bits of each element in stochastic rounding. The default is 8.
+        random_bits: The width of each random number in stochastic rounding. The default is 8.
         random: Each element's random number. By default these are drawn from `seed`.
         seed: The seed of those numbers. The default is 0.
-        overflow: What happens to an element that is too large: `saturating`, or in `e5m2` and
-            `e4m3`, `non-saturating`.
+        overflow: What happens to an element that is too large. The default is `saturating`. `e5m2`
+            and `e4m3` also take `non-saturating`.
     """
     array = as_array(x)
     if is_float64(array.dtype):

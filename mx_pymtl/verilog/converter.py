@@ -53,7 +53,7 @@ class DecoderVerilog(UnitVerilog):
     """The file of `translate --decoder`, built by Verilator, with the ports of `DecoderRTL`.
 
     Args:
-        design: The options of the decoder, or of the converter whose output it takes.
+        design: The decoder's options. If you give a converter's, the matching decoder is built.
         source: Another file with the same ports, to run in place of the generated one.
     """
 

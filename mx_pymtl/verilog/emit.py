@@ -55,7 +55,8 @@ def to_verilog(design: Subject | Component, name: str = DEFAULT_NAME) -> str:
     """Return the text of a complete Verilog file. It is the same on every machine.
 
     For a design, the text is both Verilog-2005 and SystemVerilog. A component of your own goes
-    through PyMTL3's translator, which writes SystemVerilog, and is given the ports of its design.
+    through PyMTL3's translator, which writes SystemVerilog. A wrapper then gives it our usual
+    ports.
 
     Args:
         design: The hardware to write: a `Design`, or a component that was constructed with one.

@@ -48,8 +48,8 @@ class Port(NamedTuple):
 class Phase:
     """A combinational piece of a step. The pipeline may put registers between any two phases.
 
-    Each port of the component stands for the signal that has the port's name. If a later phase
-    makes a signal of the same name, the phases after it read the new one.
+    Each port of the component connects to the signal with the same name. If several earlier phases
+    make that signal, an input port gets the latest one.
 
     Args:
         logic: A PyMTL3 component with no registers.
