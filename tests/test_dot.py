@@ -167,7 +167,8 @@ def test_a_system_model_goes_from_floats_to_a_float():
     ("flags", "cause"),
     [
         ("--dot --layout planes", "layout"),
-        ("--dot --format all", "format"),
+        ("--dot --format all", "no formats chosen at run time"),
+        ("--dot --format-b foo", "--format-b must be one format"),
         ("--dot --format nvfp4 --format-b e2m1", "nvfp4"),
         ("--dot --format e2m1 --format-b nvfp4", "nvfp4"),
         ("--dot --profile paper", "profile"),
@@ -178,12 +179,27 @@ def test_a_system_model_goes_from_floats_to_a_float():
         ("--dot --lanes 64", "at most 32 lanes"),
         ("--dot --accumulate --stages 2 --addend", "addend"),
         ("--dot --accumulate --stages 2 --interface bare", "axis"),
-        ("--addend", "dot"),
-        ("--format-b e2m1", "dot"),
+        ("--addend", "--addend needs --dot"),
+        ("--format-b e2m1", "--format-b needs --dot"),
     ],
 )
 def test_what_is_not_built_is_refused_by_name(refused, flags, cause):
     assert cause in refused(f"translate -o . {flags}")
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"b_blocks": None}, "b_blocks must be given in rows of 2"),
+        ({"b_blocks": np.uint8([[1, 2, 3]])}, "b_blocks must be given in rows of 2"),
+        ({"addends": np.float16([1])}, "addends must be given as bfloat16"),
+        ({"addends": None}, "addends must be given as bfloat16"),
+    ],
+)
+def test_a_stimulus_of_the_wrong_kind_is_refused(changes, cause):
+    design = small("e4m3", 2, dot=True, addend=True, output_type="bf16")
+    with pytest.raises(MxError, match=cause):
+        simulate(design, replace(corner_stimulus(design, 3), **changes), "fl")
 
 
 @pytest.mark.parametrize("design", [DOTS[2], DOTS[5], DOTS[7]], ids=name_of)
@@ -250,5 +266,6 @@ def test_tensors_that_do_not_multiply_are_refused():
     }.items():
         with pytest.raises(MxError, match=cause):
             dot(good, other)
-    with pytest.raises(MxError, match="got int32"):
-        dot(good, good, np.int32)
+    for dtype in ("int32", "fp32"):
+        with pytest.raises(MxError, match=f"float64; got {dtype}"):
+            dot(good, good, dtype)

@@ -67,8 +67,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     # A bad option is reported before any file is read.
-    if args.dot:
-        raise UsageError("convert takes no --dot; in Python, use mx_pymtl.dot")
+    if any(getattr(args, name) for name in DOT_OPTIONS):
+        raise UsageError("convert has no dot product; in Python, use mx_pymtl.dot")
     if args.decoder or args.output_type:
         raise UsageError("convert takes no --decoder or --output-type; use `mx-pymtl decode`")
     design = flags.design_from(args)

@@ -133,6 +133,8 @@ class _Proof:
         except MissingSignalError as error:
             # In a file of the user's, the signal may only have another name.
             if not self.is_generated:
+                if isinstance(subject, Design) and subject.dot:
+                    raise UsageError(f"{error}; simulate the file with verify --verilog") from None
                 raise
             return iter([Verdict(f"registers: {error.claim}", False)])
         if isinstance(subject, Design) and subject.packs:

@@ -143,7 +143,7 @@ class Numerics:
 
     @property
     def overflows(self) -> bool:
-        """Whether too large an element becomes the next code, which is infinity or NaN."""
+        """Whether an element that is too large becomes infinity or NaN."""
         return self.overflow == "non-saturating"
 
     @property

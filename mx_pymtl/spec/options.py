@@ -24,7 +24,7 @@ MAX_STAGES = 8
 # A design built for speed has finer phases, and so can use more stages. Each pair has the most for
 # a converter, and then for a decoder.
 MAX_SPEED_STAGES = {"ocp": (16, 8), "paper": (12, 8), NVFP4: (26, 12)}
-# A dot product has the first depth, or the second with an addend or an accumulator.
+# These are the limits for a plain dot product, and for one with an addend or an accumulator.
 MAX_DOT_STAGES = (20, 26)
 _SWITCH = (False, True)
 
@@ -173,7 +173,10 @@ def _format_b(value: Any, chosen: Chosen) -> str | None:
         if value is not None:
             raise UsageError("--format-b needs --dot")
         return None
-    names = chosen["format"], parse_format(chosen["format"] if value is None else value)
+    try:
+        names = chosen["format"], parse_format(chosen["format"] if value is None else value)
+    except UsageError:
+        raise UsageError(f"--format-b must be one format, such as e2m1; got {value!r}") from None
     for name in names:
         if name not in (*ELEMENTS, NVFP4):
             raise UsageError(f"a dot product has no formats chosen at run time; got {name}")

@@ -43,7 +43,8 @@ class Stimulus:
             one packet.
         trails: Whether to send each packet's tlast on an extra, empty beat. This needs a memory
             layout, and applies only if the data ends on a beat boundary.
-        scale_delays: The delays of the second stream of `planes`, or of a dot product's operand B.
+        scale_delays: The delays of the second stream of `planes`. A dot product uses them for
+            operand B and for any addend.
         scale_lengths: The number of bytes in each packet of scales, for a decoder of `planes`. By
             default there is one packet of scales for each packet of elements.
         b_blocks: The codes of a dot product's operand B, a block to a row.

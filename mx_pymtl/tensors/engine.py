@@ -30,7 +30,7 @@ class Meter:
     def __call__(
         self, blocks: Words, numerics: Numerics, side: Words | None, random: Words | None
     ) -> tuple[Bytes, Bytes]:
-        # The C's sums do not leave out a block whose element has overflowed.
+        # The C library would count an overflowed element in the error, so numpy measures those.
         if self.level is None and not numerics.overflows and (library := installed()):
             made = library.convert(blocks, numerics, _g(side), random, sums := Sums())
             self.accuracy += Accuracy(**{name: getattr(sums, name) for name in vars(Accuracy())})

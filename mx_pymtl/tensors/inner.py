@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.fl.floats import Exact, rounded_words
+from mx_pymtl.spec.formats import InputType
 from mx_pymtl.tensors.arrays import TYPES_BY_DTYPE
 from mx_pymtl.tensors.tensor import MxTensor
 
@@ -29,9 +30,7 @@ def dot(a: MxTensor, b: MxTensor, dtype: DTypeLike = np.float32) -> NDArray[np.f
         dtype: The type of the result: float32, float16, bfloat16 or float64.
     """
     _check_operands(a, b)
-    kind = TYPES_BY_DTYPE.get(np.dtype(dtype))
-    if kind is None and np.dtype(dtype) != np.float64:
-        raise UsageError(f"dot gives float32, float16, bfloat16 or float64; got {np.dtype(dtype)}")
+    kind = _result_type(dtype)
     x, y = _rows_of(a), _rows_of(b)
     integers, exponents = _exact_sums(*(np.where(np.isfinite(z), z, 0) for z in (x, y)))
     to_float = _rounded_to_odd if kind else float
@@ -41,6 +40,15 @@ def dot(a: MxTensor, b: MxTensor, dtype: DTypeLike = np.float32) -> NDArray[np.f
         sums = _with_specials(sums, x, y)
     result = rounded_words(sums, kind).view(kind.dtype) if kind else sums
     return result.reshape(a.shape[:-1] + b.shape[:-1])[()]
+
+
+def _result_type(dtype: DTypeLike) -> InputType | None:
+    """Return the type that the sums are rounded to, or None for float64."""
+    try:
+        dtype = np.dtype(dtype)
+        return None if dtype == np.float64 else TYPES_BY_DTYPE[dtype]
+    except (TypeError, KeyError):
+        raise UsageError(f"dot gives float32, float16, bfloat16 or float64; got {dtype}") from None
 
 
 def _rows_of(tensor: MxTensor) -> Exact:

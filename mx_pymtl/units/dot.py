@@ -22,7 +22,7 @@ from mx_pymtl.units.joined import Source
 class Dot(Arithmetic):
     """The arithmetic of a dot product. One beat has all of its operands.
 
-    Each beat brings its own scales, so none waits for the rest of a block of `size` elements.
+    A block has `size` elements. Each beat brings its own scales, so it can be summed at once.
     """
 
     spec: DotSpec

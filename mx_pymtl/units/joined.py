@@ -16,7 +16,7 @@ from mx_pymtl.units.unit import Traffic, Unit, Wrapper
 
 
 class Source(NamedTuple):
-    """One of several input streams. `feeds` names the inner field that each of its fields gives."""
+    """One of several input streams. Its fields connect to the inner fields named in `feeds`."""
 
     stream: Stream
     feeds: tuple[str, ...]

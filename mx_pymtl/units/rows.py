@@ -1,13 +1,17 @@
 """Turning the rows of a stimulus into beats of lanes, and finding a beat's row again."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mx_pymtl.errors import UsageError
 from mx_pymtl.spec.beats import Beats, count_of, selected
 from mx_pymtl.spec.fields import Field, named
+from mx_pymtl.spec.formats import InputType
 from mx_pymtl.spec.stimulus import PLURALS, Stimulus
 from mx_pymtl.units.arithmetic import Arithmetic
+from mx_pymtl.units.dot import Dot
 
 _OPTIONAL = (
     "scales", "format_codes", "tensor_scales", "random_bits", "keep", "b_blocks", "b_scales",
@@ -37,7 +41,12 @@ def whole_blocks(arithmetic: Arithmetic, stimulus: Stimulus) -> Beats:
         if name not in names and getattr(stimulus, name) is not None:
             raise UsageError(f"{name} must be left out: the design has no such input")
     for name, field in names.items():
-        pattern = _integers(field, name, getattr(stimulus, name, stimulus._others.get(name)))
+        given: Any = getattr(stimulus, name, stimulus._others.get(name))
+        if name == "b_blocks" and np.shape(given)[-1:] != (size,):
+            raise UsageError(f"b_blocks must be given in rows of {size}")
+        if name == "addends" and isinstance(arithmetic, Dot):
+            given = _bits_of_floats(name, given, arithmetic.spec.output)
+        pattern = _integers(field, name, given)
         copies = arithmetic.beats if field.per_block else 1
         # The blocks of a beat share the side input of its first.
         sharing = arithmetic.blocks if field.per_block and not field.count else 1
@@ -90,12 +99,20 @@ def locate(own: Arithmetic, stimulus: Stimulus, array: str, index: list[int], te
     return "\n".join(lines)
 
 
+def _bits_of_floats(name: str, given: ArrayLike, kind: InputType) -> NDArray:
+    """Return the bits of floats of exactly the type `kind`. Integers are bits already."""
+    array = np.asarray(given)
+    if array.dtype.kind in "biu":
+        return array
+    if array.dtype != kind.dtype:
+        raise UsageError(f"{name} must be given as {np.dtype(kind.dtype)}, or as their bits")
+    return array.view(kind.word)
+
+
 def _integers(field: Field, name: str, given: ArrayLike | None) -> NDArray:
     array = np.asarray(1 if given is None and name == "keep" else given)
     if name == "tensor_scales" and array.dtype.kind == "f":
         array = array.astype(np.float32).view(np.uint32)
-    if name == "addends" and array.dtype.kind not in "biu" and array.itemsize * 8 == field.bits:
-        array = array.view(field.dtype)
     if name == "last":
         array = np.resize(array.astype(bool), array.size or 1)
     is_whole = array.dtype.kind in "biu" and (array.size or name == "blocks")

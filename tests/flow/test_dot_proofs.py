@@ -6,6 +6,7 @@ from faults import edited, literally
 
 from mx_pymtl.formal.prove import verdicts_of
 from mx_pymtl.harness import VerilogSource
+from mx_pymtl.rtl.dot.rounding import Total
 
 pytestmark = pytest.mark.flow
 
@@ -43,3 +44,16 @@ def test_a_fault_is_refuted(design, old, new, claim):
     *_, verdict = verdicts_of(design, source)
     assert not verdict.holds
     assert claim in verdict.claim
+
+
+def test_a_wrong_constant_that_the_prover_also_reads_is_refuted(monkeypatch):
+    # No other test uses this design, so its faulty Verilog can stay in the cache.
+    design = small("e2m3", 2, dot=True, output_type="fp16", interface="bare")
+
+    def doubled(bits, exponents, unit, may_be_infinite):
+        return Total(bits, exponents, unit + 1, may_be_infinite)
+
+    monkeypatch.setattr("mx_pymtl.rtl.dot.Total", doubled)
+    *_, verdict = verdicts_of(design)
+    assert not verdict.holds
+    assert "scales" in verdict.claim

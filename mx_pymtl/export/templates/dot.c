@@ -10,7 +10,7 @@ static const mx_format result_format = @RESULT_FORMAT@;
 enum { HAS_FLOAT_SCALES = @HAS_FLOAT_SCALES@, HAS_ADDEND = @HAS_ADDEND@ };
 
 /* A sum is a fixed-point number in signed digits of 16 bits, and then a word of flags. Digit 0
- * counts in units of 2^LEAST. Each digit has room to put off its carries for 2^32 products. */
+ * counts in units of 2^LEAST. A digit is stored in 64 bits, so it cannot overflow in a packet. */
 enum { DIGITS = @TOP@_SUM_WORDS - 1, FLAGS = DIGITS, LEAST = @LEAST@ };
 enum { HAS_NAN = 1, HAS_PLUS_INFINITY = 2, HAS_MINUS_INFINITY = 4 };
 

@@ -17,7 +17,7 @@
 extern "C" {
 #endif
 
-/* Returns the dot product of two blocks, plus `addend`. A design with no addend ignores that. */
+/* Returns the dot product of two blocks, plus `addend` if the design has one. */
 uint32_t @TOP@_dot(uint8_t a_scale, const uint8_t *a_codes, uint8_t b_scale,
     const uint8_t *b_codes, uint32_t addend);
 

@@ -31,7 +31,7 @@ Finding = tuple[str, str | None]
 class Run:
     """One symbolic beat on its way through the pipeline, from any state.
 
-    It has a cycle for each stage. `is_beat` is its tvalid, which an accumulator must also obey.
+    It has a cycle for each stage. `is_beat` is its tvalid, so an idle cycle is covered too.
     """
 
     beat: Beat
@@ -139,6 +139,8 @@ class DotProof:
         gates, is_beat, probe = self.gates, self.run.is_beat, self.circuit.probe
         goes_on = invert(*self.run.beat["last"])
         held_flags, all_flags = now.word(probe("held_flags")), self._probe("running_flags")
+        if len(held_flags) != (len(self.flags) if self.spec.has_infinity else 1):
+            return "the accumulator does not keep every flag"
         flags = [
             gates.either(gates.both(is_beat, new), gates.both(in_packet[0], old))
             for new, old in zip(self.flags, held_flags, strict=False)
@@ -256,7 +258,7 @@ class DotProof:
         return ", ".join(f"{name} = {solver.value(word):#x}" for name, word in shown if word)
 
     def _fitted(self, port: str, word: Word) -> Word:
-        """Return `word` at the width of a port of the property. Only a signed word is narrower."""
+        """Return `word`, sign-extended to the width of a port of the property."""
         missing = len(self.property.inputs[port]) - len(word)
         return word + (word[-1:] or [FALSE]) * missing
 

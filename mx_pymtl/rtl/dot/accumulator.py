@@ -21,7 +21,7 @@ from pymtl3 import (
 )
 
 from mx_pymtl.rtl.dot.rounding import EXPONENT_BITS, Total
-from mx_pymtl.rtl.dot.window import SEGMENT_BITS, choose_window
+from mx_pymtl.rtl.dot.window import LOW_BITS, SEGMENT_BITS, choose_window
 from mx_pymtl.rtl.parts.multiply import adder_delay
 from mx_pymtl.rtl.parts.wiring import connect_all, ports
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
@@ -29,7 +29,6 @@ from mx_pymtl.rtl.pipeline.registers import KEEP, Register
 from mx_pymtl.rtl.printing import Printed, printed
 from mx_pymtl.spec.dot import DotSpec
 
-_LOW_BITS = SEGMENT_BITS.bit_length() - 1
 _SUM_BITS = SEGMENT_BITS + 1
 
 
@@ -38,7 +37,7 @@ def segments_of(spec: DotSpec) -> int:
 
 
 def accumulate(spec: DotSpec, total: Total) -> tuple[Phases, Total]:
-    """Return the logic that adds each beat's total to those before it, and the new total's kind."""
+    """Return the logic that accumulates the beats, and what is known of the new total."""
     count, width = segments_of(spec), total.bits + 1
     spanned = -(-(width + SEGMENT_BITS - 1) // SEGMENT_BITS)
     # The ring has a power of two of segments, so that the exponent's bits can rotate it.
@@ -97,7 +96,7 @@ class ShiftInSegment(Component):
         @update
         def shift() -> None:
             s.shifted @= concat(sext(s.term[top], padding), s.term) << zext(
-                s.exponent[0:_LOW_BITS], wider
+                s.exponent[0:LOW_BITS], wider
             )
 
 
@@ -109,7 +108,7 @@ class RotateSegments(Component):
 
     def construct(s, ring: int) -> None:
         width = ring * SEGMENT_BITS
-        twice, turn_bits = 2 * width, _LOW_BITS + ring.bit_length() - 1
+        twice, turn_bits = 2 * width, LOW_BITS + ring.bit_length() - 1
         s.shifted = InPort(width)
         s.exponent = InPort(EXPONENT_BITS)
         s.ring = OutPort(width)
@@ -119,7 +118,7 @@ class RotateSegments(Component):
         @update
         def rotate() -> None:
             s.turned @= concat(s.shifted, s.shifted) << (
-                zext(s.exponent[_LOW_BITS:turn_bits], twice) << _LOW_BITS
+                zext(s.exponent[LOW_BITS:turn_bits], twice) << LOW_BITS
             )
 
 
@@ -142,7 +141,7 @@ class FindSegments(Component):
 
         @update
         def find() -> None:
-            s.from_lowest @= ones << zext(s.exponent[_LOW_BITS:EXPONENT_BITS], SEGMENT_BITS)
+            s.from_lowest @= ones << zext(s.exponent[LOW_BITS:EXPONENT_BITS], SEGMENT_BITS)
             s.reached @= s.from_lowest[0:count] & sext(s.valid, count)
             s.takes_term @= s.reached & ~(s.reached << ring)
             s.takes_ones @= (s.reached << ring) & sext(s.term[top], count)
@@ -262,7 +261,7 @@ class Segment(Component):
 
 
 class InPacket(Component):
-    """The flag that a packet has begun. One register could not drive every segment in time."""
+    """The flag that a packet has begun. Each segment has its own copy, to limit the fan-out."""
 
     _printed = Printed(attribute=KEEP, names={"q": "in_packet"})
 
@@ -296,7 +295,7 @@ class FindRuns(Component):
 class RippleCarries(Component):
     """Finds the carry that ripples into each segment when the saved carries are added in.
 
-    One short adder does that. Each of its bits stands for a segment, and carries when that does.
+    One short adder does that. Its bit i gives a carry exactly when segment i would give one.
     """
 
     def construct(s, count: int) -> None:

@@ -6,8 +6,8 @@ from the top, by the difference of the exponents:
     | sign | addend, if not shifted | gap | total | room for the result's fraction | sticky |
 
 An addend that lies farther up stays at the top. The total is then at most an eighth of its last
-place, so only the total's sign matters. What falls off the bottom sets the sticky bit. That
-happens only beside a total that is not zero, whose rounding does not reach so far down.
+place, so only the total's sign matters. What falls off the bottom sets the sticky bit. Bits fall
+off only if the total is not zero. They are then below the result's guard bit.
 """
 
 from pymtl3 import (
@@ -62,7 +62,7 @@ def add_addend(kind: InputType, total: Total) -> tuple[Phases, Total]:
 
 
 class ReadAddend(Component):
-    """Splits the addend into a significand, and an exponent on the same scale as the total's."""
+    """Splits the addend into a significand, and an exponent with the same bias as the total's."""
 
     def construct(s, kind: InputType, rebias: int) -> None:
         low, sign = kind.fraction_bits, kind.bits - 1
@@ -130,7 +130,7 @@ class IsZero(Component):
 
 
 class PlaceAddend(Component):
-    """Chooses the addend's shift, inverted, and the exponent of the window.
+    """Finds the window's exponent, and `stay`, the inverse of the addend's shift.
 
     The addend stays at the top if it lies above the window, or if the total is zero.
     """

@@ -34,7 +34,7 @@ def round_total(kind: InputType, total: Total) -> Phases:
         fraction_bits = kind.fraction_bits + 2
     place_bits = (total.bits - 1).bit_length()
     farthest = (1 << place_bits) - 1
-    # The biased exponent is base + offset + 1, where the offset is `farthest` less the places.
+    # The biased exponent is base + offset + 1, where offset = `farthest` - places.
     rebias = total.unit + kind.bias + total.bits - 2 - farthest
     bases = range(total.exponents.start + rebias, total.exponents.stop + rebias)
     assert max(-bases.start, bases.stop + farthest) <= 1 << BASE_BITS - 1
@@ -116,7 +116,7 @@ class BaseExponent(Component):
 
 
 class ReadNormalised(Component):
-    """The fewer places the magnitude has moved, the larger is the offset from the base exponent."""
+    """Reads the fraction, and makes the exponent's offset by inverting the shift count."""
 
     def construct(s, fraction_bits: int, place_bits: int, offset_bits: int) -> None:
         s.normalised = InPort(fraction_bits + 1)

@@ -1,6 +1,6 @@
 """Cutting the accumulator down to a *window* of two segments, which is all that rounding needs.
 
-The window starts at the highest segment that is more than a copy of the sign. A sticky bit below it
+The window starts at the highest segment that is not just sign extension. A sticky bit below it
 stands for all the lower segments. That is right for a negative number too: its lower segments are
 positive, so the true value lies just above the window's, as the sticky bit says.
 """
@@ -12,9 +12,10 @@ from mx_pymtl.rtl.parts.wiring import ports
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
 
 SEGMENT_BITS = 32
-_LOW_BITS = SEGMENT_BITS.bit_length() - 1
-# The window's upper segment may be all sign but for its lowest bit. This many bits of the lower
-# segment then still give a whole FP32 fraction, and a guard bit.
+# The low bits of an exponent give a place within a segment.
+LOW_BITS = SEGMENT_BITS.bit_length() - 1
+# The window's upper segment may have only one significant bit. This many bits of the lower segment
+# then still give a whole FP32 fraction, and a guard bit.
 _KEPT_BELOW = 26
 _DROPPED = SEGMENT_BITS - _KEPT_BELOW
 _WINDOW_BITS = 1 + SEGMENT_BITS + _KEPT_BELOW + 1
@@ -55,7 +56,7 @@ class ClassifySegments(Component):
 
 
 class CompareWithSign(Component):
-    """A segment matters if it is more than a copy of the sign. The lowest always matters."""
+    """A segment matters unless it is just sign extension. The lowest always matters."""
 
     def construct(s, count: int) -> None:
         s.has_one = InPort(count)
@@ -92,12 +93,12 @@ class ReadHighest(Component):
         s.window_exponent = OutPort(EXPONENT_BITS)
         s.lower_has_one = OutPort()
         s.is_below = Wire(count)
-        s.window_exponent[0:_LOW_BITS] //= 0
+        s.window_exponent[0:LOW_BITS] //= 0
         # Bit n of the exponent is set if the highest segment is one of those in mask n.
-        s.index_bit = [AnyOf(count, _with_bit(count, n)) for n in range(EXPONENT_BITS - _LOW_BITS)]
+        s.index_bit = [AnyOf(count, _with_bit(count, n)) for n in range(EXPONENT_BITS - LOW_BITS)]
         for n, bit in enumerate(s.index_bit):
             bit.marks //= s.is_highest
-            s.window_exponent[_LOW_BITS + n] //= bit.found
+            s.window_exponent[LOW_BITS + n] //= bit.found
 
         @update
         def read() -> None:
@@ -159,7 +160,7 @@ class MakeWindow(Component):
 
         @update
         def assemble() -> None:
-            s.upper @= s.odd if s.window_exponent[_LOW_BITS] else s.even
-            s.lower @= s.even if s.window_exponent[_LOW_BITS] else s.odd
+            s.upper @= s.odd if s.window_exponent[LOW_BITS] else s.even
+            s.lower @= s.even if s.window_exponent[LOW_BITS] else s.odd
             s.sticky @= s.lower_has_one | (s.lower[0:_DROPPED] != 0)
             s.window @= concat(s.sum_sign, s.upper, s.lower[_DROPPED:SEGMENT_BITS], s.sticky)

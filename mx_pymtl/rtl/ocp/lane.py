@@ -102,9 +102,9 @@ def float_element(numerics: Numerics) -> Phases:
 
 
 def _find_ceiling(plan: LanePlan) -> Phase | Let:
-    """Return the logic that makes `saturates`, which keeps the highest code from rounding up.
+    """Return the logic that makes `saturates`. That signal stops a code from rounding up.
 
-    Without saturation, that code is E4M3's NaN. E5M2 needs no limit, since it rounds to infinity.
+    Non-saturating E4M3 stops at its NaN. Non-saturating E5M2 needs no stop, as it ends at infinity.
     """
     element = plan.numerics.element
     highest = plan.largest_bits(element)

@@ -13,11 +13,11 @@ from mx_pymtl.rtl.stream.unit import rtl_of
 def build_joined(s: Component, inner: Any, feeds: dict[str, dict[str, str]]) -> None:
     """Build the unit `inner` in the component `s`, behind several input streams.
 
-    For each of those streams, `feeds` says which field of the inner input each of its fields gives.
+    For each of those streams, `feeds` lists the inner fields that its own fields connect to.
     """
     streams = [getattr(s, name) for name in feeds]
     s.join = printed(Join(len(streams)), stage=-1)
-    s.core = printed(rtl_of(inner), module="core", summary="The design, with its inputs as one.")
+    s.core = printed(rtl_of(inner), module="core", summary="The design behind the joined inputs.")
     connect_all(s.join.valid, [stream.val for stream in streams])
     connect_all([stream.rdy for stream in streams], s.join.ready)
     connect_all([s.core.recv.val, s.join.is_taken], [s.join.all_valid, s.core.recv.rdy])

@@ -83,8 +83,9 @@ module dot_property (
   wire [39:0] both_scales = a_scale_size * b_scale_size;
   assign scale_is_nan = NVFP4 ? a_scale_nan || b_scale_nan : a_scale == 255 || b_scale == 255;
   assign scale_is_negative = NVFP4 && a_scale_negative != b_scale_negative;
-  wire is_exponent_legal = exponent <= LARGEST_EXPONENT &&
-      (ADDEND || ACCUMULATES || (LEAST_PLACE == 0 && exponent <= LARGEST_PLACE));
+  // With no addend and no accumulator, the rounder gets the term and the exponent as they are.
+  wire fits_rounder = FRACTION == 0 && LEAST_PLACE == 0 && exponent <= LARGEST_PLACE;
+  wire is_exponent_legal = exponent <= LARGEST_EXPONENT && (ADDEND || ACCUMULATES || fits_rounder);
   assign scales_right = scale_is_nan || is_exponent_legal &&
       (NVFP4 ? 40'(factor) << exponent == both_scales : exponent == a_scale + b_scale);
 
@@ -112,9 +113,8 @@ module dot_property (
   assign segments_right = segments == lows + carries[32*SEGMENTS-1:0];
 
   // ---- What the rounder gets is total * 2^power. The next two parts must give it a number that
-  // rounds as the exact one does. They may drop low bits, if they set the last bit that is left and
-  // the total `is_large`. Every float and every tie of that size is even, so none lies between the
-  // two numbers.
+  // rounds as the exact one does. They may replace low bits with a sticky bit, but only if the
+  // total `is_large`. The sticky bit then lies below the rounder's guard bit.
   wire signed [11:0] place = ADDEND ? 12'($signed(total_exponent)) : 12'(total_exponent);
   wire signed [11:0] power = place + (PRODUCT_UNIT + SCALE_UNIT - FRACTION);
   wire is_in_range = place >= LEAST_PLACE && place <= LARGEST_PLACE;
@@ -137,8 +137,8 @@ module dot_property (
   wire signed [TOTAL+2:0] wide_term = term, placed_term = wide_term <<< FRACTION;
   wire signed [TOTAL+2:0] with_addend =
       addend[E+F] == term_negated ? placed_term + moved : placed_term - moved;
-  // The term may stand higher than it should, while it is within an eighth of the addend's last
-  // place. No float and no tie lies that near to the addend, so only the term's sign matters.
+  // A term is swamped if it is at most an eighth of the addend's last place. Only its sign can then
+  // affect the rounding. So the design may enlarge a tiny term, as long as it stays swamped.
   wire is_swamped = distance >= FRACTION + TERM + 2 && place >= $signed({2'b0, exponent});
   wire is_term_placed = place == $signed({2'b0, exponent}) || term == 0 || is_swamped;
   assign addend_right = &field || exponent > LARGEST_EXPONENT ||
