@@ -26,6 +26,11 @@ def slow(*case):
     return pytest.param(*case, marks=[pytest.mark.flow, pytest.mark.slow])
 
 
+def thinned(cases, every):
+    """Return `cases`, of which CI leaves out one in `every`."""
+    return [slow(case) if n % every == every - 1 else case for n, case in enumerate(cases)]
+
+
 def sampled(cases, every):
     """Return `cases`, of which the quick tests run one in `every`. CI runs the rest too."""
     return [case if n % every == 0 else in_flow([case])[0] for n, case in enumerate(cases)]

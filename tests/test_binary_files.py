@@ -317,7 +317,7 @@ def test_the_input_is_never_overwritten(refused):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"mx_pymtl": '{"version": 4}'}, "version 4"),
+        ({"mx_pymtl": '{"version": 5}'}, "version 5"),
         ({"mx_pymtl": "[]"}, "damaged"),
         ({"mx_pymtl": None}, "records no options"),
         ({"codes": np.zeros(3, np.uint8)}, "must be uint8 of shape"),

@@ -55,6 +55,7 @@ def test_the_excerpt_is_real_output(cli):
         assert excerpt in text
 
 
+@pytest.mark.flow
 def test_the_buses_in_the_table_of_commands(cli):
     rows = re.findall(
         r"`(--format .*)` \| (\d+) \|", (ROOT / "docs" / "memory.md").read_text("utf-8")
@@ -161,8 +162,10 @@ def test_one_file_of_the_rtl_chooses_the_family():
     assert rtl_files_with(r"\.(profile|family|is_paper|has_paper_floats)\b") == {"families.py"}
 
 
-def test_only_the_pipeline_and_the_stream_make_registers():
-    assert rtl_files_with("@update_ff") == {"pipeline", "stream"}
+def test_only_the_pipeline_the_stream_and_the_accumulator_make_registers():
+    assert rtl_files_with("@update_ff") == {"pipeline", "stream", "dot"}
+    in_dot = (ROOT / "mx_pymtl" / "rtl" / "dot").glob("*.py")
+    assert [path.stem for path in in_dot if "@update_ff" in path.read_text()] == ["accumulator"]
 
 
 def test_the_system_model_prints_what_its_page_shows():

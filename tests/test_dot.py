@@ -74,7 +74,7 @@ def test_the_corner_cases_reach_every_kind_of_result():
     assert ((sizes > 0) & (sizes < 1 << 23)).sum() > 20
 
 
-@pytest.mark.parametrize("design", sampled(DOTS, 4), ids=name_of)
+@pytest.mark.parametrize("design", sampled(DOTS, 8), ids=name_of)
 def test_the_levels_agree_in_bits_and_cycles_under_any_stalls(design):
     @settings(max_examples=settings().max_examples // 6)
     @given(stimuli(design, 12))

@@ -81,7 +81,7 @@ DESIGNS += [
 ]
 
 
-@pytest.mark.parametrize("design", sampled(DESIGNS, 2), ids=name_of)
+@pytest.mark.parametrize("design", sampled(DESIGNS, 5), ids=name_of)
 def test_the_rtl_has_the_bits_and_the_cycles(design):
     blocks = 20 if design.packets else 80
     check(design, with_stalls(design, corner_stimulus(design, blocks)), ["cl", "rtl"])

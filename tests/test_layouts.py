@@ -40,7 +40,7 @@ def packets(data, keep, last):
     return text.split(" ")[:-1]
 
 
-@pytest.mark.parametrize("design", sampled([*IN_MEMORY, *FAST_IN_MEMORY], 3), ids=name_of)
+@pytest.mark.parametrize("design", sampled([*IN_MEMORY, *FAST_IN_MEMORY], 7), ids=name_of)
 def test_bits_and_cycles_for_any_packets_and_stalls(design):
     @settings(max_examples=round(settings().max_examples * 0.4))
     @given(stimuli(design, 64 // max(design.lanes, design.numerics.block_size)))
@@ -144,7 +144,12 @@ class Loop(Component):
 
 @pytest.mark.parametrize(
     ("lanes", "bus", "level", "goal"),
-    [(2, 256, "rtl", "area"), (1, 8, "cl", "area"), (4, 512, "cl", "area"), (2, 64, "cl", "speed")],
+    [
+        *in_flow([(2, 256, "rtl", "area")]),
+        (1, 8, "cl", "area"),
+        (4, 512, "cl", "area"),
+        (2, 64, "cl", "speed"),
+    ],
 )
 def test_planes_wired_straight_to_their_decoder_never_lock_up(lanes, bus, level, goal):
     top = Loop(small("e2m1", 2, lanes=lanes, layout="planes", bus_bits=bus, optimize=goal), level)
@@ -166,7 +171,7 @@ def test_planes_wired_straight_to_their_decoder_never_lock_up(lanes, bus, level,
     assert got == values
 
 
-@pytest.mark.parametrize("design", [*IN_MEMORY[:4], *in_flow(FAST_IN_MEMORY[:4])], ids=name_of)
+@pytest.mark.parametrize("design", sampled([*IN_MEMORY[:4], *FAST_IN_MEMORY[:4]], 5), ids=name_of)
 def test_a_reset_inside_a_packet_leaves_nothing_behind(design):
     stimulus = with_stalls(design, corner_stimulus(design, 6))
     for cycles in range(1, 14, 2):

@@ -64,11 +64,16 @@ def decode_by_reference(scales, codes, numerics, output_type, tensor_scales):
 
 
 def at_every_level(designs):
-    """Pair each design with each level. The quick tests run the hardware of every third design."""
+    """Pair each design with each level. The quick tests run the hardware of every fifth design.
+
+    The `verilog` case also runs the native loop, so CI leaves out the other `native` cases.
+    """
     for index, design in enumerate(designs):
         for level in ALL_LEVELS:
-            is_quick = index % 3 == 0 or level in ("fl", "cl")
-            marks = () if is_quick else pytest.mark.flow
+            is_quick = index % 5 == 0 or level in ("fl", "cl")
+            marks = [] if is_quick else [pytest.mark.flow]
+            if not is_quick and level == "native":
+                marks.append(pytest.mark.slow)
             yield pytest.param(design, level, marks=marks, id=f"{name_of(design)}-{level}")
 
 

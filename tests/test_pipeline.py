@@ -107,7 +107,7 @@ def test_wrong_wiring_is_refused_by_name(phases, cause):
 def test_the_pipeline_knows_nothing_of_mx():
     text = "".join(path.read_text() for path in Path(pipeline.__file__).parent.glob("*.py"))
     imported = set(re.findall(r"from mx_pymtl\.(?!rtl\.pipeline)([\w.]+)", text))
-    assert imported <= {"support.elaboration", "rtl.parts.wiring", "rtl.printing"}
+    assert imported <= {"errors", "support.elaboration", "rtl.parts.wiring", "rtl.printing"}
     assert not re.findall(r"(?i)largest|scale|exponent|element|format_code|random_bits", text)
 
 

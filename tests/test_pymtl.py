@@ -112,6 +112,7 @@ def test_a_variant_with_other_ports_is_refused_by_name(variant, cause):
         check(small("e2m1"), corner_stimulus(small("e2m1"), 1), variant)
 
 
+@pytest.mark.flow
 def test_a_users_test_verilog_run_needs_no_set_up(tmp_path):
     (tmp_path / "test_theirs.py").write_text(THEIR_TEST)
     assert run_pytest(tmp_path, "--test-verilog").startswith("1 passed")

@@ -10,7 +10,7 @@ import pytest
 
 import mx_pymtl
 
-PAGE = Path(__file__).parent.parent / "docs" / "architecture.md"
+PAGE = Path(__file__).parent.parent / "docs" / "contributing.md"
 
 
 @pytest.fixture

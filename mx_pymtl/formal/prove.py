@@ -174,7 +174,7 @@ class _Proof:
             title, claim = "outputs", "each beat passes its output register once"
         if isinstance(unit, MemoryLayout):
             title = "layout"
-            claim = f"the core has whole blocks, and each byte of {unit.gearing.layout} passes once"
+            claim = "blocks are whole, and each byte passes once"
 
         def verdict(proved: str, fault: str | None) -> Verdict:
             return Verdict(f"{title}: {fault or proved}", fault is None)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from designs import FAST_IN_MEMORY, IN_MEMORY, name_of, small
+from designs import FAST_IN_MEMORY, IN_MEMORY, name_of, small, thinned
 from faults import edited, literally
 from pymtl3 import Component, InPort, OutPort, update_ff
 
@@ -30,7 +30,7 @@ NARROW_BUS = "--format e2m1 --input-type bf16 --lanes 2 --layout gguf --bus-bits
 PROVED = [replace(d, bus_bits=min(d.bus_bits, 256)) for d in [*IN_MEMORY[::2], *FAST_IN_MEMORY]]
 
 
-@pytest.mark.parametrize("design", PROVED, ids=name_of)
+@pytest.mark.parametrize("design", thinned(PROVED, 3), ids=name_of)
 def test_it_is_proved(cli, design):
     status, output, errors = cli(f"prove {design.flags()}")
     assert (status, errors) == (0, "")

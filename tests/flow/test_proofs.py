@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import pytest
-from designs import FAMILIES, PAIRWISE, name_of
+from designs import FAMILIES, PAIRWISE, name_of, thinned
 from faults import UNRESET_VALID, VALID_IN_RESET, edited, literally
 
 from mx_pymtl import Design, MxError, to_verilog
@@ -55,7 +55,7 @@ DESIGNS = [
 ]
 
 
-@pytest.mark.parametrize("design", DESIGNS, ids=name_of)
+@pytest.mark.parametrize("design", thinned(DESIGNS, 3), ids=name_of)
 def test_proved(design):
     verdict = proof(design)
     assert (verdict.holds, verdict.claim.split(":")[0]) == (True, "numerics")

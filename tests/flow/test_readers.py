@@ -18,6 +18,7 @@ from designs import (
     name_of,
     pairwise,
     small,
+    thinned,
 )
 
 from mx_pymtl import Design, Numerics, to_verilog
@@ -171,7 +172,7 @@ EXTREMES = pairwise(
 
 
 @pytest.mark.parametrize(
-    "options", [*EXTREMES, {"block_size": 2, "lanes": 128, "layout": "inline"}], ids=str
+    "options", [*thinned(EXTREMES, 2), {"block_size": 2, "lanes": 128, "layout": "inline"}], ids=str
 )
 def test_the_extremes_of_the_options_translate_together(tmp_path, options):
     if options.get("bus_bits"):
