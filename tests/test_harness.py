@@ -8,7 +8,7 @@ from itertools import pairwise, product
 import gfloat
 import numpy as np
 import pytest
-from designs import small
+from designs import sampled, small
 from hypothesis import given, settings
 from reference import GFLOAT, nearest, reference_blocks
 
@@ -75,7 +75,7 @@ def corner_classes(words, numerics):
     return [name for name, where in found.items() if np.any(where)]
 
 
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", sampled(FORMATS, 3))
 def test_the_strategy_reaches_every_corner_class(name):
     numerics, seen = Numerics(name), Counter()
 

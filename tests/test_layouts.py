@@ -40,7 +40,7 @@ def packets(data, keep, last):
     return text.split(" ")[:-1]
 
 
-@pytest.mark.parametrize("design", sampled([*IN_MEMORY, *FAST_IN_MEMORY], 7), ids=name_of)
+@pytest.mark.parametrize("design", sampled([*IN_MEMORY, *FAST_IN_MEMORY], 13), ids=name_of)
 def test_bits_and_cycles_for_any_packets_and_stalls(design):
     @settings(max_examples=round(settings().max_examples * 0.4))
     @given(stimuli(design, 64 // max(design.lanes, design.numerics.block_size)))

@@ -64,13 +64,13 @@ def decode_by_reference(scales, codes, numerics, output_type, tensor_scales):
 
 
 def at_every_level(designs):
-    """Pair each design with each level. The quick tests run the hardware of every fifth design.
+    """Pair each design with each level. The quick tests run the hardware of every tenth design.
 
     The `verilog` case also runs the native loop, so CI leaves out the other `native` cases.
     """
     for index, design in enumerate(designs):
         for level in ALL_LEVELS:
-            is_quick = index % 5 == 0 or level in ("fl", "cl")
+            is_quick = index % 10 == 0 or level in ("fl", "cl")
             marks = [] if is_quick else [pytest.mark.flow]
             if not is_quick and level == "native":
                 marks.append(pytest.mark.slow)

@@ -330,7 +330,9 @@ def _check_ports(circuit: Circuit, unit: Unit, cut: set[str]) -> None:
             )
     names = {*circuit.inputs, *circuit.outputs} - cut
     # PyMTL3 gives these two ports to every module, even to one that has no register.
-    for name in names.intersection(("clk", "reset")) - {port.name for port in ports}:
+    # In a design with registers, a second clock could drive some of them.
+    may_be_unused = () if circuit.next_state else ("clk", "reset")
+    for name in names.intersection(may_be_unused) - {port.name for port in ports}:
         if name in circuit.inputs and circuit.reads(name):
             raise UsageError(f"with these options, the outputs must not depend on `{name}`")
         names -= {name} & set(circuit.inputs)

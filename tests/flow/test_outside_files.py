@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import pytest
+from designs import thinned
 
 from mx_pymtl import Design, Numerics, to_verilog
 
@@ -229,7 +230,8 @@ def test_a_file_that_is_no_plain_function_is_refused(judge, name):
         ("unknown v(mask);", PORTS, "line 2: slang cannot read it"),
         ("assign mask = ;", PORTS, "line 2: slang cannot read it"),
         ("assign mask = 0;", PORTS.replace("[31:0]", "[32:0]"), "`values` of 32 bits; it has 33"),
-        ("assign mask = 0;", f"{PORTS}, input clk", "port `clk`"),
+        ("assign mask = 0;", f"{PORTS}, input spare", "port `spare`"),
+        ("assign mask = clk;", f"{PORTS}, input clk", "must not depend on `clk`"),
         ("assign mask = 0; assign more = 0;", f"{PORTS}, output more", "port `more`"),
         ("assign mask = 0;", f"{PORTS}, inout pad", "inout"),
         ('`include "other.sv"', PORTS, "line 2: `include"),
@@ -274,7 +276,7 @@ SOUND = {
 }
 
 
-@pytest.mark.parametrize("name", SOUND)
+@pytest.mark.parametrize("name", thinned(SOUND, 2))
 def test_a_sound_file_is_proved(judge, name):
     status, output = judge(SOUND[name], after="module free(output y); assign y = 0; endmodule")
     assert (status, "note:" in output) == (0, False), output

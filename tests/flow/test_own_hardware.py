@@ -104,6 +104,7 @@ def test_a_file_that_is_no_library_is_refused(refused):
     assert "not a Liberty file" in refused("explore --liberty cells.lib")
 
 
+@pytest.mark.slow
 def test_the_papers_command_prints_the_recorded_figures(tmp_path):
     output = script("translate/paper_circuits.py", "--format", "e2m1", "--no-route", "-o", tmp_path)
     record = json.loads((ROOT / "translate" / "results" / "fpga.json").read_text())

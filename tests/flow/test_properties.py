@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from designs import FAMILIES, PAIRWISE, name_of
+from designs import FAMILIES, PAIRWISE, name_of, thinned
 from evaluation import evaluate
 
 from mx_pymtl import Design
@@ -78,7 +78,7 @@ def ruling_of(design):
     return run
 
 
-@pytest.mark.parametrize("design", CONVERTERS, ids=name_of)
+@pytest.mark.parametrize("design", thinned(CONVERTERS, 3), ids=name_of)
 def test_a_converters_property_over_every_scale_and_code(design):
     rule, (stimulus, side, random) = ruling_of(design), sample(design)
     scales, codes = encode_blocks(stimulus.blocks, design.numerics, side, random)

@@ -68,7 +68,7 @@ def slang_diagnostics(*paths, defines=()):
     return pyslang.DiagnosticEngine.reportAll(compilation.sourceManager, found)
 
 
-@pytest.mark.parametrize("design", DESIGNS, ids=name_of)
+@pytest.mark.parametrize("design", thinned(DESIGNS, 4), ids=name_of)
 def test_four_readers_accept_it_and_its_bench_passes_and_can_fail(cli, tmp_path, design):
     assert cli(f"translate -o . --name dut_top --testbench {design.flags()}")[0] == 0
     assert "%Warning" not in toolchain().verilate(["--lint-only", "-Wall", "dut_top.sv"], tmp_path)

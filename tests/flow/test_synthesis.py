@@ -24,6 +24,7 @@ def designs():
     return json.loads(Path("out/results.json").read_text())["designs"]
 
 
+@pytest.mark.slow
 def test_a_sweep_writes_its_report_and_then_runs_no_tool(cli, monkeypatch):
     np.save("<b>.npy", np.float32([7, 4, 0, 0]))
     status, output, progress = cli(f"{SWEEP} --target-mhz 150", "<b>.npy")
