@@ -243,6 +243,7 @@ STRICT = ["-pedantic", "-Wall", "-Wextra", "-Werror", "-O2"]
 
 
 @pytest.mark.parametrize("design", MODELS, ids=name_of)
+@pytest.mark.flow
 def test_the_model_is_clean_c99_and_cpp_and_has_the_bits(cli, tmp_path, design):
     for top in ("one", "two"):
         assert cli(f"translate -o . --c-model --name {top} {design.flags()}")[0] == 0

@@ -126,6 +126,7 @@ OPTIONS = [
 
 
 @pytest.mark.parametrize("design", sampled(OPTIONS, 3), ids=name_of)
+@pytest.mark.flow
 def test_numerical_options_in_the_rtl(design):
     """A Verilator build for each would take minutes, and the proofs cover their Verilog."""
     blocks = 4 * settings().max_examples
@@ -154,6 +155,7 @@ class TestTiming:
         trace = simulate(design, stimulus, level)
         assert np.count_nonzero(trace.accepted < 30) == design.latency + (design.latency > 0)
 
+    @pytest.mark.flow
     def test_reset_in_mid_stream_leaves_nothing_behind(self, design, level):
         blocks = corner_blocks(design.numerics, 5)
         for cycles in range(1, design.latency + 5):

@@ -134,6 +134,7 @@ def test_our_suite_runs_the_verilog_under_that_flag():
 
 
 @pytest.mark.parametrize(("stages", "lanes", "link"), [(3, 2, 0.9), (0, 4, 2)])
+@pytest.mark.flow
 def test_swapping_levels_changes_neither_the_bits_nor_the_timed_cycles(stages, lanes, link):
     design = small("e2m1", stages=stages, lanes=lanes)
     tensor = np.random.default_rng(0).standard_normal(120, np.float32)

@@ -30,6 +30,7 @@ def cli_with_tag(tmp_path):
 @pytest.mark.parametrize(
     "flags", ["--format e4m3+e2m1 --lanes 2 --stages 2 --packets", "--format e2m1 --decoder"]
 )
+@pytest.mark.flow
 def test_every_level_carries_it(cli_with_tag, flags):
     done = cli_with_tag(f"verify --blocks 20 {flags}")
     assert (done.returncode, done.stderr) == (0, "")

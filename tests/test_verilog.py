@@ -20,6 +20,7 @@ from mx_pymtl.units.assembly import unit_of
         ("e2m3 --stages 2 --decoder", 8, 500),
     ],
 )
+@pytest.mark.flow
 def test_it_is_short_enough_to_review(cli, flags, modules, lines):
     cli(f"translate -o . --format {flags}")
     text = Path("mx_converter.sv").read_text()
@@ -28,6 +29,7 @@ def test_it_is_short_enough_to_review(cli, flags, modules, lines):
 
 
 @pytest.mark.parametrize("design", [*WITH_PORTS, *PAIRWISE[::4]], ids=name_of)
+@pytest.mark.flow
 def test_no_wire_only_renames_another_and_no_line_is_long(design):
     text = to_verilog(design)
     for module in text.split("\nmodule ")[1:]:
@@ -39,6 +41,7 @@ def test_no_wire_only_renames_another_and_no_line_is_long(design):
 
 
 @pytest.mark.parametrize("design", [d for d in WITH_PORTS if d.stages], ids=name_of)
+@pytest.mark.flow
 def test_a_register_has_the_number_of_the_stage_that_it_feeds(design):
     stores = re.findall(r"_s(\d+)(?:\[.*?])? <= (?:\w+_s(\d+)\b)?", to_verilog(design))
     assert {int(stage) for stage, _ in stores} >= {design.stages + unit_of(design).gathered > 1}

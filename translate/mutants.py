@@ -76,8 +76,7 @@ GROUPS = {
     ],
     "dot products": [
         small("e5m2", dot=True, format_b="e2m1", output_type="bf16", interface="bare"),
-        small("e2m1", dot=True, addend=True, output_type="fp16", stages=1),
-        small("nvfp4", dot=True, accumulate=True, output_type="bf16", lanes=2, stages=2),
+        small("e2m1", dot=True, addend=True, output_type="fp16", interface="bare"),
     ],
 }
 
