@@ -263,7 +263,8 @@ def _dot_claims(
     has_no_x = Solver(gates, shared.deadline).proves(invert(passage.shows_x))
     yield Verdict("numerics: no output is x", has_no_x)
     if stream and stream.reduces:
-        is_empty = stream.stays_clear(stream.circuit.probe("in_packet"), proof.loop_stage)
+        state = stream.circuit.probe("in_packet") + stream.circuit.probe("held_sums")
+        is_empty = stream.stays_clear(state, proof.loop_stage)
         yield Verdict("numerics: the accumulator is empty until the first beat arrives", is_empty)
     for claim, fault in proof.findings():
         yield Verdict(f"numerics: {claim}" + (f"\n  {fault}" if fault else ""), fault is None)

@@ -107,7 +107,7 @@ def test_a_fault_is_caught(cli, fault):
     [
         (PACKER, "offset + step", "offset"),
         (UNPACKER, "saved <= remaining[0]", "saved <= 1'b0"),
-        (DOTS[1], "in_packet <= ~last", "in_packet <= 1'b1"),
+        (DOTS[1], "valid ? ~last : in_packet", "valid | in_packet"),
     ],
 )
 def test_a_fault_in_a_layout_or_an_accumulator_is_caught(cli, design, old, new):

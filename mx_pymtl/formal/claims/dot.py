@@ -125,19 +125,22 @@ class DotProof:
         now = self.run.cycles[self.loop_stage]
         held = [now.word(word) for word in self.circuit.probes["held_sums"]]
         carries = [FALSE, *(word[-1] for word in held)]
-        in_packet = now.word(self.circuit.probe("in_packet"))
         sums = split(self._probe("running_sums"), SEGMENT_BITS + 1)
         for i, operand in enumerate(split(operands, SEGMENT_BITS)):
             given = {"operand": operand, "held": held[i], "carry": [carries[i]]}
-            given["in_packet"] = [in_packet[i]]
             if fault := self._fault("step_right", given, {"running_sum": sums[i]}):
                 return fault
-        return self._next_state(now, in_packet)
+        return self._next_state(now)
 
-    def _next_state(self, now: Cycle, in_packet: Word) -> str | None:
+    def _next_state(self, now: Cycle) -> str | None:
         """Prove that the sums and the flags are kept, until a packet's last beat drops them."""
         gates, is_beat, probe = self.gates, self.run.is_beat, self.circuit.probe
-        goes_on = invert(*self.run.beat["last"])
+        in_packet, is_not_last = now.word(probe("in_packet")), invert(*self.run.beat["last"])
+        goes_on = [gates.choose(is_beat, is_not_last, copy) for copy in in_packet]
+        sums = split(self._probe("running_sums"), SEGMENT_BITS + 1)
+        kept = [
+            gates.both(own, bit) for own, word in zip(goes_on, sums, strict=True) for bit in word
+        ]
         held_flags, all_flags = now.word(probe("held_flags")), self._probe("running_flags")
         if len(held_flags) != (len(self.flags) if self.spec.has_infinity else 1):
             return "the accumulator does not keep every flag"
@@ -146,13 +149,10 @@ class DotProof:
             for new, old in zip(self.flags, held_flags, strict=False)
         ]
         claims = {
-            "the sums are not kept": (now.after(probe("held_sums")), self._probe("running_sums")),
+            "the sums are not kept for exactly one packet": (now.after(probe("held_sums")), kept),
             "the flags are not merged": (all_flags, flags),
             "the flags are not kept": (now.after(probe("held_flags")), all_flags),
-            "a packet does not end at its tlast": (
-                now.after(probe("in_packet")),
-                [gates.choose(is_beat, goes_on, copy) for copy in in_packet],
-            ),
+            "a packet does not end at its tlast": (now.after(probe("in_packet")), goes_on),
         }
         for fault, (got, wanted) in claims.items():
             if not all_hold(gates, self.deadline, [gates.equal(got, wanted)]):

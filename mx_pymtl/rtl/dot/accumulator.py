@@ -44,7 +44,7 @@ def accumulate(spec: DotSpec, total: Total) -> tuple[Phases, Total]:
     ring = 1 << (spanned - 1).bit_length()
     flags = ("infinities", "is_nan") if total.may_be_infinite else "is_nan"
     flag_bits = 3 if total.may_be_infinite else 1
-    loop = Phase(Accumulate(count, flag_bits), adder_delay(SEGMENT_BITS) + 0.9, flags=flags)
+    loop = Phase(Accumulate(count, flag_bits), adder_delay(SEGMENT_BITS) + 0.4, flags=flags)
     loop.probed("sums", "running_sums").probed("all_flags", "running_flags")
     resolved = Phase(AddCarries(count), adder_delay(SEGMENT_BITS))
     choosing, chosen = choose_window(count, total)
@@ -60,10 +60,11 @@ def accumulate(spec: DotSpec, total: Total) -> tuple[Phases, Total]:
         resolved.probed("segments", "segments"),
         *choosing,
         Phase(KeepLast(), 0.2, offered="valid"),
-        Let("These flags hold for the whole packet.", is_nan=part("all_flags", 0)),
+        Let("A NaN in any beat holds for the whole packet.", is_nan=part("all_flags", 0)),
     ]
     if total.may_be_infinite:
-        phases.append(Let("So do these.", infinities=part("all_flags", 1, 3)))
+        comment = "An infinity in any beat holds for the whole packet."
+        phases.append(Let(comment, infinities=part("all_flags", 1, 3)))
     return phases, chosen
 
 
@@ -155,14 +156,10 @@ class SpreadTerm(Component):
         s.takes_term = InPort(count)
         s.takes_ones = InPort(count)
         s.operands = ports(OutPort, SEGMENT_BITS, count)
-        s.repeated = Wire(count * SEGMENT_BITS)
-        for index in range(count):
-            low, own = SEGMENT_BITS * index, SEGMENT_BITS * (index % ring)
-            s.repeated[low : low + SEGMENT_BITS] //= s.ring[own : own + SEGMENT_BITS]
         s.segment = [TermOrSign() for _ in range(count)]
         for index, segment in enumerate(s.segment):
-            low = SEGMENT_BITS * index
-            segment.part //= s.repeated[low : low + SEGMENT_BITS]
+            low = SEGMENT_BITS * (index % ring)
+            segment.part //= s.ring[low : low + SEGMENT_BITS]
             segment.takes_term //= s.takes_term[index]
             segment.takes_ones //= s.takes_ones[index]
             s.operands[index] //= segment.operand
@@ -222,7 +219,7 @@ class Segment(Component):
     """One segment of the accumulator.
 
     It adds its operand, and the carry that the segment below it made in the cycle before. Between
-    packets it reads as zero, so it needs no reset of its own.
+    packets its register is held in reset, so the loop has nothing in it but the adder.
     """
 
     _printed = Printed(module="segment")
@@ -237,26 +234,33 @@ class Segment(Component):
         s.carry_out = OutPort()
         s.in_packet = OutPort()
         s.held = Wire(_SUM_BITS)
-        s.earlier = Wire(SEGMENT_BITS)
+        s.goes_on = Wire()
+        s.empties = Wire()
         s.carry_out //= s.held[SEGMENT_BITS]
 
         s.packet = InPacket()
-        connect_all([s.packet.advance, s.packet.valid, s.packet.last], [s.advance, s.valid, s.last])
+        connect_all([s.packet.advance, s.packet.d], [s.advance, s.goes_on])
         s.in_packet //= s.packet.q
         s._probes = {"held_sums": s.held, "in_packet": s.packet.q}
 
         @update
         def add() -> None:
-            s.earlier @= s.held[0:SEGMENT_BITS] & sext(s.in_packet, SEGMENT_BITS)
             s.sum @= (
                 zext(s.operand, _SUM_BITS)
-                + zext(s.earlier, _SUM_BITS)
-                + zext(s.carry_in & s.in_packet, _SUM_BITS)
+                + zext(s.held[0:SEGMENT_BITS], _SUM_BITS)
+                + zext(s.carry_in, _SUM_BITS)
             )
+
+        @update
+        def follow_packet() -> None:
+            s.goes_on @= ~s.last if s.valid else s.in_packet
+            s.empties @= s.reset | (s.advance & ~s.goes_on)
 
         @update_ff
         def hold() -> None:
-            if s.advance:
+            if s.empties:
+                s.held <<= 0
+            elif s.advance:
                 s.held <<= s.sum
 
 
@@ -267,16 +271,15 @@ class InPacket(Component):
 
     def construct(s) -> None:
         s.advance = InPort()
-        s.valid = InPort()
-        s.last = InPort()
+        s.d = InPort()
         s.q = OutPort()
 
         @update_ff
         def follow() -> None:
             if s.reset:
                 s.q <<= 0
-            elif s.advance & s.valid:
-                s.q <<= ~s.last
+            elif s.advance:
+                s.q <<= s.d
 
 
 class FindRuns(Component):

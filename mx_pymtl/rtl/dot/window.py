@@ -8,6 +8,7 @@ positive, so the true value lies just above the window's, as the sticky bit says
 from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, reduce_and, sext, update
 
 from mx_pymtl.rtl.dot.rounding import EXPONENT_BITS, Total
+from mx_pymtl.rtl.parts.multiply import adder_delay
 from mx_pymtl.rtl.parts.wiring import ports
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases
 
@@ -26,8 +27,8 @@ def choose_window(count: int, total: Total) -> tuple[Phases, Total]:
     phases: Phases = [
         Phase(ClassifySegments(count), 2.0),
         Phase(CompareWithSign(count), 1.4),
-        Phase(FindHighest(count), 2.2),
-        Phase(ReadHighest(count), 2.4).probed("window_exponent", "window_exponent"),
+        Phase(FindHighest(count), adder_delay(count) + 0.7),
+        Phase(ReadHighest(count), 2.0).probed("window_exponent", "window_exponent"),
         Phase(PickSegments(count), 1.4 + 0.1 * count),
         Phase(MakeWindow(), 1.8).probed("window", "window"),
         Let("The window is the new total. It has its own sign.", negated=Bits1(0)),
@@ -70,18 +71,33 @@ class CompareWithSign(Component):
 
 
 class FindHighest(Component):
-    """Marks the highest segment that matters, and the one below it. Those two are `in_window`."""
+    """Marks the highest segment that matters, and the one below it. Those two are `in_window`.
+
+    The search runs on a carry chain. Subtracting one from a number changes its bits up to the
+    lowest one, so the number is `matters` with its bits reversed.
+    """
 
     def construct(s, count: int) -> None:
         s.matters = InPort(count)
         s.is_highest = OutPort(count)
         s.in_window = OutPort(count)
+        s.is_below = OutPort(count)
+        s.from_top = Wire(count)
+        s.changed = Wire(count)
+        s.from_highest_up = Wire(count)
+        for i in range(count):
+            s.from_top[i] //= s.matters[count - 1 - i]
+            s.from_highest_up[i] //= s.changed[count - 1 - i]
 
         @update
-        def find() -> None:
-            for i in range(count):
-                s.is_highest[i] @= (s.matters >> i) == 1
+        def search() -> None:
+            s.changed @= s.from_top ^ (s.from_top - 1)
+
+        @update
+        def mark() -> None:
+            s.is_highest @= s.matters & s.from_highest_up
             s.in_window @= s.is_highest | (s.is_highest >> 1)
+            s.is_below @= ~s.from_highest_up >> 1
 
 
 class ReadHighest(Component):
@@ -90,9 +106,9 @@ class ReadHighest(Component):
     def construct(s, count: int) -> None:
         s.is_highest = InPort(count)
         s.has_one = InPort(count)
+        s.is_below = InPort(count)
         s.window_exponent = OutPort(EXPONENT_BITS)
         s.lower_has_one = OutPort()
-        s.is_below = Wire(count)
         s.window_exponent[0:LOW_BITS] //= 0
         # Bit n of the exponent is set if the highest segment is one of those in mask n.
         s.index_bit = [AnyOf(count, _with_bit(count, n)) for n in range(EXPONENT_BITS - LOW_BITS)]
@@ -102,8 +118,6 @@ class ReadHighest(Component):
 
         @update
         def read() -> None:
-            for i in range(count):
-                s.is_below[i] @= ((s.is_highest >> i) >> 2) != 0
             s.lower_has_one @= (s.has_one & s.is_below) != 0
 
 

@@ -39,7 +39,7 @@ module dot_property (
   input  logic term_negated, scales_negative,
   output logic scaled_right,
   // The accumulator.
-  input  logic is_beat, in_packet, carry,
+  input  logic is_beat, carry,
   input  logic [32*SEGMENTS-1:0] operands, segments,
   input  logic [33*SEGMENTS-1:0] running_sums,
   input  logic [32:0] held, running_sum,
@@ -97,13 +97,13 @@ module dot_property (
     assign scaled_right = 0;
   end
 
-  // ---- The accumulator. Its value is the sum of its segments, each with its carry on top.
+  // ---- The accumulator. Its value is the sum of its 32-bit segments, each with its carry on top.
   // A finite product has at most PRODUCT bits, and the scales add to those.
   assign is_wide_enough = PRODUCT + (NVFP4 ? 8 : 0) + LARGEST_EXPONENT + 32 < 32 * SEGMENTS;
   wire signed [TERM:0] signed_term = term_negated ? -term : term;
   wire signed [32*SEGMENTS-1:0] long_term = signed_term;
   assign operands_right = operands == (is_beat ? long_term << exponent : 0);
-  assign step_right = running_sum == 33'(operand) + (in_packet ? 33'(held[31:0]) + carry : 33'd0);
+  assign step_right = running_sum == 33'(operand) + 33'(held[31:0]) + carry;
   logic [32*SEGMENTS-1:0] lows;
   logic [32*SEGMENTS:0] carries;
   always @* begin
