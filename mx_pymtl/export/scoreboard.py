@@ -13,17 +13,17 @@ from mx_pymtl.verilog.ports import field_places, module_header, top_ports
 def scoreboard_text(design: Design, top: str) -> str:
     ports = [replace(port, is_input=True) for port in top_ports(unit_of(design))]
     header = "\n".join(module_header(f"{top}_scoreboard", ports))
+    shared = {"top": top, "header": header, "compare": fill("scoreboard_compare.sv")}
     if design.dot:
-        return _for_dot(design, top, header)
-    return (_for_layout if design.packs else _for_tuser)(design, top, header)
+        return _for_dot(design, shared)
+    return (_for_layout if design.packs else _for_tuser)(design, shared)
 
 
-def _for_dot(design: Design, top: str, header: str) -> str:
+def _for_dot(design: Design, shared: dict[str, str]) -> str:
     spec = dot_of(design).spec
     return fill(
         "scoreboard_dot.sv",
-        top=top,
-        header=header,
+        **shared,
         lanes=design.lanes,
         a_bits=spec.a.element.bits,
         b_bits=spec.b.element.bits,
@@ -32,13 +32,13 @@ def _for_dot(design: Design, top: str, header: str) -> str:
     )
 
 
-def _for_layout(design: Design, top: str, header: str) -> str:
+def _for_layout(design: Design, shared: dict[str, str]) -> str:
     numerics, bits = design.numerics, design.numerics.random_bits
     scales = f"{'s' if design.decoder else 'm'}_axis_scale"
     is_planes = design.layout == PLANES
     predict = fill(
         f"scoreboard_{'unpacking' if design.decoder else 'packing'}.sv",
-        top=top,
+        **shared,
         random=f"{bits}'(random_bits >> {bits} * i)" if bits else 0,
         scale_beat=f"{{{scales}_tlast, {scales}_tkeep, {scales}_tdata}}" if is_planes else 0,
         scales_move=f"{scales}_tvalid && {scales}_tready" if is_planes else "PLANES",
@@ -46,8 +46,7 @@ def _for_layout(design: Design, top: str, header: str) -> str:
     widths = (numerics.bits_of(code) for code in reversed(range(1 << FORMAT_CODE_BITS)))
     return fill(
         "scoreboard_layout.sv",
-        top=top,
-        header=header,
+        **shared,
         lanes=design.lanes,
         blocks=design.blocks,
         beats=design.beats,
@@ -64,7 +63,7 @@ def _for_layout(design: Design, top: str, header: str) -> str:
     )
 
 
-def _for_tuser(design: Design, top: str, header: str) -> str:
+def _for_tuser(design: Design, shared: dict[str, str]) -> str:
     unit = unit_of(design)
     given, made = (stream.fields[0] for stream in unit.streams)
     places = {place.signal: place for place in field_places(unit)}
@@ -76,15 +75,14 @@ def _for_tuser(design: Design, top: str, header: str) -> str:
     bits = design.numerics.random_bits
     predict = fill(
         f"scoreboard_{'decode' if design.decoder else 'convert'}.sv",
-        top=top,
+        **shared,
         beats=design.beats,
         ends="s_axis_tlast" if design.packets else "1'b0",
         random=f"{bits}'({random.selection} >> {bits} * i)" if random else 0,
     )
     return fill(
         "scoreboard.sv",
-        top=top,
-        header=header,
+        **shared,
         lanes=design.lanes,
         blocks=design.blocks,
         in_bits=given.bits,

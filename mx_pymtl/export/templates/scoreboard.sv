@@ -16,9 +16,7 @@
   typedef logic [OUT_BYTES+32:0] marks_t;
   typedef logic [8*BLOCKS+LANES*OUT_BITS-1:0] result_t;
   typedef logic [$bits(marks_t)+$bits(result_t)-1:0] beat_t;
-  beat_t expected[$];
-  int checked = 0;
-
+@COMPARE@
   wire [31:0] side = 32'(@SIDE@);
 
   function automatic bit is_kept(int i);
@@ -43,12 +41,7 @@
       if (s_axis_tvalid && s_axis_tready) predict();
       if (m_axis_tvalid && m_axis_tready) begin
         automatic marks_t got_marks = @GOT_MARKS@;
-        automatic beat_t got = {got_marks, @GOT@};
-        if (expected.size() == 0) $error("%m: beat %0d was not expected", checked);
-        else if (got !== expected[0])
-          $error("%m: beat %0d is %h, not %h", checked, got, expected[0]);
-        void'(expected.pop_front());
-        checked <= checked + 1;
+        compare({got_marks, @GOT@});
       end
     end
   end

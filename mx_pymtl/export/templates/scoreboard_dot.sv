@@ -13,8 +13,8 @@
   localparam int LANES = @LANES@, A_BITS = @A_BITS@, B_BITS = @B_BITS@;
   localparam bit ACCUMULATES = @ACCUMULATES@;
   // A beat is {tlast, the result}.
-  logic [32:0] expected[$];
-  int checked = 0;
+  typedef logic [32:0] beat_t;
+@COMPARE@
   sum_t sum;
 
   function automatic void predict();
@@ -36,14 +36,7 @@
       sum = '{default: 0};
     end else begin
       if (s_axis_a_tvalid && s_axis_a_tready) predict();
-      if (m_axis_tvalid && m_axis_tready) begin
-        automatic logic [32:0] got = {m_axis_tlast, 32'(m_axis_tdata)};
-        if (expected.size() == 0) $error("%m: beat %0d was not expected", checked);
-        else if (got !== expected[0])
-          $error("%m: beat %0d is %h, not %h", checked, got, expected[0]);
-        void'(expected.pop_front());
-        checked <= checked + 1;
-      end
+      if (m_axis_tvalid && m_axis_tready) compare({m_axis_tlast, 32'(m_axis_tdata)});
     end
   end
 endmodule

@@ -20,9 +20,7 @@
 
   // A beat is {status, tlast, tkeep, tdata}.
   typedef logic [9*OUT_BYTES+2:0] beat_t;
-  beat_t expected[$];
-  int checked = 0;
-
+@COMPARE@
   // What is known of the packet that is coming in.
   bit is_open, is_malformed, has_nan;
   int unsigned side;
@@ -56,13 +54,6 @@
     logic [OUT_BYTES-1:0] keep = ~({OUT_BYTES{1'b1}} << length);
     expected.push_back({flags, is_last, keep, data});
     if (is_last) has_nan = 0;
-  endfunction
-
-  function automatic void compare(beat_t got);
-    if (expected.size() == 0) $error("%m: beat %0d was not expected", checked);
-    else if (got !== expected[0]) $error("%m: beat %0d is %h, not %h", checked, got, expected[0]);
-    void'(expected.pop_front());
-    checked++;
   endfunction
 
   wire [2:0] marks = {2'(@STATUS@), m_axis_tlast};
