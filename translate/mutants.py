@@ -76,7 +76,11 @@ GROUPS = {
     ],
     "dot products": [
         small("e5m2", dot=True, format_b="e2m1", output_type="bf16", interface="bare"),
-        small("e2m1", dot=True, addend=True, output_type="fp16", interface="bare"),
+        small("e2m1", dot=True, addend=True, output_type="fp16", stages=1),
+    ],
+    "accumulators": [
+        small("nvfp4", dot=True, accumulate=True, output_type="bf16", lanes=2, stages=1),
+        small("e2m1", dot=True, accumulate=True, lanes=1, stages=3),
     ],
 }
 
@@ -89,6 +93,9 @@ def mutants(design: Design, count: int, seed: int) -> dict[str, VerilogSource]:
     source = generated(design)
     aimed = count // 2 if design.latency else 0
     script = [f"read_verilog -sv design.sv; hierarchy -top {source.top}; proc; opt_clean"]
+    if design.dot and unit_of(design).inner:
+        # The proof reads signals inside the lanes and the segments, which `_readable` would rename.
+        script.append("flatten c:*.unit")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "design.sv").write_text(source.text)
