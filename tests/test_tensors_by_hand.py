@@ -71,6 +71,11 @@ def test_parts_that_would_give_other_values_are_refused(tensor, cause):
             use()
 
 
+def test_a_result_type_that_numpy_does_not_know_is_refused():
+    with pytest.raises(UsageError, match="must be a numpy type; got 'bf16'"):
+        T.dequantize("bf16")
+
+
 def test_leading_axes_may_be_merged():
     tensor = quantize(np.stack([X, 2 * X]), "e4m3")
     merged = replace(tensor, scales=tensor.scales.reshape(6, 2), codes=tensor.codes.reshape(6, 64))

@@ -64,7 +64,11 @@ class MxTensor:
         Args:
             dtype: The type of the result.
         """
-        if kind := TYPES_BY_DTYPE.get(np.dtype(dtype)):
+        try:
+            dtype = np.dtype(dtype)
+        except TypeError:
+            raise UsageError(f"dtype must be a numpy type; got {dtype!r}") from None
+        if kind := TYPES_BY_DTYPE.get(dtype):
             return decode(self, kind.name)
         exact = (decode_blocks(s, c, self.numerics, side) for s, c, side in _pieces(self))
         with np.errstate(over="ignore", under="ignore"):
