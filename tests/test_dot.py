@@ -1,9 +1,11 @@
 """The dot product at every level, on tensors and in C, against exact fractions."""
 
 import ctypes
+import re
 import subprocess
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import ml_dtypes
 import numpy as np
@@ -202,14 +204,19 @@ def test_a_stimulus_of_the_wrong_kind_is_refused(changes, cause):
         simulate(design, replace(corner_stimulus(design, 3), **changes), "fl")
 
 
-@pytest.mark.parametrize("design", [DOTS[2], DOTS[5], DOTS[7]], ids=name_of)
-def test_the_c_model(cli, tmp_path, design):
-    design = replace(design, lanes=4)
+def c_model(cli, folder, design):
     assert cli(f"translate -o . --name mx --c-model {design.flags()}")[0] == 0
     strict = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", "-shared", "-fPIC"]
     subprocess.run(["gcc", *strict, "mx_model.c", "-o", "model.so"], check=True)
-    function = ctypes.CDLL(str(tmp_path / "model.so")).mx_dot
-    function.restype = ctypes.c_uint32
+    model = ctypes.CDLL(str(folder / "model.so"))
+    model.mx_dot.restype = model.mx_finish.restype = ctypes.c_uint32
+    return model
+
+
+@pytest.mark.parametrize("design", [DOTS[2], DOTS[5], DOTS[7]], ids=name_of)
+def test_the_c_model(cli, tmp_path, design):
+    design = replace(design, lanes=4)
+    function = c_model(cli, tmp_path, design).mx_dot
     given = replace(corner_stimulus(design, 500), last=(True,))
     addends = given.addends if design.addend else [0] * 500
     rows = zip(given.scales, given.blocks, given.b_scales, given.b_blocks, addends, strict=True)
@@ -217,6 +224,21 @@ def test_the_c_model(cli, tmp_path, design):
         function(int(s), bytes(a.tolist()), int(t), bytes(b.tolist()), ctypes.c_uint32(int(c)))
         for s, a, t, b, c in rows
     ]
+    assert results == expected_results(design, given)
+
+
+def test_the_c_model_sums_a_packet_of_many_beats(cli, tmp_path):
+    design = small("e4m3", dot=True, accumulate=True, stages=1)
+    model = c_model(cli, tmp_path, design)
+    words = int(re.search(r"mx_SUM_WORDS (\d+)", Path("mx_model.h").read_text())[1])
+    given = replace(corner_stimulus(design, 300), last=(False, False, True))
+    beats = list(zip(given.scales, given.blocks, given.b_scales, given.b_blocks, strict=True))
+    results = []
+    for start in range(0, 300, 3):
+        total = (ctypes.c_int64 * words)()
+        for s, a, t, b in beats[start : start + 3]:
+            model.mx_accumulate(total, 4, int(s), bytes(a.tolist()), int(t), bytes(b.tolist()))
+        results.append(model.mx_finish(total, 0))
     assert results == expected_results(design, given)
 
 

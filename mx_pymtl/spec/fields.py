@@ -5,6 +5,8 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from mx_pymtl.spec.formats import InputType
+
 
 @dataclass(frozen=True)
 class Field:
@@ -18,6 +20,8 @@ class Field:
     the block's last beat has that value. An input that `comes_out` leaves again with its beat.
     Most units read tkeep a lane at a time. One that is `by_byte` is read for each byte, so the
     public tuples must carry it whole.
+
+    If a field has a `float_type`, a stimulus may give it as such floats, in place of their bits.
     """
 
     name: str
@@ -31,6 +35,7 @@ class Field:
     comes_out: bool = False
     comes_late: bool = False
     by_byte: bool = False
+    float_type: InputType | None = None
 
     @property
     def signal(self) -> str:

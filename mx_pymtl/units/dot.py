@@ -54,13 +54,12 @@ class Dot(Arithmetic):
 
     @cached_property
     def inputs(self) -> Fields:
+        """The fields of all the `sources`, as one stream. Only A's elements are in its tdata."""
         spec = self.spec
-        fields = [*self._operand("a", spec.a.element), *self._operand("b", spec.b.element)]
-        if spec.has_addend:
-            fields.append(Field("addend", "tuser", spec.output.bits, meaning="the float to add"))
-        # A stream has one tdata. `sources` gives each operand a stream of its own.
-        fields[0] = replace(fields[0], port="tdata")
-        return *fields, self._last
+        a = self._elements("a", spec.a.element, "tdata"), self._scale("a")
+        b = self._elements("b", spec.b.element, "tuser"), self._scale("b")
+        addend = [self._addend] if spec.has_addend else []
+        return *a, *b, *addend, self._last
 
     @cached_property
     def outputs(self) -> Fields:
@@ -70,21 +69,14 @@ class Dot(Arithmetic):
     @property
     def sources(self) -> tuple[Source, ...]:
         """The input streams of the AXI4-Stream design. A and B are like a converter's output."""
-        fields = {field.name: field for field in self.inputs}
-
-        def operand(letter: str) -> dict[str, Field]:
-            elements, scale = fields[f"{letter}_elements"], fields[f"{letter}_scale"]
-            codes = replace(elements, name="codes", port="tdata")
-            return {elements.name: codes, scale.name: replace(scale, name="scale")}
-
-        streams = {"a": operand("a") | {"last": self._last}, "b": operand("b")}
+        a_elements, a_scale, b_elements, b_scale = self.inputs[:4]
+        sources = [
+            _source("recv", "a", codes=a_elements, scale=a_scale, last=self._last),
+            _source("recv_b", "b", codes=replace(b_elements, port="tdata"), scale=b_scale),
+        ]
         if self.spec.has_addend:
-            streams["c"] = {"addend": replace(fields["addend"], name="value", port="tdata")}
-        names = {"a": "recv", "b": "recv_b", "c": "recv_c"}
-        return tuple(
-            Source(Stream(names[letter], tuple(own.values()), f"s_axis_{letter}"), tuple(own))
-            for letter, own in streams.items()
-        )
+            sources.append(_source("recv_c", "c", value=replace(self._addend, port="tdata")))
+        return tuple(sources)
 
     def steps(self, shape: Shape) -> list[Step]:
         return dot_steps(self.spec)
@@ -104,12 +96,23 @@ class Dot(Arithmetic):
     def _last(self) -> Field:
         return PACKET_LAST if self.reduces else LAST
 
-    def _operand(self, letter: str, element: Format) -> Fields:
-        name, bits = f"{letter}_elements", element.bits
-        meaning = f"the element of {letter.upper()} in lane i"
+    @property
+    def _addend(self) -> Field:
+        kind = self.spec.output
+        return Field("addend", "tuser", kind.bits, meaning="the float to add", float_type=kind)
+
+    def _elements(self, letter: str, element: Format, port: str) -> Field:
+        name, meaning = f"{letter}_elements", f"the element of {letter.upper()} in lane i"
+        return Field(name, port, element.bits, self.lanes, singular=letter, meaning=meaning)
+
+    def _scale(self, letter: str) -> Field:
         worth = "an E4M3 value" if self.spec.is_nvfp4 else "code s means 2^(s-127)"
-        scale = f"the scale of {letter.upper()}: {worth}"
-        return (
-            Field(name, "tuser", bits, self.lanes, singular=letter, meaning=meaning),
-            Field(f"{letter}_scale", "tuser", SCALE_BITS, per_block=True, meaning=scale),
-        )
+        meaning = f"the scale of {letter.upper()}: {worth}"
+        return Field(f"{letter}_scale", "tuser", SCALE_BITS, per_block=True, meaning=meaning)
+
+
+def _source(name: str, letter: str, **feeds: Field) -> Source:
+    """Return the input stream `name`. Each keyword names its field that feeds an inner field."""
+    fields = tuple(replace(field, name=own) for own, field in feeds.items())
+    stream = Stream(name, fields, f"s_axis_{letter}")
+    return Source(stream, tuple(field.name for field in feeds.values()))

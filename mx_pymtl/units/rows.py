@@ -11,7 +11,6 @@ from mx_pymtl.spec.fields import Field, named
 from mx_pymtl.spec.formats import InputType
 from mx_pymtl.spec.stimulus import PLURALS, Stimulus
 from mx_pymtl.units.arithmetic import Arithmetic
-from mx_pymtl.units.dot import Dot
 
 _OPTIONAL = (
     "scales", "format_codes", "tensor_scales", "random_bits", "keep", "b_blocks", "b_scales",
@@ -44,8 +43,8 @@ def whole_blocks(arithmetic: Arithmetic, stimulus: Stimulus) -> Beats:
         given: Any = getattr(stimulus, name, stimulus._others.get(name))
         if name == "b_blocks" and np.shape(given)[-1:] != (size,):
             raise UsageError(f"b_blocks must be given in rows of {size}")
-        if name == "addends" and isinstance(arithmetic, Dot):
-            given = _bits_of_floats(name, given, arithmetic.spec.output)
+        if field.float_type:
+            given = _bits_of_floats(name, given, field.float_type)
         pattern = _integers(field, name, given)
         copies = arithmetic.beats if field.per_block else 1
         # The blocks of a beat share the side input of its first.

@@ -4,7 +4,7 @@ import textwrap
 
 from mx_pymtl.spec.design import Design
 from mx_pymtl.spec.fields import STATUS
-from mx_pymtl.spec.options import OPTIONS
+from mx_pymtl.spec.options import CONVERTER_OPTIONS, OPTIONS
 from mx_pymtl.units.assembly import Subject, unit_of
 from mx_pymtl.units.registered import Registered
 from mx_pymtl.units.unit import Unit
@@ -20,6 +20,7 @@ _QUIET = (
     "layout", "enable", "flow_control", "status", "register_outputs", "overflow", "dot", "addend",
     "accumulate",
 )  # fmt: skip
+_NOT_FOR_DOT = (*CONVERTER_OPTIONS, "profile", "flush_subnormals", "packets", "decoder")
 
 
 def translate_command(
@@ -39,9 +40,7 @@ def header_lines(subject: Subject, name: str, language: str) -> list[str]:
         else:
             lines[-1] += " To regenerate it:"
             lines.append(f"  {translate_command(subject, name, language)}")
-        quiet = {key: OPTIONS[key].default for key in _QUIET}
-        shown = {k: x for k, x in subject.options().items() if x not in (None, quiet.get(k))}
-        options = [f"{key}={value}" for key, value in shown.items()]
+        options = _options(subject)
     places = sorted(field_places(unit), key=lambda place: place.field == STATUS)
     ports = [*unit.notes.get("Ports", []), *map(_describe, places)]
     if unit.has_enable:
@@ -62,6 +61,16 @@ def header_lines(subject: Subject, name: str, language: str) -> list[str]:
         margins = [f"{title}:", *[""] * len(wrapped)]
         lines += [head.ljust(_MARGIN) + line for head, line in zip(margins, wrapped, strict=False)]
     return [f"// {line}".rstrip() for line in lines]
+
+
+def _options(design: Design) -> list[str]:
+    quiet = {name: OPTIONS[name].default for name in _QUIET}
+    unused = _NOT_FOR_DOT if design.dot else ()
+    return [
+        f"{name}={value}"
+        for name, value in design.options().items()
+        if name not in unused and value not in (None, quiet.get(name))
+    ]
 
 
 def _latency(unit: Unit) -> str:

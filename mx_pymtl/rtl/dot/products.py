@@ -82,10 +82,10 @@ def read_element(name: str, operand: Operand) -> Phases:
     """Return the logic that splits the signal `name` into `NAME_significand` and `NAME_shift`."""
     element = operand.element
     wiring = {"code": name, "significand": f"{name}_significand"}
+    label = f"operand_{name}"
     if element.is_integer:
-        delay = adder_delay(element.bits)
-        return [Phase(ReadInteger(element.bits), delay, f"read_{name}", **wiring)]
-    return [Phase(ReadFloat(element), 1.0, f"read_{name}", shift=f"{name}_shift", **wiring)]
+        return [Phase(ReadInteger(element.bits), adder_delay(element.bits), label, **wiring)]
+    return [Phase(ReadFloat(element), 1.0, label, shift=f"{name}_shift", **wiring)]
 
 
 class ProductSign(Component):
@@ -149,7 +149,8 @@ class ShiftLeft(Component):
     """One level of a left shifter. It takes bits `low` up to `high` of the shift."""
 
     def construct(s, width: int, wider: int, low: int, high: int) -> None:
-        s._printed = Printed(comment=f"Shifts left by a multiple of {1 << low}.")
+        distances = ", ".join(str(step << low) for step in range(1 << high - low))
+        s._printed = Printed(comment=f"Shifts left by one of these distances: {distances}.")
         s.given = InPort(width)
         s.places = InPort(high - low)
         s.shifted = OutPort(wider)

@@ -78,9 +78,10 @@ def _normalise(width: int, kept: int, place_bits: int) -> Phases:
             zeros = Phase(CountZeroDigits(length, size), 1.2 + 0.3 * high, count, **wiring)
             mover = SkipDigits(length, size, 1)
             shift = Phase(mover, 1.2 + 0.2 * high, made, narrow=made, **wiring)
+            groups = f"groups of {size} zeros" if size > 1 else "zeros"
             phases += [
-                zeros.saying(f"Counts the leading zeros in groups of {size}, up to three groups."),
-                shift.saying("Moves left by that many groups. The lowest bit is sticky."),
+                zeros.saying(f"Counts up to three leading {groups}."),
+                shift.saying("Moves left past those zeros. The lowest bit is sticky."),
             ]
         given = made
         counts.append(count)

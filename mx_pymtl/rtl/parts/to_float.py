@@ -118,11 +118,10 @@ def to_float(plan: FloatPlan) -> tuple[Phases, Phases]:
 
 
 class Pages(Component):
-    """Works out the high bits of the outputs' exponents, once for all lanes. Each is base + offset
-    + 1.
+    """Looks up the high bits of an output's exponent, which is base + offset + 1.
 
-    A lane adds only the low bits, and its carry picks one of two pages. A page is the high bits of
-    the sum, with flags that say what they mean.
+    Only the low bits go through an adder. Its carry picks one of two pages. A page is the high bits
+    of the sum, with flags that say what they mean.
     """
 
     def construct(s, plan: FloatPlan) -> None:
@@ -155,8 +154,7 @@ class Pages(Component):
 
 
 class AddOffset(Component):
-    """Adds a lane's offset to the base, for the low bits of the exponent and of the exponent less
-    one.
+    """Adds the offset to the base, for the low bits of the exponent and of the exponent less one.
 
     The two carry chains share their LUTs.
     """
