@@ -11,6 +11,7 @@ from reference import reference_scale
 
 from mx_pymtl import MxError, Numerics, quantize
 from mx_pymtl.fl.blocks import encode_blocks
+from mx_pymtl.fpga.explore import signal_to_noise
 from mx_pymtl.harness import Stimulus, check, corner_blocks
 
 TYPES = {"e5m2": ml_dtypes.float8_e5m2, "e4m3": ml_dtypes.float8_e4m3fn}
@@ -70,13 +71,25 @@ def test_only_a_file_that_has_the_mode_is_version_4(cli):
     np.save("x.npy", np.float32([[500, 1], [3, 2]]))
     records = []
     for flags in ("", "--overflow non-saturating"):
-        status, _, notices = cli(f"convert x.npy -o y.npz {flags}")
-        assert status == 0
+        assert cli(f"convert x.npy -o y.npz {flags}")[0] == 0
         with np.load("y.npz") as saved:
             records.append(json.loads(str(saved["mx_pymtl"])))
     assert [record["version"] for record in records] == [1, 4]
     assert "overflow" not in records[0]["tensors"][0]["options"]
+
+
+def test_an_overflow_does_not_flatter_the_accuracy(cli):
+    values = np.float32([[500, 1], [3, 2.1], [np.nan, 500]])
+    np.save("x.npy", values)
+    _, output, notices = cli("convert x.npy -o y.npz --overflow non-saturating")
+    assert output.splitlines()[1].split() == ["x.npy", "3x2", "-", "16.67%", "0.00%"]
+    assert "overflowed to NaN or infinity: 1." in notices
     assert "left out of its figures: 1" in notices
+    designs = [small("e4m3", 2, scale_rule=rule, **MODE) for rule in ("floor", "rceil")]
+    overflowed, safe = signal_to_noise(designs, [values], -1).values()
+    assert overflowed is None
+    # Under rceil, 500 becomes 512. The other errors are tiny beside that one.
+    assert safe == pytest.approx(20 * np.log10(500 / 12), abs=0.01)
 
 
 @pytest.mark.parametrize("suffix", ["npz", "safetensors"])

@@ -72,7 +72,7 @@ def test_parts_that_would_give_other_values_are_refused(tensor, cause):
 
 
 def test_a_result_type_that_numpy_does_not_know_is_refused():
-    with pytest.raises(UsageError, match="must be a numpy type; got 'bf16'"):
+    with pytest.raises(UsageError, match="such as float32 or bfloat16; got 'bf16'"):
         T.dequantize("bf16")
 
 

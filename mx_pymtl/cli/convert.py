@@ -156,6 +156,9 @@ class _Job:
             rows.append((name, "x".join(map(str, tensor.shape)) or "scalar", snr, *shares))
             if count := accuracy.nonfinite_blocks:
                 notice(f"{name}: blocks with NaN or infinity, left out of its figures: {count}")
+            if count := accuracy.overflowed:
+                advice = "it has no SNR; --scale-rule rceil avoids overflow"
+                notice(f"{name}: values that overflowed to NaN or infinity: {count}. So {advice}")
         print_table(rows)
 
 

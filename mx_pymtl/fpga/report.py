@@ -81,6 +81,8 @@ def _page(rows: list[Row], method: dict[str, str], target_mhz: float | None) -> 
     drawings = dict.fromkeys(painters, "<p>No design was synthesised.</p>")
     if any(row["luts"] for row in rows):
         drawings = {name: paint(rows) for name, paint in painters.items()}
+        if not any(row["elements_luts"] for row in rows):
+            drawings["area_by_step"] = "<p>No design here has these steps.</p>"
     advice = advice_lines(rows, target_mhz) if target_mhz else []
     return fill(
         "report.html",

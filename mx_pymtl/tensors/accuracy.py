@@ -12,10 +12,11 @@ from mx_pymtl.spec.numerics import Numerics
 
 @dataclass(frozen=True)
 class Accuracy:
-    """The losses of a conversion, summed over the blocks with finite inputs and no overflow.
+    """The losses of a conversion, summed over the blocks with finite inputs.
 
     `clipped` counts the inputs beyond the largest element. `zeroed` counts those that were not
-    zero, and now are. The accuracies of several tensors can be added.
+    zero, and now are. `overflowed` counts those that became NaN or infinity. The accuracies of
+    several tensors can be added.
     """
 
     signal: float = 0.0
@@ -23,6 +24,7 @@ class Accuracy:
     clipped: int = 0
     zeroed: int = 0
     nonfinite_blocks: int = 0
+    overflowed: int = 0
 
     def __add__(self, other: "Accuracy") -> "Accuracy":
         return Accuracy(**{name: own + getattr(other, name) for name, own in vars(self).items()})
@@ -31,9 +33,9 @@ class Accuracy:
     def snr_db(self) -> float | None:
         """The signal-to-noise ratio in decibels.
 
-        It is infinite with no noise, and None with no signal.
+        It is infinite with no noise, and None with no signal or after an overflow.
         """
-        if not self.signal:
+        if self.overflowed or not self.signal:
             return None
         return 10 * math.log10(self.signal / self.noise) if self.noise else math.inf
 
@@ -50,10 +52,13 @@ def accuracy_of(
             decode_blocks(scales[chunk], each[chunk], numerics, own) for each in (codes, largest)
         )
         finite = np.isfinite(given).all(axis=1)
-        if numerics.overflows:
-            finite &= np.isfinite(made).all(axis=1)
         given, made, limits = given[finite], made[finite], limits[finite]
-        counts = np.abs(given) > limits, (made == 0) & (given != 0), ~finite
-        signal, noise = float(np.sum(given**2)), float(np.sum((given - made) ** 2))
-        total += Accuracy(signal, noise, *(int(each.sum()) for each in counts))
+        total += Accuracy(
+            signal=float(np.sum(given**2)),
+            noise=float(np.sum((given - made) ** 2)),
+            clipped=int(np.sum(np.abs(given) > limits)),
+            zeroed=int(np.sum((made == 0) & (given != 0))),
+            nonfinite_blocks=int(np.sum(~finite)),
+            overflowed=int(np.sum(~np.isfinite(made))) if numerics.overflows else 0,
+        )
     return total

@@ -30,10 +30,10 @@ class Meter:
     def __call__(
         self, blocks: Words, numerics: Numerics, side: Words | None, random: Words | None
     ) -> tuple[Bytes, Bytes]:
-        # The C library would count an overflowed element in the error, so numpy measures those.
+        # The C library does not count overflows, so numpy measures a rule that can have them.
         if self.level is None and not numerics.overflows and (library := installed()):
             made = library.convert(blocks, numerics, _g(side), random, sums := Sums())
-            self.accuracy += Accuracy(**{name: getattr(sums, name) for name in vars(Accuracy())})
+            self.accuracy += Accuracy(**{name: getattr(sums, name) for name, *_ in sums._fields_})
         else:
             made = (self.level or encode)(blocks, numerics, side, random)
             self.accuracy += accuracy_of(blocks, *made, numerics, side)

@@ -67,7 +67,8 @@ class MxTensor:
         try:
             dtype = np.dtype(dtype)
         except TypeError:
-            raise UsageError(f"dtype must be a numpy type; got {dtype!r}") from None
+            examples = "such as float32 or bfloat16"
+            raise UsageError(f"dtype must be a numpy type, {examples}; got {dtype!r}") from None
         if kind := TYPES_BY_DTYPE.get(dtype):
             return decode(self, kind.name)
         exact = (decode_blocks(s, c, self.numerics, side) for s, c, side in _pieces(self))
