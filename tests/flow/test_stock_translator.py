@@ -28,6 +28,8 @@ _FAST = {"optimize": "speed", "stages": 2, "register_outputs": True}
             small(
                 "e2m1", 2, decoder=True, lanes=4, layout="planes", bus_bits=32, status=True, **_FAST
             ),
+            small("e5m2", dot=True, format_b="e2m1", addend=True, stages=1, output_type="bf16"),
+            small("nvfp4", 2, dot=True, accumulate=True, stages=2),
         ],
         2,
     ),

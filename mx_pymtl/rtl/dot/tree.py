@@ -4,7 +4,7 @@ Each adder keeps the flag of its left input. It adds the right input if that has
 subtracts it otherwise. So -3 and +5 become (3 - 5), negated.
 """
 
-from pymtl3 import Bits1, Component, InPort, OutPort, Wire, concat, reduce_or, sext, update
+from pymtl3 import Bits, Bits1, Component, InPort, OutPort, Wire, concat, reduce_or, sext, update
 
 from mx_pymtl.rtl.parts.multiply import adder_delay
 from mx_pymtl.rtl.parts.wiring import connect_all
@@ -44,7 +44,10 @@ def _find_specials(spec: DotSpec) -> Phases:
 
 
 class CompareSigns(Component):
-    """Pairs term i with term i + N/2. A pair is added if its flags agree, and else subtracted."""
+    """Pairs each term of the lower half with one of the upper half.
+
+    A pair is added if both terms are negated or neither is. Otherwise it is subtracted.
+    """
 
     def construct(s, count: int) -> None:
         half = count // 2
@@ -86,7 +89,7 @@ class AddOrSubtract(Component):
     def construct(s, width: int, growth: int) -> None:
         """Build the adder. With a `growth` of two bits, its inputs are unsigned."""
         wider, top = width + growth, width - 1
-        end, is_signed = wider + 1, int(growth == 1)
+        end, is_signed, zeros = wider + 1, int(growth == 1), Bits(growth, 0)
         s.left = InPort(width)
         s.right = InPort(width)
         s.adds = InPort()
@@ -97,9 +100,14 @@ class AddOrSubtract(Component):
 
         @update
         def add() -> None:
-            s.taken @= concat(sext(s.right[top] & is_signed, growth), s.right) ^ sext(s.adds, wider)
+            s.taken @= concat(
+                sext(s.right[top], growth) if is_signed else zeros,
+                s.right,
+            ) ^ sext(s.adds, wider)
             s.difference @= concat(
-                sext(s.left[top] & is_signed, growth), s.left, Bits1(0)
+                sext(s.left[top], growth) if is_signed else zeros,
+                s.left,
+                Bits1(0),
             ) - concat(s.taken, s.adds)
 
 

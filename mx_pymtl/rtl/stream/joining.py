@@ -16,11 +16,11 @@ def build_joined(s: Component, inner: Any, feeds: dict[str, dict[str, str]]) -> 
     For each of those streams, `feeds` lists the inner fields that its own fields connect to.
     """
     streams = [getattr(s, name) for name in feeds]
-    s.join = printed(Join(len(streams)), stage=-1)
+    s.joiner = printed(Join(len(streams)), stage=-1)
     s.core = printed(rtl_of(inner), module="core", summary="The design behind the joined inputs.")
-    connect_all(s.join.valid, [stream.val for stream in streams])
-    connect_all([stream.rdy for stream in streams], s.join.ready)
-    connect_all([s.core.recv.val, s.join.is_taken], [s.join.all_valid, s.core.recv.rdy])
+    connect_all(s.joiner.valid, [stream.val for stream in streams])
+    connect_all([stream.rdy for stream in streams], s.joiner.ready)
+    connect_all([s.core.recv.val, s.joiner.is_taken], [s.joiner.all_valid, s.core.recv.rdy])
     for stream, names in zip(streams, feeds.values(), strict=True):
         for name, inner_name in names.items():
             connect_all(getattr(s.core.recv, inner_name), getattr(stream, name))
@@ -28,7 +28,7 @@ def build_joined(s: Component, inner: Any, feeds: dict[str, dict[str, str]]) -> 
 
 
 class Join(Component):
-    """A beat moves on all the inputs together. Each is ready only while the others are valid."""
+    """All inputs transfer in the same cycle. Each is ready only while the others are valid."""
 
     def construct(s, count: int) -> None:
         s.valid = ports(InPort, 1, count)
@@ -44,7 +44,7 @@ class Join(Component):
             ready //= others.ready
 
         @update
-        def join() -> None:
+        def find_all_valid() -> None:
             s.all_valid @= reduce_and(s.offered)
 
 
