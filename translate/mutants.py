@@ -94,7 +94,8 @@ def mutants(design: Design, count: int, seed: int) -> dict[str, VerilogSource]:
     aimed = count // 2 if design.latency else 0
     script = [f"read_verilog -sv design.sv; hierarchy -top {source.top}; proc; opt_clean"]
     if design.dot and unit_of(design).inner:
-        # The proof reads signals inside the lanes and the segments, which `_readable` would rename.
+        # The proof finds signals in the lanes and the segments by their paths. `_readable` would
+        # change those paths, but it leaves a flattened instance alone.
         script.append("flatten c:*.unit")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

@@ -32,11 +32,11 @@ class Operand:
 
     @property
     def has_nan(self) -> bool:
-        return self.element.reserved > 0
+        return self.element.has_nan
 
     @property
     def has_infinity(self) -> bool:
-        return self.element.reserved > 1
+        return self.element.has_infinity
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ class Field:
     Most units read tkeep a lane at a time. One that is `by_byte` is read for each byte, so the
     public tuples must carry it whole.
 
-    If a field has a `float_type`, a stimulus may give it as such floats, in place of their bits.
+    A field with a `float_type` holds floats. A stimulus may give those floats or their bits.
     """
 
     name: str

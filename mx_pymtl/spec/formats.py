@@ -37,6 +37,15 @@ class Format:
         return self.exponent_bits == 1
 
     @property
+    def has_nan(self) -> bool:
+        return self.reserved > 0
+
+    @property
+    def has_infinity(self) -> bool:
+        """Whether the reserved codes fill the top exponent, as they do in IEEE 754."""
+        return self.reserved == 1 << self.mantissa_bits
+
+    @property
     def name(self) -> str:
         if self.is_integer:
             return f"int{self.bits}"

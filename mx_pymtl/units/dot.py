@@ -54,7 +54,10 @@ class Dot(Arithmetic):
 
     @cached_property
     def inputs(self) -> Fields:
-        """The fields of all the `sources`, as one stream. Only A's elements are in its tdata."""
+        """The fields of the one stream that the `sources` are joined into.
+
+        A stream has only one field in its tdata. So B's elements and the addend travel in tuser.
+        """
         spec = self.spec
         a = self._elements("a", spec.a.element, "tdata"), self._scale("a")
         b = self._elements("b", spec.b.element, "tuser"), self._scale("b")
@@ -63,8 +66,12 @@ class Dot(Arithmetic):
 
     @cached_property
     def outputs(self) -> Fields:
-        meaning = "the sum over a packet" if self.reduces else "the sum"
-        return Field("result", "tdata", self.spec.output.bits, meaning=meaning), self._last
+        meaning, last = "the sum", self._last
+        if self.reduces:
+            meaning, last = "the sum over a packet", replace(last, meaning="high on every result")
+        if self.spec.is_nvfp4:
+            meaning += ", without the two tensor scales"
+        return Field("result", "tdata", self.spec.output.bits, meaning=meaning), last
 
     @property
     def sources(self) -> tuple[Source, ...]:
@@ -112,7 +119,10 @@ class Dot(Arithmetic):
 
 
 def _source(name: str, letter: str, **feeds: Field) -> Source:
-    """Return the input stream `name`. Each keyword names its field that feeds an inner field."""
+    """Return the input stream `name`.
+
+    Each keyword is the name of one of its fields. The value is the inner field that this feeds.
+    """
     fields = tuple(replace(field, name=own) for own, field in feeds.items())
     stream = Stream(name, fields, f"s_axis_{letter}")
     return Source(stream, tuple(field.name for field in feeds.values()))

@@ -20,7 +20,14 @@ _QUIET = (
     "layout", "enable", "flow_control", "status", "register_outputs", "overflow", "dot", "addend",
     "accumulate",
 )  # fmt: skip
-_NOT_FOR_DOT = (*CONVERTER_OPTIONS, "profile", "flush_subnormals", "packets", "decoder")
+_NOT_FOR_DOT = (
+    *CONVERTER_OPTIONS,
+    "profile",
+    "nonfinite",
+    "flush_subnormals",
+    "packets",
+    "decoder",
+)
 
 
 def translate_command(

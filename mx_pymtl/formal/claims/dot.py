@@ -133,7 +133,11 @@ class DotProof:
         return self._next_state(now)
 
     def _next_state(self, now: Cycle) -> str | None:
-        """Prove that the sums and the flags are kept, until a packet's last beat drops them."""
+        """Prove that the sums and the flags last until the end of a packet, and no longer.
+
+        This is the step of an induction. All copies of `in_packet` agree, and the sums are zero
+        while they are low. `_dot_claims` in prove.py shows that this holds at the start.
+        """
         gates, is_beat, probe = self.gates, self.run.is_beat, self.circuit.probe
         in_packet, is_not_last = now.word(probe("in_packet")), invert(*self.run.beat["last"])
         goes_on = [gates.choose(is_beat, is_not_last, copy) for copy in in_packet]
@@ -149,7 +153,10 @@ class DotProof:
             for new, old in zip(self.flags, held_flags, strict=False)
         ]
         claims = {
-            "the sums are not kept for exactly one packet": (now.after(probe("held_sums")), kept),
+            "the sums are lost within a packet, or kept after it": (
+                now.after(probe("held_sums")),
+                kept,
+            ),
             "the flags are not merged": (all_flags, flags),
             "the flags are not kept": (now.after(probe("held_flags")), all_flags),
             "a packet does not end at its tlast": (now.after(probe("in_packet")), goes_on),

@@ -16,7 +16,7 @@ from mx_pymtl.spec.dot import DotSpec
 
 def dot_steps(spec: DotSpec) -> list[Step]:
     multiply = "Multiplies two elements exactly. The product is a magnitude and a sign."
-    scale = "Applies the two scales. The beat is then worth total * 2^exponent, times a constant."
+    scale = f"Applies the two scales. The beat is then worth total * 2^(exponent - {-spec.unit})."
     rounding = "Rounds the sum once to a float, with ties to even."
     more, total = steps_before_rounding(spec)
     return [

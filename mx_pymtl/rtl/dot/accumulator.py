@@ -69,7 +69,7 @@ def accumulate(spec: DotSpec, total: Total) -> tuple[Phases, Total]:
 
 
 class SignedTerm(Component):
-    """Applies the flag `negated`, since the accumulator is in plain two's complement."""
+    """Negates the total if its flag says so. The accumulator is in plain two's complement."""
 
     def construct(s, width: int) -> None:
         top, wider = width - 1, width + 1
@@ -180,7 +180,10 @@ class TermOrSign(Component):
 
 
 class Accumulate(Component):
-    """The accumulator's loop. Each of the `sums` is a segment, with its carry in the top bit."""
+    """The accumulator's loop. Each segment gives a sum, with its carry in the top bit.
+
+    The flags for NaN and infinity are collected here too. Those of an earlier packet are masked.
+    """
 
     def construct(s, count: int, flag_bits: int) -> None:
         s.advance = InPort()
@@ -218,8 +221,8 @@ class Accumulate(Component):
 class Segment(Component):
     """One segment of the accumulator.
 
-    It adds its operand, and the carry that the segment below it made in the cycle before. Between
-    packets its register is held in reset, so the loop has nothing in it but the adder.
+    It adds its operand, and the carry that the segment below it made in the cycle before. Its
+    register is zero between packets, so the first beat of a packet needs no special case.
     """
 
     _printed = Printed(module="segment")
@@ -283,7 +286,10 @@ class InPacket(Component):
 
 
 class FindRuns(Component):
-    """Finds which segments would pass a carry on. All of their bits above the lowest are set."""
+    """Finds which segments have every bit set, apart from bit 0.
+
+    A segment takes up to two carries, so only such a segment can give a carry of its own.
+    """
 
     def construct(s, count: int) -> None:
         s.sums = ports(InPort, _SUM_BITS, count)

@@ -43,13 +43,18 @@ def round_total(kind: InputType, total: Total) -> Phases:
     if plan.rounds:
         aligning += [Phase(DecideRounding(plan.working_bits), 0.7), Let(aligned="decided")]
     specials = {"infinities": "infinities" if total.may_be_infinite else 0}
+    kind_of_result = Phase(
+        ChooseKind(), 1.0, sum_is_nan="is_nan", is_nan="result_is_nan", **specials
+    )
+    if not total.may_be_infinite:
+        kind_of_result.saying("An exact zero is +0.")
     return [
         Phase(Magnitude(total.bits), adder_delay(total.bits) + 0.4),
         *_normalise(total.bits, fraction_bits + 1, place_bits),
         Phase(BaseExponent(rebias % (1 << BASE_BITS)), adder_delay(BASE_BITS)),
         *pages,
         Phase(ReadNormalised(fraction_bits, place_bits, plan.offset_bits), 0.2),
-        Phase(ChooseKind(), 1.0, sum_is_nan="is_nan", is_nan="result_is_nan", **specials),
+        kind_of_result,
         Let(is_nan="result_is_nan"),
         *aligning,
         packing,
@@ -78,14 +83,17 @@ def _normalise(width: int, kept: int, place_bits: int) -> Phases:
             zeros = Phase(CountZeroDigits(length, size), 1.2 + 0.3 * high, count, **wiring)
             mover = SkipDigits(length, size, 1)
             shift = Phase(mover, 1.2 + 0.2 * high, made, narrow=made, **wiring)
-            groups = f"groups of {size} zeros" if size > 1 else "zeros"
+            groups = f", in groups of {size}" if size > 1 else ""
             phases += [
-                zeros.saying(f"Counts up to three leading {groups}."),
+                zeros.saying(f"Counts the leading zeros{groups}. The count stops at three."),
                 shift.saying("Moves left past those zeros. The lowest bit is sticky."),
             ]
         given = made
         counts.append(count)
-    return [*phases, Let("The places that the magnitude has moved in all.", places=tuple(counts))]
+    return [
+        *phases,
+        Let("The total number of places that the magnitude has moved.", places=tuple(counts)),
+    ]
 
 
 class Magnitude(Component):
@@ -105,7 +113,7 @@ class Magnitude(Component):
 
 
 class BaseExponent(Component):
-    """Finds the base exponent, which is one less than the result's least biased exponent."""
+    """Finds the base exponent. The result's biased exponent is base + offset + 1."""
 
     def construct(s, rebias: int) -> None:
         s.exponent = InPort(EXPONENT_BITS)

@@ -73,8 +73,8 @@ class CompareWithSign(Component):
 class FindHighest(Component):
     """Marks the highest segment that matters, and the one below it. Those two are `in_window`.
 
-    The search runs on a carry chain. Subtracting one from a number changes its bits up to the
-    lowest one, so the number is `matters` with its bits reversed.
+    The search runs on a carry chain. A decrement changes every bit of a number, from bit 0 up to
+    the first bit that is set. The search must start at the top, so the bits are reversed first.
     """
 
     def construct(s, count: int) -> None:
@@ -159,7 +159,7 @@ class PickSegments(Component):
 
 
 class MakeWindow(Component):
-    """Puts the two segments in order, under the sign. The lowest bit is sticky."""
+    """Joins the sign, the upper segment and the lower segment. The lowest bit is sticky."""
 
     def construct(s) -> None:
         s.sum_sign = InPort()

@@ -109,7 +109,7 @@ def _find_ceiling(plan: LanePlan) -> Phase | Let:
     element = plan.numerics.element
     highest = plan.largest_bits(element)
     if plan.numerics.overflows:
-        if element.reserved > 1:
+        if element.has_infinity:
             return Let("An element that is too large rounds up to infinity.", saturates=Bits1(0))
         highest += 1 << plan.rounding_bits
     width, high = plan.significand_bits, element.exponent_bits + 1

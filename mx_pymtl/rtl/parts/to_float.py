@@ -141,7 +141,7 @@ class Pages(Component):
             return page << _FLAGS | sum(flag << i for i, flag in enumerate(marks))
 
         rule = (
-            "Each entry of this table is called a page. Its high bits repeat the index. Its four "
+            "The high bits of each page in this table repeat the index. Its four "
             "low bits say whether the index is past the largest exponent, holds that exponent, is "
             "-1, or is negative. An index that cannot occur has the page of the nearest that can."
         )
@@ -154,9 +154,9 @@ class Pages(Component):
 
 
 class AddOffset(Component):
-    """Adds the offset to the base, for the low bits of the exponent and of the exponent less one.
+    """Adds the offset to the low bits of the base, which gives the low bits of the exponent.
 
-    The two carry chains share their LUTs.
+    Subnormals also need the exponent less one. That second sum shares its LUTs with the first.
     """
 
     def construct(s, low: int) -> None:
@@ -182,10 +182,9 @@ class AddOffset(Component):
 
 
 class PickPage(Component):
-    """Picks the high bits of the output's exponent, called its page, by the carry from the low
-    bits.
+    """Picks one of the two pages, by the carry from the low bits.
 
-    The two flags for the bottom of the range come from the page of the exponent less one.
+    Any flags for the bottom of the range are picked by the carry of the exponent less one.
     """
 
     def construct(s, width: int) -> None:
@@ -250,7 +249,7 @@ class ReadPage(Component):
 
 
 class ChooseFraction(Component):
-    """Selects the fraction before rounding. `lowered` is zero unless the value is subnormal."""
+    """Selects the fraction before rounding. Any shifted copy is zero for a normal value."""
 
     def construct(s, plan: FloatPlan) -> None:
         given, width = plan.fraction_bits, plan.working_bits
