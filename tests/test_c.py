@@ -81,7 +81,9 @@ def test_converting_and_its_accuracy_for_every_option(name, data):
     wanted, side = assert_converts_alike(blocks, numerics, g, random)
     if not numerics.side or 27 <= g >> 23 < 227:
         installed().convert(blocks, numerics, g, random, sums := Sums())
-        for figure, value in vars(accuracy_of(blocks, *wanted, numerics, side)).items():
+        figures = dict(vars(accuracy_of(blocks, *wanted, numerics, side)))
+        assert figures.pop("overflowed") == 0
+        for figure, value in figures.items():
             assert getattr(sums, figure) == pytest.approx(value, rel=1e-9, abs=0), figure
 
 

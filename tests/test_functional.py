@@ -209,6 +209,7 @@ def test_the_accuracy_figures_equal_those_of_exact_values(name, input_type):
             (np.abs(given) > limits).sum(),
             ((decoded == 0) & (given != 0)).sum(),
             (~finite).sum(),
+            (~np.isfinite(decoded)).sum(),
         ]
 
 
