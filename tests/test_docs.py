@@ -190,6 +190,23 @@ def test_the_readmes_figures_are_the_recorded_ones():
         assert float(figure) == recorded_rows()[flags][{"LUTs": "luts", "MHz": "ecp5_mhz"}[unit]]
 
 
+def test_the_counts_of_proofs_and_mutants_are_the_recorded_ones():
+    page = (ROOT / "docs" / "contributing.md").read_text("utf-8")
+    proofs, mutants = (
+        json.loads((ROOT / "translate" / "results" / f"{name}.json").read_text())
+        for name in ("proofs", "mutants")
+    )
+    shown = dict(re.findall(r"^\| ([a-z ]+) \| .* \| (\d+ of \d+) \|$", page, re.M))
+    assert shown == {name: "{proved} of {designs}".format(**row) for name, row in proofs.items()}
+    assert not any(row["not_proved"] for row in proofs.values())
+    # These match the outcomes in the order of the table's rows.
+    kinds = ["(?!proved).*, caught", "(?!proved).*, not caught"]
+    kinds += ["proved, not caught", "proved, caught", "refused"]
+    outcomes = mutants["outcomes"].items()
+    counts = [sum(n for outcome, n in outcomes if re.fullmatch(kind, outcome)) for kind in kinds]
+    assert re.findall(r"^\| The prover .* \| (\d+) \|$", page, re.M) == list(map(str, counts))
+
+
 def test_the_readmes_peers_are_those_of_the_results():
     peers = re.findall(r"([\d.]+) \w+ \(([\w-]+/[\w-]+)\) \|", PAGES[0].read_text("utf-8"))
     results = (ROOT / "docs" / "results.md").read_text("utf-8")
