@@ -44,7 +44,9 @@ class Around:
     def __init__(self, unit: Unit, circuit: Circuit, deadline: float) -> None:
         self.unit, self.circuit = unit, circuit
         self.deadline, self.gates = deadline, Gates()
-        widths = {name: len(word) for name, word in self._signals(self._cycle(TRUE, {})).items()}
+        # In sorted order, every view of a design asks for the same property, which is read once.
+        signals = sorted(self._signals(self._cycle(TRUE, {})).items())
+        widths = {name: len(word) for name, word in signals}
         source, self.messages = property_of(unit, widths)
         self.property = property_circuit(source)
         self._refuse_circular_assumptions()

@@ -16,7 +16,8 @@ Wire = int | str
 Json = dict[str, Any]
 
 
-@dataclass(frozen=True)
+# A large design has a million of these, and a frozen dataclass is slow to construct.
+@dataclass(slots=True)
 class Logic:
     outputs: list[Wire]
     inputs: list[Wire]
