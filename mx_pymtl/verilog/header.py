@@ -14,7 +14,10 @@ from mx_pymtl.version import GENERATOR
 DEFAULT_NAME = "mx_converter"
 DEFAULT_LANGUAGE = "systemverilog"
 _WIDTH, _MARGIN = 96, 9
-_MASKS = "x & {n{c}} stands for c ? x : 0, from which synthesis would make a slower reset."
+_MASKS = (
+    "The mask x & {n{c}} means c ? x : 0. Before a register, the second form would be synthesised "
+    "as a synchronous reset, which is slower."
+)
 # These options are not listed while they have their defaults.
 _QUIET = (
     "layout", "enable", "flow_control", "status", "register_outputs", "overflow", "dot", "addend",
