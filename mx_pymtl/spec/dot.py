@@ -30,14 +30,6 @@ class Operand:
         """The exponent of the smallest positive element."""
         return 1 - self.element.bias - self.element.mantissa_bits
 
-    @property
-    def has_nan(self) -> bool:
-        return self.element.has_nan
-
-    @property
-    def has_infinity(self) -> bool:
-        return self.element.has_infinity
-
 
 @dataclass(frozen=True)
 class DotSpec:
@@ -103,6 +95,11 @@ class DotSpec:
         return one_product + self.largest_exponent + HEADROOM_BITS + 1
 
     @property
+    def has_nan(self) -> bool:
+        """Whether a product can be NaN."""
+        return self.a.element.has_nan or self.b.element.has_nan
+
+    @property
     def has_infinity(self) -> bool:
         """Whether a product can be infinite."""
-        return self.a.has_infinity or self.b.has_infinity
+        return self.a.element.has_infinity or self.b.element.has_infinity

@@ -25,7 +25,7 @@ from mx_pymtl.rtl.dot.window import LOW_BITS, SEGMENT_BITS, choose_window
 from mx_pymtl.rtl.parts.multiply import adder_delay
 from mx_pymtl.rtl.parts.wiring import connect_all, ports
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
-from mx_pymtl.rtl.pipeline.registers import KEEP, Register
+from mx_pymtl.rtl.pipeline.registers import KEEP, ClearedRegister, Register
 from mx_pymtl.rtl.printing import Printed, printed
 from mx_pymtl.spec.dot import DotSpec
 
@@ -241,10 +241,16 @@ class Segment(Component):
         s.empties = Wire()
         s.carry_out //= s.held[SEGMENT_BITS]
 
-        s.packet = InPacket()
+        s.packet = printed(
+            ClearedRegister(1, "in_packet"),
+            comment="The flag that a packet has begun. Each segment has its own copy, to limit the "
+            "fan-out.",
+            attribute=KEEP,
+            names={"q": "in_packet"},
+        )
         connect_all([s.packet.advance, s.packet.d], [s.advance, s.goes_on])
         s.in_packet //= s.packet.q
-        s._probes = {"held_sums": s.held, "in_packet": s.packet.q}
+        s._probes = {"held_sums": s.held}
 
         @update
         def add() -> None:
@@ -265,24 +271,6 @@ class Segment(Component):
                 s.held <<= 0
             elif s.advance:
                 s.held <<= s.sum
-
-
-class InPacket(Component):
-    """The flag that a packet has begun. Each segment has its own copy, to limit the fan-out."""
-
-    _printed = Printed(attribute=KEEP, names={"q": "in_packet"})
-
-    def construct(s) -> None:
-        s.advance = InPort()
-        s.d = InPort()
-        s.q = OutPort()
-
-        @update_ff
-        def follow() -> None:
-            if s.reset:
-                s.q <<= 0
-            elif s.advance:
-                s.q <<= s.d
 
 
 class FindRuns(Component):

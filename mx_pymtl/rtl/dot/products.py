@@ -20,8 +20,8 @@ def multiply_elements(spec: DotSpec) -> Phases:
     a, b = spec.a, spec.b
     signs = {"a": part("a", a.element.magnitude_bits), "b": part("b", b.element.magnitude_bits)}
     phases: Phases = [Phase(ProductSign(), 0.7, **signs).probed("negated", "product_signs")]
-    if a.has_nan or b.has_nan:
-        phases.append(Phase(FindSpecials(a, b), 1.8))
+    if spec.has_nan:
+        phases.append(Phase(FindSpecials(a.element, b.element), 1.8))
     index_bits = sum(x.element.magnitude_bits + x.element.is_integer for x in (a, b))
     product = _by_table(spec) if index_bits <= LUT_INPUTS else _by_shifting(spec)
     return phases + probing_last(product, "products")
@@ -163,9 +163,9 @@ class ShiftLeft(Component):
 class FindSpecials(Component):
     """Finds whether the product is NaN or infinite. An infinity times zero is NaN."""
 
-    def construct(s, a: Operand, b: Operand) -> None:
-        s.a = InPort(a.element.bits)
-        s.b = InPort(b.element.bits)
+    def construct(s, a: Format, b: Format) -> None:
+        s.a = InPort(a.bits)
+        s.b = InPort(b.bits)
         s.lane_is_nan = OutPort()
         s.a_kind = Classify(a)
         s.b_kind = Classify(b)
@@ -192,8 +192,7 @@ class FindSpecials(Component):
 class Classify(Component):
     """Finds whether an element is zero, infinite or NaN."""
 
-    def construct(s, operand: Operand) -> None:
-        element = operand.element
+    def construct(s, element: Format) -> None:
         low, size = element.mantissa_bits, element.magnitude_bits + element.is_integer
         s.code = InPort(element.bits)
         s.is_zero = OutPort()
@@ -204,7 +203,7 @@ class Classify(Component):
         def find_zero() -> None:
             s.is_zero @= s.code[0:size] == 0
 
-        if operand.has_infinity:
+        if element.has_infinity:
 
             @update
             def read_top_binade() -> None:
@@ -214,7 +213,7 @@ class Classify(Component):
             return
 
         s.is_infinite //= 0
-        if operand.has_nan:
+        if element.has_nan:
 
             @update
             def read_top_code() -> None:

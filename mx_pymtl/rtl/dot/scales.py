@@ -11,10 +11,9 @@ from mx_pymtl.spec.formats import SCALE_BITS
 
 
 def apply_scales(spec: DotSpec) -> Phases:
-    has_nan_elements = spec.a.has_nan or spec.b.has_nan
     nan_bits = NVFP4_SCALE.magnitude_bits if spec.is_nvfp4 else SCALE_BITS
-    nan = Phase(FindNan(nan_bits), 1.4, product_is_nan="product_is_nan" if has_nan_elements else 0)
-    if not has_nan_elements:
+    nan = Phase(FindNan(nan_bits), 1.4, product_is_nan="product_is_nan" if spec.has_nan else 0)
+    if not spec.has_nan:
         nan.saying("The beat is NaN if either scale is NaN.")
     phases: Phases = [nan.probed("is_nan", "is_nan")]
     if spec.is_nvfp4:

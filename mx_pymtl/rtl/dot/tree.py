@@ -35,7 +35,7 @@ def add_products(spec: DotSpec) -> Phases:
 def _find_specials(spec: DotSpec) -> Phases:
     phases = Phases()
     delay = 0.7 + 0.35 * spec.lanes.bit_length()
-    if spec.a.has_nan or spec.b.has_nan:
+    if spec.has_nan:
         phases.append(Phase(AnyNan(spec.lanes), delay))
     if spec.has_infinity:
         infinite = Phase(AnyInfinity(spec.lanes), delay + 0.7)
