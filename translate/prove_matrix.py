@@ -79,8 +79,9 @@ def attempt(flags: str, deadline: float) -> tuple[str | None, float] | None:
     if status == INTERRUPTED:
         raise KeyboardInterrupt
     failure = output.getvalue() + errors.getvalue() if status or errors.getvalue() else None
-    print(f"{flags}: {'NOT PROVED' if failure else 'proved'}", flush=True)
-    return failure, sum(os.times()[:4]) - start
+    seconds = sum(os.times()[:4]) - start
+    print(f"{flags}: {'NOT PROVED' if failure else 'proved'} ({seconds:.0f} s)", flush=True)
+    return failure, seconds
 
 
 def prove_all(
