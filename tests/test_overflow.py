@@ -9,7 +9,7 @@ import pytest
 from designs import small
 from reference import reference_scale
 
-from mx_pymtl import MxError, Numerics, quantize
+from mx_pymtl import Design, MxError, Numerics, quantize, to_verilog
 from mx_pymtl.fl.blocks import encode_blocks
 from mx_pymtl.fpga.explore import signal_to_noise
 from mx_pymtl.harness import Stimulus, check, corner_blocks
@@ -96,3 +96,15 @@ def test_an_overflow_does_not_flatter_the_accuracy(cli):
 def test_a_released_file_of_version_4_opens(cli, suffix):
     assert cli("decode -o x.npy", RELEASED / f"version4.{suffix}")[0] == 0
     np.testing.assert_array_equal(np.load("x.npy"), [[np.nan, 1], [3, 2]])
+
+
+@pytest.mark.parametrize(
+    ("overflow", "comment"),
+    [
+        ("saturating", "11110_011000. That is the largest element"),
+        ("non-saturating", "11110_011100. That is the NaN"),
+    ],
+)
+def test_the_verilog_names_the_e4m3_code_at_which_rounding_stops(overflow, comment):
+    text = to_verilog(Design.from_options(format="e4m3", block_size=2, overflow=overflow))
+    assert comment in " ".join(text.replace("//", " ").split())

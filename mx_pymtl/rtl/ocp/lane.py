@@ -108,12 +108,15 @@ def _find_ceiling(plan: LanePlan) -> Phase | Let:
     """
     element = plan.numerics.element
     highest = plan.largest_bits(element)
-    if plan.numerics.overflows:
-        if element.has_infinity:
-            return Let("An element that is too large rounds up to infinity.", saturates=Bits1(0))
-        highest += 1 << plan.rounding_bits
     width, high = plan.significand_bits, element.exponent_bits + 1
-    return find_saturation(width, high, highest, 1.4, scaled_exponent=("is_normal", "field"))
+    exponent = "is_normal", "field"
+    if not plan.numerics.overflows:
+        return find_saturation(width, high, highest, 1.4, scaled_exponent=exponent)
+    if element.has_infinity:
+        return Let("An element that is too large rounds up to infinity.", saturates=Bits1(0))
+    nan = highest + (1 << plan.rounding_bits)
+    meaning = "the NaN that an overflow gives,"
+    return find_saturation(width, high, nan, 1.4, meaning, scaled_exponent=exponent)
 
 
 def _stop_at_largest(element: Format) -> Phases:

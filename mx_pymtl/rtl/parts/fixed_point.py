@@ -26,16 +26,24 @@ def to_fixed_point(bits: int, below: int, distance_bits: int) -> Phases:
     ]
 
 
-def find_saturation(width: int, high: int, largest: int, delay: float, **wiring: Any) -> Phase:
+def find_saturation(
+    width: int,
+    high: int,
+    largest: int,
+    delay: float,
+    meaning: str = "the largest element",
+    **wiring: Any,
+) -> Phase:
     """Return the logic that finds whether an input saturates, with a comment that derives its mask.
 
-    `largest` is the largest element, as `high` bits of exponent and `width` bits of significand.
+    `largest` is the value at which rounding stops, as `high` bits of exponent and `width` bits of
+    significand. The comment calls it `meaning`.
     """
     needed = f"{largest >> width:0{high}b}_{largest % (1 << width):0{width}b}"
     mask = needed.translate(str.maketrans("01", "10"))
     return Phase(Saturates(width, high), delay, needed=largest, **wiring).saying(
         f"An input saturates, and so must not round up, if it has every bit of {needed}. That is "
-        "the largest element as {exponent, significand}, with 0 for each bit that need not be "
+        f"{meaning} as {{exponent, significand}}, with 0 for each bit that need not be "
         f"tested. The mask is its inverse, {mask}."
     )
 
