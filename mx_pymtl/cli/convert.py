@@ -157,8 +157,8 @@ class _Job:
             if count := accuracy.nonfinite_blocks:
                 notice(f"{name}: blocks with NaN or infinity, left out of its figures: {count}")
             if count := accuracy.overflowed:
-                advice = "it has no SNR; --scale-rule rceil avoids overflow"
-                notice(f"{name}: values that overflowed to NaN or infinity: {count}. So {advice}")
+                advice = "There is no SNR after an overflow. --scale-rule rceil avoids overflow"
+                notice(f"{name}: values that overflowed to NaN or infinity: {count}. {advice}")
         print_table(rows)
 
 

@@ -30,10 +30,11 @@ EXAMPLES = {
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add_verilog_flags(parser, "prove your own file, which must be combinational")
+    add_verilog_flags(parser, "prove your own combinational converter or decoder")
     output = (
         "the file for a block that gives a wrong result (default counterexample.hex, or "
-        "counterexample.json if the design has inputs other than floats)"
+        "counterexample.json if the design has inputs other than floats). A dot product "
+        "saves no such file"
     )
     add("-o", "--output", type=Path, metavar="FILE", help=output)
     timeout = f"give up after this time (default {DEFAULT_TIMEOUT:g})"

@@ -33,7 +33,9 @@ def stimuli_from(args: Namespace, defaults: dict[str, str]) -> dict[Design, Stim
     if args.tensor_scale is not None and not design.numerics.is_nvfp4:
         raise UsageError("--tensor-scale needs format nvfp4")
     if design.dot and (args.input or args.tensor_scale is not None):
-        raise UsageError("a dot product takes no IN and no --tensor-scale; verify makes its data")
+        raise UsageError(
+            "verify generates a dot product's inputs; leave out the input file and --tensor-scale"
+        )
     if args.input is None and args.shape is not None:
         raise UsageError("--shape is for a .bin, and no file was given")
     if args.input is None:

@@ -15,7 +15,7 @@ from mx_pymtl.spec.formats import Format, InputType
 def products(
     spec: DotSpec, a_scales: Bytes, a_codes: Bytes, b_scales: Bytes, b_codes: Bytes
 ) -> Exact:
-    """Return the product in each lane of each beat. It has few enough bits to be exact."""
+    """Return the product in each lane of each beat. A float64 holds it exactly."""
     factors = element_values(NVFP4_SCALE) if spec.is_nvfp4 else FACTORS
 
     def values(element: Format, scales: Bytes, codes: Bytes) -> Exact:

@@ -69,7 +69,7 @@ def element_codes(
 ) -> Bytes:
     """Return the codes of finite values, rounded once and saturated at the largest element.
 
-    If the format `overflows`, a value that rounds to more than that gets the next code instead.
+    With `overflows`, a value that rounds to more than that becomes infinity or NaN instead.
     """
     magnitudes = np.abs(values)
     if not overflows:

@@ -233,7 +233,8 @@ def _claims(unit: Any, circuit: Circuit, shared: _Proof, is_top: bool) -> Iterat
         yield from _dot_claims(unit, stream, passages[0], shared)
     if not unit.has_handshake:
         unit = unit.wrapped
-    if shared.shifts_for and stream:
+    if shared.shifts_for:
+        assert stream, "a layout's shifter has a handshake"
         (given_beat,), (made_beat,) = passages[0].given, passages[0].made
         claim = "data: every chunk is shifted by its amount"
         yield Verdict(

@@ -37,7 +37,8 @@ class Design:
         flow_control: `stall`, or `credit` for a pipeline that never stalls, with a FIFO after it.
         status: Whether a layout has an output that reports NaN scales and malformed packets.
         register_outputs: Whether the output streams come straight from flip-flops.
-        dot: Whether the design is a dot product. It ignores the same options as a decoder.
+        dot: Whether the design is a dot product. If so, it ignores the input type, the scale rule,
+            the rounding, the random bits and the overflow mode.
         format_b: The format of a dot product's second operand. The default is that of the first.
         addend: Whether a dot product adds a float to its sum.
         accumulate: Whether a dot product sums a whole packet.
@@ -105,7 +106,7 @@ class Design:
 
     @classmethod
     def from_flags(cls, given: Mapping[str, Any]) -> "Design":
-        """Return a design from what a user typed. Refuse an option that a decoder would drop."""
+        """Return a design from what a user typed. Refuse a converter's option in other designs."""
         if not is_converter(given) and (unused := [n for n in CONVERTER_OPTIONS if n in given]):
             kind = "dot product" if given.get("dot") else "decoder"
             raise UsageError(
@@ -155,7 +156,7 @@ class Design:
         return self
 
     def as_converter(self) -> "Design":
-        """Return this design, which must be a converter, as a decoder does not say how to round."""
+        """Return this design, which must be a converter. No other kind has a scale rule."""
         if not self.is_converter:
             raise UsageError("a converter needs a design with decoder=False and dot=False")
         return self

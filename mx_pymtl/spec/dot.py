@@ -73,8 +73,8 @@ class DotSpec:
         return self.product_bits + self.lanes.bit_length()
 
     @property
-    def total_bits(self) -> int:
-        """The width of that sum, once the significands of any NVFP4 scales have multiplied it."""
+    def term_bits(self) -> int:
+        """The width of a beat's term: its sum, times the significands of any NVFP4 scales."""
         if self.is_nvfp4:
             return self.sum_bits + 2 * Operand(NVFP4_SCALE).significand_bits + 1
         return self.sum_bits
@@ -91,7 +91,7 @@ class DotSpec:
     @property
     def accumulator_bits(self) -> int:
         """The least width of a signed accumulator that cannot overflow."""
-        one_product = self.total_bits - self.lanes.bit_length()
+        one_product = self.term_bits - self.lanes.bit_length()
         return one_product + self.largest_exponent + HEADROOM_BITS + 1
 
     @property

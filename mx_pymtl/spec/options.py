@@ -239,7 +239,8 @@ _TABLE = (
     ),
     Option(
         "format_b", "the format of a dot product's second operand", (), None,
-        placeholder="FORMAT", parse=_format_b, described="any one format (default: --format)",
+        placeholder="FORMAT", parse=_format_b,
+        described="a single format (default: the same as --format)",
         label="by {}", limits=(Limit(_NOT_DOT, None, "--format-b needs --dot"),),
     ),
     Option(
@@ -346,7 +347,7 @@ _TABLE = (
         label="addend", limits=(Limit(_NOT_DOT, False, "--addend needs --dot"),),
     ),
     Option(
-        "accumulate", "let a dot product sum a whole packet exactly", _SWITCH, False,
+        "accumulate", "make a dot product give one sum for each packet", _SWITCH, False,
         label="accumulate",
         limits=(
             Limit(_NOT_DOT, False, "--accumulate needs --dot"),
@@ -372,7 +373,7 @@ _TABLE = (
         },
         limits=(
             Limit(_BARE, TUSER, "layout {value} needs interface axis; bare has no stream"),
-            Limit(_DOT, TUSER, "layout {value} is not built for a dot product, which needs tuser"),
+            Limit(_DOT, TUSER, "a dot product needs layout tuser, not layout {value}"),
         ),
     ),
     Option(

@@ -47,10 +47,10 @@ class Dot(Arithmetic):
     @property
     def title(self) -> str:
         spec = self.spec
-        over = "a packet" if spec.accumulates else f"{spec.lanes} pairs"
-        formats = f"{spec.format_a.upper()} by {spec.format_b.upper()}"
-        addend = " and an addend" if spec.has_addend else ""
-        return f"sums {over} of {formats}{addend} exactly, and rounds to {spec.output.name.upper()}"
+        how_many = "a packet's" if spec.accumulates else spec.lanes
+        products = f"{how_many} products of {spec.format_a.upper()} and {spec.format_b.upper()}"
+        addend = " to an addend" if spec.has_addend else ""
+        return f"adds {products}{addend}, and rounds once to {spec.output.name.upper()}"
 
     @cached_property
     def inputs(self) -> Fields:

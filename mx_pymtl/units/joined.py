@@ -43,7 +43,7 @@ class Joined(Wrapper):
 
     @property
     def notes(self) -> dict[str, list[str]]:
-        together = "All inputs transfer in the same cycle, so a tready waits for the other tvalids."
+        together = "All inputs transfer together. Each is ready only while the others are valid."
         return {"Ports": [*self.inner.notes["Ports"], together]}
 
     def compute(self, given: Flow) -> Flow:

@@ -287,7 +287,7 @@ def _property_of(spec: DotSpec) -> Circuit:
         # These only say how to read the probe signals. A wrong one can only fail the proof.
         "PRODUCT": spec.product_bits,
         "SUM": spec.sum_bits,
-        "TERM": spec.total_bits,
+        "TERM": spec.term_bits,
         "SEGMENTS": segments_of(spec) if spec.accumulates else 1,
         "TOTAL": rounded.bits,
         "FRACTION": spec.unit - rounded.unit,

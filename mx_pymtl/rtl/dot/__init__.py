@@ -16,7 +16,10 @@ from mx_pymtl.spec.dot import DotSpec
 
 def dot_steps(spec: DotSpec) -> list[Step]:
     multiply = "Multiplies two elements exactly. The product is a magnitude and a sign."
-    scale = f"Applies the two scales. The beat is then worth total * 2^(exponent - {-spec.unit})."
+    scale = (
+        f"Applies the two scales. The beat is then worth total * 2^(exponent - {-spec.unit}), "
+        "or minus that if `negated` is high."
+    )
     rounding = "Rounds the sum once to a float, with ties to even."
     more, total = steps_before_rounding(spec)
     return [
@@ -30,7 +33,7 @@ def dot_steps(spec: DotSpec) -> list[Step]:
 
 def steps_before_rounding(spec: DotSpec) -> tuple[list[Step], Total]:
     """Return any step that adds to a beat's own sum, and what is known of the rounder's input."""
-    total = Total(spec.total_bits, range(spec.largest_exponent + 1), spec.unit, spec.has_infinity)
+    total = Total(spec.term_bits, range(spec.largest_exponent + 1), spec.unit, spec.has_infinity)
     if spec.has_addend:
         phases, total = add_addend(spec.output, total)
         return [Step("add_addend", "Lines the addend up with the sum, and adds it.", phases)], total

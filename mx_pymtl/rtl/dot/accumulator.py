@@ -69,7 +69,7 @@ def accumulate(spec: DotSpec, total: Total) -> tuple[Phases, Total]:
 
 
 class SignedTerm(Component):
-    """Negates the total if its flag says so. The accumulator is in plain two's complement."""
+    """Negates the total if `negated` is high. The accumulator is in plain two's complement."""
 
     def construct(s, width: int) -> None:
         top, wider = width - 1, width + 1
@@ -276,7 +276,7 @@ class Segment(Component):
 class FindRuns(Component):
     """Finds which segments have every bit set, apart from bit 0.
 
-    A segment takes up to two carries, so only such a segment can give a carry of its own.
+    The carries add at most 2 to a segment, so only these segments can overflow.
     """
 
     def construct(s, count: int) -> None:

@@ -5,9 +5,9 @@ from the top, by the difference of the exponents:
 
     | sign | addend, if not shifted | gap | total | room for the result's fraction | sticky |
 
-An addend that lies farther up stays at the top. The total is then at most an eighth of its last
-place, so only the total's sign matters. What falls off the bottom sets the sticky bit. Bits fall
-off only if the total is not zero. They are then below the result's guard bit.
+An addend that lies farther up stays at the top. The total is then at most an eighth of the addend's
+last place, so only the total's sign matters. What falls off the bottom sets the sticky bit. Bits
+fall off only if the total is not zero. They are then below the result's guard bit.
 """
 
 from pymtl3 import (
@@ -130,7 +130,7 @@ class IsZero(Component):
 
 
 class PlaceAddend(Component):
-    """Finds the window's exponent, and `stay`, the inverse of the addend's shift.
+    """Finds the window's exponent, and `stay`, which is the addend's shift with each bit inverted.
 
     The addend stays at the top if it lies above the window, or if the total is zero.
     """
@@ -159,7 +159,7 @@ class PlaceAddend(Component):
 
 
 class AddInWindow(Component):
-    """Adds the shifted addend to the total, or subtracts it. The sum keeps the total's flag.
+    """Adds the shifted addend to the total, or subtracts it. The sum keeps the flag `negated`.
 
     Both cases are one subtraction, and an extra low bit brings in a borrow.
     """

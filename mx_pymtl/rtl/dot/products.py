@@ -22,16 +22,20 @@ def multiply_elements(spec: DotSpec) -> Phases:
     phases: Phases = [Phase(ProductSign(), 0.7, **signs).probed("negated", "product_signs")]
     if spec.has_nan:
         phases.append(Phase(FindSpecials(a.element, b.element), 1.8))
-    index_bits = sum(x.element.magnitude_bits + x.element.is_integer for x in (a, b))
+    index_bits = _size_bits(a.element) + _size_bits(b.element)
     product = _by_table(spec) if index_bits <= LUT_INPUTS else _by_shifting(spec)
     return phases + probing_last(product, "products")
+
+
+def _size_bits(element: Format) -> int:
+    """Return how many low bits of a code decide its magnitude. In an integer, the sign does too."""
+    return element.bits if element.is_integer else element.magnitude_bits
 
 
 def _by_table(spec: DotSpec) -> Phases:
     """Return the logic that looks the product up, for elements that fit one LUT's inputs."""
     a, b = spec.a.element, spec.b.element
-    # An integer's magnitude depends on its sign too.
-    a_bits, b_bits = (x.magnitude_bits + x.is_integer for x in (a, b))
+    a_bits, b_bits = _size_bits(a), _size_bits(b)
 
     def product(index: int) -> int:
         return _magnitude(a, index >> b_bits) * _magnitude(b, index % (1 << b_bits))
@@ -65,7 +69,9 @@ def _by_shifting(spec: DotSpec) -> Phases:
     else:
         phases.append(Let(shift="a_shift" if a.largest_shift else "b_shift"))
 
-    # A four-way choice fills one LUT. The last, widest choice is sparse, so it also takes two bits.
+    # The shift has three steps: by 0 to 3 places, by 0 or 4, and by a multiple of 8. The first is a
+    # four-way choice, which fills one LUT. The last moves a short word a long way, so only a few
+    # bits can reach each output.
     borders = sorted({0, min(2, shift_bits), min(3, shift_bits), shift_bits})
     given, width = "unshifted", a.significand_bits + b.significand_bits
     for low, high in pairwise(borders):
@@ -193,7 +199,7 @@ class Classify(Component):
     """Finds whether an element is zero, infinite or NaN."""
 
     def construct(s, element: Format) -> None:
-        low, size = element.mantissa_bits, element.magnitude_bits + element.is_integer
+        low, size = element.mantissa_bits, _size_bits(element)
         s.code = InPort(element.bits)
         s.is_zero = OutPort()
         s.is_infinite = OutPort()

@@ -165,7 +165,8 @@ class ChooseKind(Component):
 class DecideRounding(Component):
     """Decides whether to round up, so that a register can come before the long carry chain.
 
-    The guard bit becomes that decision. The sticky bit is set, so that no tie is left.
+    The decision replaces the guard bit, and the sticky bit is set to 1. The logic that follows then
+    sees no tie, and rounds up exactly when the guard bit is set.
     """
 
     def construct(s, width: int) -> None:

@@ -22,12 +22,15 @@ def add_products(spec: DotSpec) -> Phases:
     for level in range(1, count.bit_length()):
         sums = f"level_{level}" if count > 2 else "total"
         signs = f"level_{level}_negated"
-        phases.append(Phase(CompareSigns(count), 0.7, f"level_{level}_signs", left_negated=signs))
+        compare = Phase(CompareSigns(count), 0.7, f"level_{level}_signs", left_negated=signs)
         # The products are magnitudes, so the first level needs a sign bit as well as a carry.
         growth = 2 if level == 1 else 1
         pairs, delay = AddPairs(count, width, growth), adder_delay(width) + 0.4
         adders = Phase(pairs, delay, f"level_{level}", terms=terms, sums=sums)
-        phases += [adders.probed("sums", "sums"), Let(negated=signs)]
+        if level > 1:
+            compare.saying(f"Level {level} adds a pair whose signs agree, and subtracts any other.")
+            adders.saying(f"The adders of level {level}.")
+        phases += [compare, adders.probed("sums", "sums"), Let(negated=signs)]
         count, width, terms = count // 2, width + growth, sums
     return phases
 

@@ -17,7 +17,8 @@ def build_joined(s: Component, inner: Any, feeds: dict[str, dict[str, str]]) -> 
     """
     streams = [getattr(s, name) for name in feeds]
     s.joiner = printed(Join(len(streams)), stage=-1)
-    s.core = printed(rtl_of(inner), module="core", summary="The design behind the joined inputs.")
+    summary = "The arithmetic. It takes all the inputs as one beat."
+    s.core = printed(rtl_of(inner), module="core", summary=summary)
     connect_all(s.joiner.valid, [stream.val for stream in streams])
     connect_all([stream.rdy for stream in streams], s.joiner.ready)
     connect_all([s.core.recv.val, s.joiner.is_taken], [s.joiner.all_valid, s.core.recv.rdy])
