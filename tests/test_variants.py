@@ -111,6 +111,7 @@ def test_a_parameter_that_was_set_reaches_the_verilog():
     [
         ("input logic [0:0] cfg__mode", "no use for its port `cfg__mode`"),
         ("output logic [8:0] scale", "`scale` must have 8 bits"),
+        ("output logic [8-1:0] scale", "cannot read the width of the port `scale`"),
         ("output logic [3:0] elements [0:3]", "`elements` must have 2 lanes of 4 bits"),
     ],
 )
@@ -118,6 +119,13 @@ def test_a_port_that_does_not_fit_is_not_hidden_by_the_wrapper(port, cause):
     text = f"module m (input logic [15:0] values [0:1], {port}); endmodule"
     with pytest.raises(MxError, match=cause):
         with_our_ports(replace(PAIR, interface="bare"), VerilogSource(text, "m"))
+
+
+@pytest.mark.parametrize("kind", ["logic [7 : 0]", "bit [7:0]", "wire logic unsigned [ 7:0 ]"])
+def test_the_wrapper_reads_the_usual_spellings_of_a_width(kind):
+    text = f"module m (input logic [15:0] values [0:1], output {kind} scale); endmodule"
+    wrapped = with_our_ports(replace(PAIR, interface="bare"), VerilogSource(text, "m"))
+    assert ".scale(scale)" in wrapped.text
 
 
 def test_a_variant_has_the_names_of_its_classes():

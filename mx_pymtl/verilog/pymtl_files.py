@@ -20,13 +20,14 @@ from mx_pymtl.verilog.ports import Place, Port, field_places, handshakes, module
 from mx_pymtl.verilog.printer.text import indent, instance
 
 _PORT = re.compile(r"\s*(input|output)\b(.*?)(\w+)\s*(?:\[0:(\d+)\])?\s*", re.S)
+_VECTOR = re.compile(r"\s*(?:(?:logic|wire|reg|bit|unsigned)\s*)*(?:\[\s*(\d+)\s*:\s*0\s*\]\s*)?")
 _CONTROLS = ("clk", "enable")
 
 
 class Declared(NamedTuple):
     """A port in a module's header.
 
-    `bits` is None if the port has a named type. `length` is that of an unpacked array, or None.
+    `bits` is None if the width cannot be read. `length` is that of an unpacked array, or None.
     """
 
     name: str
@@ -65,7 +66,7 @@ def declared_ports(text: str, top: str) -> list[Declared]:
     for declaration in header[1].split(",") if header else ():
         if found := _PORT.fullmatch(declaration):
             direction, kind, name, last = found.groups()
-            vector = re.fullmatch(r"\s*(?:logic|wire|reg)?\s*(?:\[(\d+):0\])?\s*", kind)
+            vector = _VECTOR.fullmatch(kind)
             bits = int(vector[1] or 0) + 1 if vector else _struct_bits(code, kind.strip())
             length = int(last) + 1 if last else None
             ports.append(Declared(name, direction == "input", bits, length))
@@ -143,6 +144,9 @@ def _connection(port: Declared, places: list[Place], module: str) -> tuple[str, 
 
 
 def _check_size(port: Declared, bits: int, length: int | None) -> None:
+    if port.bits is None:
+        advice = f"declare it as logic [{bits - 1}:0]"
+        raise UsageError(f"cannot read the width of the port `{port.name}`; {advice}")
     if (port.bits, port.length) != (bits, length):
         wanted = f"{length} lanes of {bits} bits" if length else f"{bits} bits"
         raise UsageError(f"with these options, the port `{port.name}` must have {wanted}")
