@@ -18,10 +18,11 @@ from pymtl3.stdlib.stream import SinkRTL, SourceRTL
 from reference import reference_dot, reference_values
 
 from mx_pymtl import MessageUnit, MxError, MxTensor, Numerics, dot, message_types, quantize
-from mx_pymtl.harness import LEVELS, Stimulus, check, corner_stimulus, simulate
+from mx_pymtl.harness import LEVELS, MismatchError, Stimulus, check, corner_stimulus, simulate
 from mx_pymtl.harness.strategies import stimuli
 from mx_pymtl.spec.formats import ELEMENTS, INPUT_TYPES
 from mx_pymtl.units.assembly import unit_of
+from mx_pymtl.verilog.emit import VerilogSource, to_verilog
 from mx_pymtl.verilog.ports import top_ports
 
 NAN, INFINITY = 0x7FC00000, 0x7F800000
@@ -202,6 +203,27 @@ def test_a_stimulus_of_the_wrong_kind_is_refused(changes, cause):
     design = small("e4m3", 2, dot=True, addend=True, output_type="bf16")
     with pytest.raises(MxError, match=cause):
         simulate(design, replace(corner_stimulus(design, 3), **changes), "fl")
+
+
+def test_a_wrong_sum_is_reported_with_every_beat_of_its_packet():
+    design = small("e2m1", 2, dot=True, accumulate=True, stages=1)
+    # This accumulator forgets every beat, so it is right only for a packet of one beat.
+    text = to_verilog(design).replace("if (empties)", "if (1'b1)")
+    stimulus = Stimulus(
+        np.uint8([[2, 0], [4, 0], [2, 0]]),
+        scales=[127],
+        b_blocks=np.uint8([[2, 2]]),
+        b_scales=[127],
+        last=(True, False, True),
+    )
+    with pytest.raises(MismatchError) as caught:
+        check(design, stimulus, [VerilogSource(text, "mx_converter")])
+    heading, *beats = str(caught.value).splitlines()
+    assert heading.startswith("packet 1, beats 1 to 2: result differs: expected 0x40400000,")
+    assert beats == [
+        "  beat 1: a_elements 04 00, a_scale 7f, b_elements 02 02, b_scale 7f",
+        "  beat 2: a_elements 02 00, a_scale 7f, b_elements 02 02, b_scale 7f",
+    ]
 
 
 def c_model(cli, folder, design):

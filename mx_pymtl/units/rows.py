@@ -16,6 +16,7 @@ _OPTIONAL = (
     "scales", "format_codes", "tensor_scales", "random_bits", "keep", "b_blocks", "b_scales",
     "addends",
 )  # fmt: skip
+_MOST_BEATS_SHOWN = 16
 
 
 def whole_blocks(arithmetic: Arithmetic, stimulus: Stimulus) -> Beats:
@@ -79,7 +80,10 @@ def locate(own: Arithmetic, stimulus: Stimulus, array: str, index: list[int], te
     inputs.
     """
     whole = whole_blocks(own, stimulus)
-    row, part = divmod(int(answered_beats(own, whole)[index[0]]), own.beats)
+    answered = answered_beats(own, whole)
+    if own.reduces:
+        return _packet_report(own, whole, answered, index[0], text)
+    row, part = divmod(int(answered[index[0]]), own.beats)
     inputs = selected(whole, slice(row * own.beats, (row + 1) * own.beats))
     blocks = inputs.pop(own.inputs[0].name).reshape(own.blocks, -1)
     block, lane = index[-1] if array == "scales" and own.blocks > 1 else 0, ""
@@ -95,6 +99,23 @@ def locate(own: Arithmetic, stimulus: Stimulus, array: str, index: list[int], te
         if field.name != "last" or own.reads_last:
             beats = inputs[field.name]
             lines.append(f"  {field.name}: {_listing(beats[:1] if field.per_block else beats)}")
+    return "\n".join(lines)
+
+
+def _packet_report(own: Arithmetic, whole: Beats, ends: NDArray, packet: int, text: str) -> str:
+    """Return a mismatch report for the one result of a packet, with the inputs of its beats.
+
+    `ends` has the number of each packet's last beat.
+    """
+    first, last = int(ends[packet - 1]) + 1 if packet else 0, int(ends[packet])
+    lines = [f"packet {packet}, beats {first} to {last}: {text}"]
+    shown = range(first, last + 1)[-_MOST_BEATS_SHOWN:]
+    if shown.start > first:
+        lines.append(f"  (only the last {len(shown)} beats are shown)")
+    names = [field.name for field in own.inputs if field.name != "last"]
+    for beat in shown:
+        inputs = (f"{name} {_listing(whole[name][beat : beat + 1])}" for name in names)
+        lines.append(f"  beat {beat}: {', '.join(inputs)}")
     return "\n".join(lines)
 
 
