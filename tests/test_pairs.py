@@ -1,4 +1,4 @@
-"""The proof matrix crosses every two option values."""
+"""The proof matrix crosses every two option values, and its record keeps every failure."""
 
 import runpy
 from contextlib import suppress
@@ -11,7 +11,8 @@ import pytest
 
 from mx_pymtl import Design, MxError
 
-PAIRS = runpy.run_path(str(Path(__file__).parent.parent / "translate" / "pairs.py"))
+SCRIPTS = Path(__file__).parent.parent / "translate"
+PAIRS = runpy.run_path(str(SCRIPTS / "pairs.py"))
 SPACES = PAIRS["CONVERTERS"], PAIRS["DOT_PRODUCTS"]
 
 
@@ -41,3 +42,16 @@ def test_whatever_two_values_a_random_design_has_meet_in_the_matrix(space):
     covered = set().union(*(typed_pairs(design.options()) for design in designs))
     assert len(wanted) > 400
     assert wanted - covered == set()
+
+
+def test_a_recorded_failure_stays_until_its_design_is_proved(monkeypatch):
+    monkeypatch.syspath_prepend(SCRIPTS)
+    record_of = runpy.run_path(str(SCRIPTS / "prove_matrix.py"))["record_of"]
+    earlier = {"not_proved": {"mended": "old fault", "skipped": "old fault"}}
+    record = record_of(["mended", "skipped", "new"], {"mended": 90}, {"new": "fault"}, earlier)
+    assert record == {
+        "designs": 3,
+        "proved": 1,
+        "not_proved": {"skipped": "old fault", "new": "fault"},
+        "processor_minutes": 1.5,
+    }

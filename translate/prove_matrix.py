@@ -111,6 +111,24 @@ def prove_all(
     return proved, failures
 
 
+def record_of(
+    group: list[str], proved: dict[str, float], failures: dict[str, str], earlier: dict[str, Any]
+) -> dict[str, Any]:
+    """Return the new record of one group.
+
+    A failure in the `earlier` record stays until its design is proved, since a run may skip it.
+    """
+    seconds = [proved[flags] for flags in group if flags in proved]
+    failed = earlier.get("not_proved", {}) | failures
+    unproved = [flags for flags in group if flags in failed and flags not in proved]
+    return {
+        "designs": len(group),
+        "proved": len(seconds),
+        "not_proved": {flags: failed[flags] for flags in unproved},
+        "processor_minutes": round(sum(seconds) / 60, 1),
+    }
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     try:
@@ -132,13 +150,7 @@ def main() -> int:
     proved, failures = prove_all(designs, args.jobs, time.time() + 60 * args.minutes)
     record = json.loads(RECORD.read_text())
     for name, group in groups.items():
-        seconds = [proved[flags] for flags in group if flags in proved]
-        record[name] = {
-            "designs": len(group),
-            "proved": len(seconds),
-            "not_proved": {flags: failures[flags] for flags in group if flags in failures},
-            "processor_minutes": round(sum(seconds) / 60, 1),
-        }
+        record[name] = record_of(group, proved, failures, record.get(name, {}))
     RECORD.write_text(json.dumps({n: record[n] for n in GROUPS if n in record}, indent=2) + "\n")
     asked = set(designs)
     print(*failures.values(), f"{len(asked & set(proved))} of {len(asked)} proved", sep="\n")
