@@ -208,9 +208,10 @@ def test_the_counts_of_proofs_and_mutants_are_the_recorded_ones():
 
 
 def test_the_readmes_peers_are_those_of_the_results():
-    peers = re.findall(r"([\d.]+) \w+ \(([\w-]+/[\w-]+)\) \|", PAGES[0].read_text("utf-8"))
+    readme = PAGES[0].read_text("utf-8")
+    peers = re.findall(r"\| ([\d.]+) [^|]*\(([\w-]+/[\w-]+)\) \|", readme)
     results = (ROOT / "docs" / "results.md").read_text("utf-8")
-    assert peers
+    assert len(peers) == len(re.findall(r"\([\w-]+/[\w-]+\) \|$", readme, re.M)) > 0
     for figure, project in peers:
         assert re.search(rf"^\| {project}.* \| {figure} ", results, re.M), project
 

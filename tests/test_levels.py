@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from designs import FAMILIES, PAIRWISE, WITH_PORTS, in_flow, name_of, sampled, small
+from designs import FAMILIES, PAIRWISE, WITH_PORTS, in_flow, name_of, small
 from hypothesis import given, settings
 from pymtl3 import DefaultPassGroup
 from reference import reference_blocks, reference_nvfp4, reference_values, reference_words
@@ -125,7 +125,7 @@ OPTIONS = [
 ]
 
 
-@pytest.mark.parametrize("design", sampled(OPTIONS, 3), ids=name_of)
+@pytest.mark.parametrize("design", OPTIONS, ids=name_of)
 @pytest.mark.flow
 def test_numerical_options_in_the_rtl(design):
     """A Verilator build for each would take minutes, and the proofs cover their Verilog."""

@@ -45,7 +45,8 @@ class MessageUnit(Component):
     wait. It offers its results one cycle after the whole block or packet has arrived.
 
     The streams are `recv` and `send`. The layout `planes` adds `send_scale` or `recv_scale`. A dot
-    product has `recv` for operand A, `recv_b` for operand B, and `recv_c` for any addend.
+    product has `recv` for operand A, `recv_b` for operand B, and `recv_c` for any addend. With
+    the interface `bare`, a dot product has only `recv`, whose message holds all of its inputs.
 
     Args:
         design: The hardware.

@@ -47,7 +47,7 @@ class Stimulus:
             operand B and for any addend.
         scale_lengths: The number of bytes in each packet of scales, for a decoder of `planes`. By
             default there is one packet of scales for each packet of elements.
-        b_blocks: The codes of a dot product's operand B, a block to a row.
+        b_blocks: The codes of a dot product's operand B, with one block in each row.
         b_scales: The scale of each of those blocks.
         addends: A dot product's addend for each block, as a float of the output type or as bits.
     """

@@ -25,8 +25,8 @@ def dot(a: MxTensor, b: MxTensor, dtype: DTypeLike = np.float32) -> NDArray[np.f
 
     Args:
         a: A tensor whose blocks run along its last axis.
-        b: Another, whose last axis has the same length. It may have another format, but `nvfp4`
-            combines only with itself.
+        b: A second tensor, whose last axis has the same length. It may have another format, but
+            `nvfp4` combines only with itself.
         dtype: The type of the result: float32, float16, bfloat16 or float64.
     """
     _check_operands(a, b)

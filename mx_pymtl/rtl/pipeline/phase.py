@@ -49,7 +49,7 @@ class Phase:
     """A combinational piece of a step. The pipeline may put registers between any two phases.
 
     Each port of the component connects to the signal with the same name. If several earlier phases
-    drive that signal, an input port connects to the nearest of them.
+    drive that signal, an input port connects to the last of them.
 
     Args:
         logic: A PyMTL3 component with no registers.
