@@ -32,6 +32,8 @@ from mx_pymtl.support.yowasp import YOSYS, tool_version
 ROOT = Path(__file__).parent.parent
 PACKAGE = Path(mx_pymtl.__file__).parent
 INTERRUPTED = 130
+# The command's default limit is barely enough for a design with a very wide credit FIFO.
+TIMEOUT_SECONDS = 3600
 RECORD = ROOT / "translate" / "results" / "proofs.json"
 # A lane is the same circuit in a block of any size, so the numerical options take a small one.
 SMALL = {"block_size": 4, "lanes": 4, "interface": "bare"}
@@ -74,7 +76,7 @@ def attempt(flags: str, deadline: float) -> tuple[str | None, float] | None:
     output, errors, start = io.StringIO(), io.StringIO(), sum(os.times()[:4])
     with tempfile.TemporaryDirectory() as folder, redirect_stdout(output), redirect_stderr(errors):
         os.chdir(folder)
-        status = command(["prove", *flags.split()])
+        status = command(["prove", *flags.split(), f"--timeout={TIMEOUT_SECONDS}"])
         os.chdir(ROOT)
     if status == INTERRUPTED:
         raise KeyboardInterrupt
