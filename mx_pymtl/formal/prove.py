@@ -256,9 +256,7 @@ def _dot_claims(
         # The accumulator must also be right for a beat with no tlast, and in an idle cycle.
         beat, is_beat = any_beat(unit, gates), gates.free()
         inputs = as_inputs(unit, stream.circuit, gates, beat) | {"s_axis_tvalid": [is_beat]}
-        cycles = [stream.advance(inputs, {})]
-        for _ in range(unit.stages):
-            cycles.append(stream.advance({}, {}, cycles[-1]))
+        cycles = stream.run(stream.advance(inputs, {}), unit.stages)
         run = Run(beat, is_beat, cycles, output_beat(unit, cycles[-1])["result"])
     proof = DotProof(unit.arithmetic.spec, unit.schedule, run, shared.lemmas, shared.deadline)
     has_no_x = Solver(gates, shared.deadline).proves(invert(passage.shows_x))

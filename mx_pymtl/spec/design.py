@@ -163,7 +163,7 @@ class Design:
 
     @property
     def is_converter(self) -> bool:
-        return not (self.decoder or self.dot)
+        return is_converter(vars(self))
 
     @property
     def float_type(self) -> InputType:

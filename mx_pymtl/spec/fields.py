@@ -110,6 +110,11 @@ def bare_fields(inputs: Fields, outputs: Fields) -> tuple[Fields, Fields]:
     return given, tuple(field for field in outputs if not field.comes_out)
 
 
+def scale_meaning(is_nvfp4: bool) -> str:
+    """Return how to read a scale's bits, in words for the header of the Verilog."""
+    return "an E4M3 value" if is_nvfp4 else "code s means 2^(s-127)"
+
+
 def keep_field(data: Field) -> Field:
     """Return the tkeep that marks the bytes of `data`."""
     return Field("keep", "tkeep", 1, -(-data.width // 8), meaning="high if byte i holds data")

@@ -27,6 +27,7 @@ MAX_SPEED_STAGES = {"ocp": (16, 8), "paper": (12, 8), NVFP4: (26, 12)}
 # These are the limits for a plain dot product, and for one with an addend or an accumulator.
 MAX_DOT_STAGES = (20, 26)
 _SWITCH = (False, True)
+_FORMAT_B_NEEDS_DOT = "--format-b needs --dot"
 
 # Options by their names. One that is missing has its default.
 Chosen = Mapping[str, Any]
@@ -171,7 +172,7 @@ def is_converter(chosen: Chosen) -> bool:
 def _format_b(value: Any, chosen: Chosen) -> str | None:
     if not chosen["dot"]:
         if value is not None:
-            raise UsageError("--format-b needs --dot")
+            raise UsageError(_FORMAT_B_NEEDS_DOT)
         return None
     try:
         names = chosen["format"], parse_format(chosen["format"] if value is None else value)
@@ -241,7 +242,7 @@ _TABLE = (
         "format_b", "the format of a dot product's second operand", (), None,
         placeholder="FORMAT", parse=_format_b,
         described="a single format (default: the same as --format)",
-        label="by {}", limits=(Limit(_NOT_DOT, None, "--format-b needs --dot"),),
+        label="by {}", limits=(Limit(_NOT_DOT, None, _FORMAT_B_NEEDS_DOT),),
     ),
     Option(
         "profile", "the conversion algorithm", PROFILES, "ocp", placeholder="PROFILE",

@@ -12,7 +12,7 @@ from mx_pymtl.rtl.pipeline.phase import Step
 from mx_pymtl.rtl.pipeline.schedule import Shape
 from mx_pymtl.spec.beats import Beats
 from mx_pymtl.spec.dot import DotSpec
-from mx_pymtl.spec.fields import LAST, PACKET_LAST, Field, Fields, Stream
+from mx_pymtl.spec.fields import LAST, PACKET_LAST, Field, Fields, Stream, scale_meaning
 from mx_pymtl.spec.formats import SCALE_BITS, Format
 from mx_pymtl.units.arithmetic import Arithmetic
 from mx_pymtl.units.joined import Source
@@ -113,8 +113,7 @@ class Dot(Arithmetic):
         return Field(name, port, element.bits, self.lanes, singular=letter, meaning=meaning)
 
     def _scale(self, letter: str) -> Field:
-        worth = "an E4M3 value" if self.spec.is_nvfp4 else "code s means 2^(s-127)"
-        meaning = f"the scale of {letter.upper()}: {worth}"
+        meaning = f"the scale of {letter.upper()}: {scale_meaning(self.spec.is_nvfp4)}"
         return Field(f"{letter}_scale", "tuser", SCALE_BITS, per_block=True, meaning=meaning)
 
 

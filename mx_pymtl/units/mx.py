@@ -15,7 +15,7 @@ from mx_pymtl.rtl.pipeline.schedule import Shape
 from mx_pymtl.rtl.stream.tallies import count_blocks, find_flaws
 from mx_pymtl.spec.beats import Beats, kept_lanes, kept_marks
 from mx_pymtl.spec.design import OwnSteps
-from mx_pymtl.spec.fields import LAST, PACKET_LAST, Field, Fields, keep_field, named
+from mx_pymtl.spec.fields import LAST, PACKET_LAST, Field, Fields, keep_field, named, scale_meaning
 from mx_pymtl.spec.formats import FORMAT_CODE_BITS, SCALE_BITS, TENSOR_SCALE_BITS, InputType
 from mx_pymtl.spec.numerics import Numerics
 from mx_pymtl.tensors import golden
@@ -70,9 +70,8 @@ class MxArithmetic(Arithmetic):
     def _elements(self, *beside: Field) -> Fields:
         bits, meaning = self.numerics.element.bits, "the element in lane i"
         data = Field("codes", "tdata", bits, self.lanes, singular="code", meaning=meaning)
-        worth = "an E4M3 value" if self.numerics.is_nvfp4 else "code s means 2^(s-127)"
         count, whose = (self.blocks, "block i's") if self.blocks > 1 else (None, "the block's")
-        meaning = f"{whose} scale: {worth}"
+        meaning = f"{whose} scale: {scale_meaning(self.numerics.is_nvfp4)}"
         scale = Field("scale", "tuser", SCALE_BITS, count, per_block=True, meaning=meaning)
         return data, scale, *beside, *self._framing(data)
 

@@ -254,9 +254,12 @@ class DotProof:
         if self.lemmas.known.get(holds):
             return None
         solver = Solver(gates, self.deadline)
-        has_few_inputs = len(exhaustive.inputs_of(gates, holds)) <= exhaustive.MOST_INPUTS
         multiplies = claim in ("product_right", "scales_right", "scaled_right")
-        is_proved = multiplies and has_few_inputs and exhaustive.always_holds(gates, holds)
+        is_proved = (
+            multiplies
+            and len(exhaustive.inputs_of(gates, holds)) <= exhaustive.MOST_INPUTS
+            and exhaustive.always_holds(gates, holds)
+        )
         cases = _cases(gates, ruling["length"] if claim == "result_right" else [])
         if is_proved or all(solver.proves(gates.implies(case, holds)) for case in cases):
             self.lemmas.known[holds] = True

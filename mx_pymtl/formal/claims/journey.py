@@ -49,7 +49,7 @@ class Journey:
         if self.stream.reduces:
             # Only a packet's last beat comes out.
             beat["last"] = [TRUE]
-        cycles = self._run(self.stream.advance(self._offer(beat), {}), self.unit.stages)
+        cycles = self.stream.run(self.stream.advance(self._offer(beat), {}), self.unit.stages)
         return self._block([beat], cycles, [])
 
     def _gathered_blocks(self) -> Iterator[Passage]:
@@ -92,7 +92,7 @@ class Journey:
         stream = self.stream
         if stream.front:
             entry = stream.advance(inputs, padder)
-            arrival = stream.advance({}, progress.kept, self._run(entry, stream.front - 1)[-1])
+            arrival = stream.advance({}, progress.kept, stream.run(entry, stream.front - 1)[-1])
         else:
             entry = arrival = stream.advance(inputs, {**padder, **progress.kept})
         own = self._own_registers(progress.arrived + 1)
@@ -111,7 +111,7 @@ class Journey:
         """
         stream = self.stream
         self.claims += [invert(whole.kept[bit]) for bit in self._own_registers(0)]
-        cycles = self._run(stream.advance({}, {}, whole.arrival), stream.back + stream.beats - 1)
+        cycles = stream.run(stream.advance({}, {}, whole.arrival), stream.back + stream.beats - 1)
         # The next block cannot end this soon. Once that is proved, it folds away as a constant.
         completes = self.circuit.probe("completes")
         for cycle in cycles[: stream.beats - 1]:
@@ -148,12 +148,3 @@ class Journey:
 
     def _offer(self, beat: Beat) -> Signals:
         return {**as_inputs(self.unit, self.circuit, self.gates, beat), "s_axis_tvalid": [TRUE]}
-
-    def _run(self, first: Cycle, more: int) -> list[Cycle]:
-        """Return the symbolic clock cycle `first`, and `more` cycles after it with any inputs and
-        no stall.
-        """
-        cycles = [first]
-        for _ in range(more):
-            cycles.append(self.stream.advance({}, {}, cycles[-1]))
-        return cycles

@@ -116,6 +116,13 @@ class Stream:
         empty = dict.fromkeys(self.full, FALSE)
         return self._cycle({**running, **inputs}, {**forced, **empty}, before)
 
+    def run(self, first: Cycle, more: int) -> list[Cycle]:
+        """Return the cycle `first`, and `more` advances after it with any inputs."""
+        cycles = [first]
+        for _ in range(more):
+            cycles.append(self.advance({}, {}, cycles[-1]))
+        return cycles
+
     def holds(self, *claims: int) -> bool:
         return all_hold(self.gates, self.deadline, claims)
 

@@ -4,7 +4,6 @@ import inspect
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 from pymtl3 import Component, InPort, OutPort, Wire
 from pymtl3.dsl import Const as PymtlConst
@@ -44,7 +43,6 @@ class Instances:
 
     name: str
     units: list[Component]
-    is_list: bool
     ports: dict[str, Var]
 
 
@@ -141,14 +139,14 @@ class Body:
         depth: int,
         is_transparent: bool,
     ) -> None:
-        for name, member in _children(units[0]):
+        for name in _child_names(units[0]):
             children = [child for unit in units for child in listed(getattr(unit, name))]
             asked, label = printing_of(children[0]), name.rstrip("_")
             is_spread = asked.is_transparent and not asked.module
             ports = self._declare(children, label, depth + 1)
             own = self._paragraph_for(children[0], label) if is_transparent else paragraph
             if asked.module:
-                own.drivers.append(Instances(label, children, isinstance(member, list), ports))
+                own.drivers.append(Instances(label, children, ports))
                 for output, given in asked.bypassed.items():
                     tree = ports[given].whole if given else const(1, 1)
                     self.drive(ports[output].whole, tree, own)
@@ -222,8 +220,8 @@ def comment_of(component: Component) -> str:
     return own if asked is None else asked
 
 
-def _children(component: Component) -> Iterator[tuple[str, Any]]:
+def _child_names(component: Component) -> Iterator[str]:
     for name, member in vars(component).items():
         is_public = not str(name).startswith("_")
         if is_public and member != [] and isinstance(listed(member)[0], Component):
-            yield name, member
+            yield name
