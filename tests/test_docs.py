@@ -38,6 +38,13 @@ def test_python_example(code, tmp_path):
     runpy.run_path(str(tmp_path / "example.py"))
 
 
+def test_the_example_that_reads_inner_signals_in_a_released_manual_still_runs():
+    example = ROOT / "tests" / "released" / "13bd422_architecture_example.txt"
+    element = runpy.run_path(str(example))["element"]
+    assert element.is_full_ is element.saturates_
+    assert not hasattr(element, "closeness")
+
+
 def test_the_instantiation_lints(cli, tmp_path):
     page = ROOT / "docs" / "interface.md"
     assert cli(re.findall(r"An instance of `mx-pymtl (.*?)`", page.read_text("utf-8"))[0])[0] == 0

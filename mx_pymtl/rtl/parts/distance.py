@@ -17,6 +17,7 @@ from pymtl3.dsl import Signal
 from mx_pymtl.rtl.parts.increment import Increment
 from mx_pymtl.rtl.parts.table import table
 from mx_pymtl.rtl.parts.unpack import EXPONENT_BITS
+from mx_pymtl.rtl.parts.wiring import WithFormerNames
 from mx_pymtl.rtl.pipeline.phase import Phase, Phases
 
 
@@ -102,7 +103,7 @@ class SubtractLow(Component):
             s.distance @= s.top_low - concat(s.exponent[sign] & may_be_negative, s.exponent[0:low])
 
 
-class InvertDistance(Component):
+class InvertDistance(WithFormerNames):
     """Inverts the distance below the top exponent, to get the scaled input's exponent."""
 
     def construct(s, low: int) -> None:

@@ -7,6 +7,7 @@ from pymtl3 import Bits1, Component, InPort, OutPort, concat, update
 from mx_pymtl.rtl.parts.mask import zero_unless
 from mx_pymtl.rtl.parts.rounding import round_nearest
 from mx_pymtl.rtl.parts.shift import shift_right
+from mx_pymtl.rtl.parts.wiring import WithFormerNames
 from mx_pymtl.rtl.pipeline.phase import Let, Phase, Phases, part
 
 
@@ -73,7 +74,7 @@ class HideFlushed(Component):
             s.visible @= s.near & s.significand[lead]
 
 
-class Saturates(Component):
+class Saturates(WithFormerNames):
     """An input saturates, and so must not round up, if it has every bit that the largest element
     has. That is tested before the shift, on {exponent, significand}.
     """

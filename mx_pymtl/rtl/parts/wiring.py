@@ -6,6 +6,16 @@ from typing import Any
 from pymtl3 import Component, InPort, Interface, OutPort, Wire, connect
 from pymtl3.dsl import Signal
 
+# An example in an earlier release's manual reads some inner signals by the names on the left.
+_FORMER_NAMES = {"closeness": "scaled_exponent", "full": "saturates", "is_full_": "saturates_"}
+
+
+class WithFormerNames(Component):
+    """A component whose renamed members can still be read by their former names."""
+
+    def __getattr__(s, name: str) -> Any:
+        return object.__getattribute__(s, _FORMER_NAMES.get(name, name))
+
 
 def ports(kind: type[Signal], bits: int, length: int | None) -> Any:
     """Return one signal, or a list of `length` signals. PyMTL3's widest has only 1023 bits."""

@@ -5,7 +5,7 @@ from typing import Any
 from pymtl3 import Component, InPort, OutPort, connect
 from pymtl3.dsl import Signal
 
-from mx_pymtl.rtl.parts.wiring import connect_all, listed, ports
+from mx_pymtl.rtl.parts.wiring import WithFormerNames, connect_all, listed, ports
 from mx_pymtl.rtl.pipeline.graph import Net, Node
 from mx_pymtl.rtl.pipeline.phase import Step
 from mx_pymtl.rtl.pipeline.registers import KEEP, ClearedRegister, Queue, Register
@@ -43,7 +43,7 @@ class Datapath(Component):
         wires.connect()
 
 
-class StepModule(Component):
+class StepModule(WithFormerNames):
     """The Verilog module for one box of a block diagram, or for one lane of that box."""
 
     def construct(s, schedule: Schedule, name: str) -> None:
